@@ -1,0 +1,74 @@
+"""Settings for the test suite.
+
+``DATABASE_URL`` chooses the database. ``TEST_DATABASE_NAME`` names the one that is created on a
+server, so that several runs can share that server.
+"""
+
+import os
+
+import dj_database_url
+
+database = dj_database_url.parse(os.environ.get("DATABASE_URL") or "sqlite://:memory:")
+if "sqlite" not in database["ENGINE"]:
+    database["TEST"] = {"NAME": os.environ.get("TEST_DATABASE_NAME")}
+if "mysql" in database["ENGINE"]:
+    database["TEST"]["CHARSET"] = "utf8mb4"
+DATABASES = {"default": database}
+
+INSTALLED_APPS = [
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "rest_framework",
+    "nested_crud",
+    "example_project.library",
+    "example_project.shop",
+    "tests.testapp",
+]
+
+# Apps without migrations get their tables first, so the two that the test app points at go
+# without as well. The example's migrations still run.
+MIGRATION_MODULES = {"auth": None, "contenttypes": None}
+
+# MariaDB has neither conditional nor functional unique constraints; their tests skip there.
+SILENCED_SYSTEM_CHECKS = ["models.W036", "models.W044"]
+
+MIDDLEWARE = [
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+]
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+        },
+    },
+]
+
+STORAGES = {
+    "default": {"BACKEND": "django.core.files.storage.InMemoryStorage"},
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+
+REST_FRAMEWORK = {"TEST_REQUEST_DEFAULT_FORMAT": "json"}
+
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+MEDIA_URL = "/media/"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+ROOT_URLCONF = "tests.urls"
+SECRET_KEY = "only-for-tests"
+STATIC_URL = "/static/"
+TIME_ZONE = "UTC"
+USE_TZ = True

@@ -1,0 +1,56 @@
+PYTHON ?= python3
+PORT ?= 8000
+VENV := .venv
+BIN := $(VENV)/bin
+SITE := http://127.0.0.1:$(PORT)
+
+# Everything here runs on SQLite, whatever the shell has set for another project.
+unexport DATABASE_URL DJANGO_SETTINGS_MODULE
+
+define WELCOME
+
+  API     $(SITE)/api/
+  Admin   $(SITE)/admin/
+  Login   demo, password demo
+
+  Create an article, its book and its tags in one request:
+
+  curl -u demo:demo $(SITE)/api/articles/ -H 'Content-Type: application/json' -d '{"title": "On whales", "book": {"name": "Moby-Dick"}, "tags": [{"name": "sea"}, {"name": "classic"}]}'
+
+endef
+export WELCOME
+
+.PHONY: help demo test lint tox
+
+help:
+	@echo "make demo   serve the example site on $(SITE) (PORT=... for another port)"
+	@echo "make test   run the tests on SQLite (ARGS=... goes to pytest)"
+	@echo "make lint   run ruff and mypy"
+	@echo "make tox    test the wheel across versions and databases (ARGS=... goes to tox)"
+
+demo: $(VENV)/example.installed
+	$(BIN)/python manage.py migrate --verbosity 0
+	$(BIN)/python manage.py seed
+	@printf '%s\n' "$$WELCOME"
+	$(BIN)/python manage.py runserver 127.0.0.1:$(PORT)
+
+test: $(VENV)/test.installed
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/lint.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# setuptools reuses build/, so a module deleted since the last run would stay in the wheel.
+tox: $(VENV)/tox.installed
+	rm -rf build
+	$(BIN)/tox run $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra of setup.cfg.
+$(VENV)/%.installed: setup.cfg pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@

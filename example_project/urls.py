@@ -1,0 +1,22 @@
+from django.contrib import admin
+from django.urls import include, path
+from django.views.generic import RedirectView
+from rest_framework.routers import DefaultRouter
+
+from example_project.library import views as library
+from example_project.shop import views as shop
+
+router = DefaultRouter()
+router.register("articles", library.ArticleViewSet)
+router.register("books", library.BookViewSet)
+router.register("tags", library.TagViewSet)
+router.register("categories", library.CategoryViewSet)
+router.register("orders", shop.OrderViewSet)
+router.register("products", shop.ProductViewSet)
+
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="api-root")),
+    path("api/", include(router.urls)),
+    path("api-auth/", include("rest_framework.urls")),
+    path("admin/", admin.site.urls),
+]

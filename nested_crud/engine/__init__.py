@@ -1,0 +1,1 @@
+"""tree -> load -> diff -> plan -> check -> write. Internal; imports Django only."""

@@ -1,0 +1,273 @@
+"""Compare a loaded tree with what is stored. No I/O, and no stored instance is changed."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from django.db.models import Model
+
+from nested_crud.engine import messages
+from nested_crud.engine.edges import Edge
+from nested_crud.engine.edits import edits
+from nested_crud.engine.errors import Message
+from nested_crud.engine.meta import columns, key_fields, label
+from nested_crud.engine.rows import Link, Row, Rows
+from nested_crud.engine.tree import Branch, Member, Node
+
+_ABSENT = object()
+
+
+class Departure(NamedTuple):
+    """A linked row that a branch no longer wants."""
+
+    edge: Edge
+    parent: Row
+    member: Member
+    origin: Node | Branch
+
+
+class Diff:
+    """With `for_writing`, it skips what a door's own writer will do under a row."""
+
+    def __init__(self, db: str, *, for_writing: bool = False) -> None:
+        self.rows = Rows(db)
+        self.for_writing = for_writing
+        #: The rows to delete or soft-delete, as far as nothing else needs them.
+        self.removals: list[Departure] = []
+        self.delegates = False
+        self.visited: list[tuple[Node, Row]] = []
+        self._queue: deque[tuple[Node, Row]] = deque()
+        self._departures: list[Departure] = []
+        self._released: list[tuple[Edge, Model, Node]] = []
+        self._branches: dict[tuple[Row, str], list[Branch]] = {}
+
+    def run(self, roots: Sequence[Node]) -> "Diff":
+        for node in roots:
+            row = self._row(node)
+            if row.node is not node:
+                self._refuse(node, messages.TWICE, key=True)
+            self.rows.roots.append(row)
+        while self._queue:
+            node, row = self._queue.popleft()
+            if node.writer and node.writer.writes_below:
+                self.delegates = True
+                if self.for_writing:
+                    continue
+            for branch in node.branches:
+                self._branch(row, branch)
+        # Only now is it known which rows have found a new place.
+        for edge, holder, node in self._released:
+            edge.kind.release(self.rows, holder, node)
+        for departure in self._departures:
+            self._depart(departure)
+        return self
+
+    def _row(self, node: Node) -> Row:
+        if node.writer and not node.writer.applies(is_new=node.stored is None):
+            node.writer = None
+        if node.stored is not None:
+            row = self.rows.of(node.stored, node)
+        else:
+            identity = node.identity if node.instance is None else id(node.instance)
+            row = self.rows.new(node.shape.model, node, identity)
+        if row.node is None or (not row.is_written and not node.bare) or node.writer:
+            self._adopt_node(row, node)
+        if self._assign(node, row) or node.stored is None:
+            mark_changed(node)
+        self.visited.append((node, row))
+        if node.branches or node.writer:
+            self._queue.append((node, row))
+        return row
+
+    def _adopt_node(self, row: Row, node: Node) -> None:
+        """Of the nodes that name one row, the one that writes it answers for it."""
+        if row.node and (row.node.branch is None or row.node.instance or row.node.writer):
+            return
+        row.node = row.origin = node
+        row.edge = node.branch.edge if node.branch else None
+
+    def _assign(self, node: Node, row: Row) -> bool:
+        fields, rows, changed = columns(row.model), self.rows, False
+        for name, value in self._values(node).items():
+            field = fields.get(name)
+            if field is None:
+                if getattr(row.stored, name, _ABSENT) != value:
+                    row.extras = {**row.extras, name: value}
+                    changed = True
+            elif isinstance(value, Model) and field.is_relation:
+                row.related[field] = value
+                changed |= rows.set(row, field, getattr(value, field.target_field.attname), node)
+            elif not field.generated:
+                changed |= rows.set(row, field, value, node)
+        return changed
+
+    def _values(self, node: Node) -> dict[str, Any]:
+        values, model = node.values, node.shape.model
+        if node.stored is None:
+            if node.key is not None:
+                keys = key_fields(model)
+                parts = node.key if len(keys) > 1 else (node.key,)
+                values = {**{k.attname: v for k, v in zip(keys, parts, strict=True)}, **values}
+        elif node.matched:
+            # Found by these values, perhaps in another spelling that the database holds equal.
+            matched = {columns(model)[name] for name in node.identity.names}
+            values = {n: v for n, v in values.items() if columns(model).get(n) not in matched}
+        if node.instance is None or node.bare:
+            return values
+        return {**_own_values(node, node.instance), **values}
+
+    def _branch(self, parent: Row, branch: Branch) -> None:
+        earlier = self._branches.setdefault((parent, branch.edge.kind.name), [])
+        if any(_same_branch(branch, other) for other in earlier):
+            return  # A row that recurs with the same children has them once.
+        earlier.append(branch)
+        edge, named = branch.edge, self._place_nodes(parent, branch)
+        for node in branch.remove:
+            if node.problem:
+                self.rows.problems.append(node.problem)
+            elif node.stored is not None and self.rows.find(node.stored) in named:
+                self._refuse(node, messages.TWICE)
+            elif node.stored is not None:
+                self._leave(Departure(edge, parent, branch.current[node.stored.pk], node))
+        if branch.merges or any(node.problem for node in branch.nodes):
+            return
+        if not branch.nodes and not edge.kind.optional and (branch.current or not parent.stored):
+            self.rows.problems.append(branch.fault(_about(messages.NOT_NULL, edge)))
+        elif branch.nodes or edge.options.on_remove != "keep":
+            staying = {row.stored_key for row in named}
+            for key, member in branch.current.items():
+                if key not in staying:
+                    self._leave(Departure(edge, parent, member, branch))
+
+    def _place_nodes(self, parent: Row, branch: Branch) -> set[Row]:
+        edge, kind = branch.edge, branch.edge.kind
+        named: set[Row] = set()
+        position = branch.next_position
+        for node in branch.nodes:
+            if node.problem:
+                self.rows.problems.append(node.problem)
+                continue
+            if node.stored is None and not edge.options.create:
+                self._refuse(node, messages.NO_CREATE)
+            row = self._row(node)
+            if row in named:
+                if node.key is not None and not node.bare:
+                    self._refuse(node, messages.TWICE, key=True)
+                continue
+            named.add(row)
+            is_member = row.stored_key in branch.current
+            if is_member:
+                kind.relate(parent, row)
+            else:
+                self._attach(parent, row, node, branch)
+            if edge.order and not (is_member and branch.merges):
+                for target in kind.position_rows(self.rows, parent, row, node, edge.order):
+                    target.edge = target.edge or edge
+                    if self.rows.set(target, edge.order, position, node):
+                        mark_changed(branch.parent)
+                position += 1
+        return named
+
+    def _attach(self, parent: Row, row: Row, node: Node, branch: Branch) -> None:
+        branch.edge.kind.attach(self.rows, parent, row, node, branch)
+        self.rows.links.append(Link("link", branch.edge, parent, row, node))
+        mark_changed(branch.parent)
+        if node.holder is not None:
+            self._released.append((branch.edge, node.holder, node))
+
+    def _leave(self, departure: Departure) -> None:
+        edge, origin = departure.edge, departure.origin
+        if edge.policy == "error":
+            problem = origin.fault(_about(messages.NO_REMOVE, edge))
+            if problem not in self.rows.problems[-1:]:
+                self.rows.problems.append(problem)
+            return
+        self._departures.append(departure)
+        branch = origin if isinstance(origin, Branch) else origin.branch
+        if branch:
+            mark_changed(branch.parent)
+
+    def _depart(self, departure: Departure) -> None:
+        edge = departure.edge
+        row = self.rows.find(departure.member.instance)
+        if row and any(key.attname in row.values for key in edge.kind.remote_keys):
+            return  # It has moved to another parent.
+        if edge.policy == "unlink":
+            unlink(self.rows, departure)
+            return
+        if edge.kind.local_key:
+            detach(self.rows, departure)
+        self.removals.append(departure)
+
+    def _refuse(self, node: Node, message: Message, *, key: bool = False) -> None:
+        message = message.format(model=label(node.shape.model))
+        self.rows.problems.append(node.key_fault(message) if key else node.fault(message))
+
+    def check_edits(self) -> None:
+        """Refuse real changes where a relation forbids them."""
+        for node, row in self.visited:
+            branch = node.branch
+            if node.changed and node.stored and branch and not branch.edge.options.update:
+                fields = columns(row.model)
+                sent = (fields[name] for name in node.values if name in fields)
+                name = next((field.name for field in sent if field.attname in row.values), None)
+                self.rows.problems.append(node.fault(_about(messages.NO_UPDATE, branch.edge), name))
+
+
+def detach(rows: Rows, departure: Departure) -> Row:
+    edge, parent, member, origin = departure
+    row = rows.of(member.instance, origin)
+    row.edge = row.edge or edge
+    edge.kind.detach(rows, parent, row, member, origin)
+    return row
+
+
+def unlink(rows: Rows, departure: Departure) -> None:
+    row = detach(rows, departure)
+    rows.links.append(Link("unlink", departure.edge, departure.parent, row, departure.origin))
+
+
+def mark_changed(node: Node | None) -> None:
+    while node and not node.changed:
+        node.changed = True
+        node = node.branch.parent if node.branch else None
+
+
+def _about(message: Message, edge: Edge) -> Message:
+    return message.format(model=label(edge.model))
+
+
+def _own_values(node: Node, instance: Model) -> dict[str, Any]:
+    """What the caller's object holds, except where the tree says otherwise."""
+    if node.stored is not None:
+        values = edits(instance, node.stored)
+        values.pop(node.shape.version_field or "", None)
+    else:
+        fields = (field for field in instance._meta.concrete_fields if not field.generated)
+        values = {field.attname: getattr(instance, field.attname) for field in fields}
+    fields_by_name = columns(type(instance))
+    decided = [fields_by_name.get(name) for name in node.values]
+    decided += [branch.edge.kind.local_key for branch in node.branches]
+    decided += node.branch.edge.kind.remote_keys if node.branch else ()
+    decided += [node.branch.edge.order] if node.branch else []
+    return {name: value for name, value in values.items() if fields_by_name[name] not in decided}
+
+
+def _same_branch(one: Branch, other: Branch) -> bool:
+    return (
+        one.partial == other.partial
+        and _same_nodes(one.nodes, other.nodes)
+        and _same_nodes(one.remove, other.remove)
+    )
+
+
+def _same_nodes(these: list[Node], those: list[Node]) -> bool:
+    return len(these) == len(those) and all(
+        (a.key, a.values, len(a.branches)) == (b.key, b.values, len(b.branches))
+        and a.instance is b.instance
+        and all(
+            x.edge.kind is y.edge.kind and _same_branch(x, y)
+            for x, y in zip(a.branches, b.branches, strict=True)
+        )
+        for a, b in zip(these, those, strict=True)
+    )

@@ -1,0 +1,67 @@
+"""What the engine raises. Each door turns these into its own kind of error."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+Path: TypeAlias = tuple[str | int, ...]
+
+#: Ends the path of an error about a whole row.
+ROW = "__all__"
+
+
+class Position(int):
+    """An index in a path that knows the length of its list."""
+
+    size: int
+
+    @classmethod
+    def of(cls, index: int, size: int) -> "Position":
+        position = cls(index)
+        position.size = size
+        return position
+
+
+class Message(NamedTuple):
+    text: Any  # Text, or the error detail that a door's own code raised.
+    code: str
+
+    def format(self, **values: Any) -> "Message":
+        return Message(str(self.text) % values, self.code)
+
+
+class Problem(NamedTuple):
+    path: Path
+    message: Message
+
+
+class RefusedError(Exception):
+    """The tree cannot be written as it is."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = list(problems)
+        super().__init__(self.problems)
+
+
+class MissingRootError(Exception):
+    """A root row is gone, or soft-deleted."""
+
+
+class ConflictError(Exception):
+    """Another write came first."""
+
+
+class RacedError(Exception):
+    """A row changed between being read and being written; another attempt will see it."""
+
+
+class BatchFailedError(RacedError):
+    """One of several rows was refused. Writing them one at a time will show which."""
+
+    def __init__(self, refusal: RefusedError) -> None:
+        super().__init__(refusal)
+        self.refusal = refusal
+
+
+def refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise RefusedError(problems)

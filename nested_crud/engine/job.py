@@ -1,0 +1,97 @@
+"""The engine's front: plan or carry out a save or a deletion for one caller."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Model
+
+from nested_crud.engine.edits import remember
+from nested_crud.engine.load import Loader
+from nested_crud.engine.plan import Plan
+from nested_crud.engine.planner import Planner, Work
+from nested_crud.engine.queries import all_rows, by_key
+from nested_crud.engine.read import pin
+from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.tree import Node
+from nested_crud.engine.write import write
+from nested_crud.engine.write.saving import copy_columns
+from nested_crud.signals import nested_saved
+
+
+@dataclass
+class Job:
+    db: str
+    user: Any = None
+    #: Called with the plan before anything is written. It raises to refuse.
+    authorize: Callable[[Plan], None] | None = None
+    #: True inside a door's writer: the write around it has authorised this, and announces it.
+    inner: bool = False
+    allow_loops: bool = False
+
+    def check(self, roots: Sequence[Node], loader: Loader) -> None:
+        """Raise what is wrong with a tree so far, with the rows that validation has read."""
+        Planner(loader, self.user, final=False).save(roots)
+
+    def plan(self, roots: Sequence[Node], *, delete: bool = False) -> Plan:
+        return Plan(self._prepare(roots, lock=False, delete=delete).planned)
+
+    def save(self, roots: Sequence[Node], attempt: Attempt) -> list[Model]:
+        """Write the tree. Returns the roots, up to date and with no relation loaded."""
+        work = self._carry_out(roots, attempt, delete=False)
+        return self._reload(work.rows, attempt)
+
+    def delete(self, roots: Sequence[Node], attempt: Attempt) -> None:
+        self._carry_out(roots, attempt, delete=True)
+
+    def _prepare(self, roots: Sequence[Node], *, lock: bool, delete: bool) -> Work:
+        loader = Loader(self.db, lock=lock)
+        planner = Planner(loader, self.user, allow_loops=self.allow_loops)
+        work = planner.delete(roots) if delete else planner.save(roots)
+        if self.authorize and not self.inner:
+            self.authorize(Plan(work.planned))
+        return work
+
+    def _carry_out(self, roots: Sequence[Node], attempt: Attempt, *, delete: bool) -> Work:
+        work = self._prepare(roots, lock=True, delete=delete)
+        write(work.rows, work.handovers, attempt)
+        if work.planned is not work.rows:
+            _carry_keys_over(work.rows, work.planned)
+        model = roots[0].shape.model if roots else None
+        if model and not self.inner and nested_saved.has_listeners(model):
+            send = partial(nested_saved.send, model, plan=Plan(work.planned), using=self.db)
+            transaction.on_commit(send, using=self.db)
+        return work
+
+    def _reload(self, rows: Rows, attempt: Attempt) -> list[Model]:
+        """Defaults, triggers and receivers may have changed more than was written."""
+        written = [row for row in rows.roots if row.instance is not None and not self.inner]
+        current = {
+            model: by_key(all_rows(model, self.db), [row.pk for row in group])
+            for model, group in rows.by_model(written).items()
+        }
+        return [self._fresh(row, current.get(row.model, {}), attempt) for row in rows.roots]
+
+    def _fresh(self, row: Row, current: dict[Any, Model], attempt: Attempt) -> Model:
+        own = row.node.instance if row.node else None
+        instance: Any = row.instance or own or row.stored
+        if instance is own:
+            attempt.protect(instance)
+        source = current.get(row.pk) or (row.stored if row.instance is None else None)
+        if source is not None:
+            copy_columns(source, instance)
+        instance._state.fields_cache = {}
+        vars(instance).pop("_prefetched_objects_cache", None)
+        instance._state.adding, instance._state.db = False, self.db
+        remember(instance)
+        pin(instance, self.db)
+        return instance  # type: ignore[no-any-return]
+
+
+def _carry_keys_over(written: Rows, planned: Rows) -> None:
+    instances = {row.node: row.instance for row in written if row.node}
+    for row in planned:
+        row.instance = instances.get(row.node) if row.node else None

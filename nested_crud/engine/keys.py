@@ -1,0 +1,83 @@
+"""Turn what a client sent as an id into a value that is safe to query with."""
+
+import json
+import re
+from functools import cache
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from nested_crud.engine.meta import Field, ModelClass, columns, key_fields, value_field
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_BIGINT = 2**63
+
+
+class MalformedKeyError(ValueError):
+    """The value cannot be a key of that field."""
+
+
+def parse_value(field: Field, raw: Any) -> Any:
+    """Convert one column's value. Stricter than the field: 7.5 and True are not 7 and 1."""
+    if field.remote_field:
+        if isinstance(raw, field.related_model):
+            return getattr(raw, field.target_field.attname)
+        field = value_field(field)
+    if isinstance(raw, str):
+        raw = raw.strip()
+        if _UNSTORABLE.search(raw):
+            raise MalformedKeyError
+    if isinstance(field, models.IntegerField):
+        if isinstance(raw, str) and _INTEGER.fullmatch(raw):
+            raw = int(raw)
+        if isinstance(raw, bool) or not isinstance(raw, int) or not -_BIGINT <= raw < _BIGINT:
+            raise MalformedKeyError
+        return raw
+    if not _may_convert(field, raw):
+        raise MalformedKeyError
+    try:
+        return field.to_python(raw)
+    except (ValidationError, TypeError, ValueError, ArithmeticError) as error:
+        raise MalformedKeyError from error
+
+
+def _may_convert(field: Field, raw: Any) -> bool:
+    if isinstance(raw, bool):
+        return isinstance(field, models.BooleanField)
+    if isinstance(raw, float):
+        return isinstance(field, models.FloatField | models.DecimalField)
+    return not (raw is None or isinstance(raw, list | tuple | dict | models.Model))
+
+
+def parse_key(model: ModelClass, raw: Any) -> Any:
+    """Convert a primary key. A composite one comes as a list, or as the JSON text of one."""
+    if isinstance(raw, models.Model):
+        if raw.pk is None or not isinstance(raw, model._meta.concrete_model or model):
+            raise MalformedKeyError
+        raw = raw.pk
+    fields = key_fields(model)
+    if len(fields) == 1:
+        return parse_value(fields[0], raw)
+    if isinstance(raw, str):
+        try:
+            raw = json.loads(raw)
+        except (ValueError, RecursionError) as error:
+            raise MalformedKeyError from error
+    if not isinstance(raw, list | tuple) or len(raw) != len(fields):
+        raise MalformedKeyError
+    return tuple(parse_value(field, part) for field, part in zip(fields, raw, strict=True))
+
+
+@cache
+def key_names(model: ModelClass) -> tuple[str, ...]:
+    """The names that stand for the primary key, the key's own first."""
+    fields = key_fields(model)
+    names = ["pk"]
+    if len(fields) == 1:
+        own = [fields[0].name, fields[0].attname, model._meta.pk.name]
+        names = [*names, *own] if fields[0].is_relation else [*own, *names]
+    if "id" not in columns(model):
+        names.append("id")
+    return tuple(dict.fromkeys(names))

@@ -1,0 +1,61 @@
+"""Cached facts about model classes."""
+
+from functools import cache
+from typing import Any, TypeAlias
+
+from django.db import models
+
+# Django's fields, relations and generic keys share no base class that holds what we use.
+Field: TypeAlias = Any
+ModelClass: TypeAlias = type[models.Model]
+Query: TypeAlias = "models.QuerySet[Any]"
+
+
+@cache
+def table_of(model: ModelClass) -> ModelClass:
+    """The model whose primary key identifies this model's rows: proxies and heirs share it."""
+    key = model._meta.pk
+    if key.remote_field and key.remote_field.parent_link:
+        return table_of(key.remote_field.model)
+    return model._meta.concrete_model or model
+
+
+@cache
+def columns(model: ModelClass) -> dict[str, Field]:
+    """Concrete fields, by name and by attname."""
+    fields = model._meta.concrete_fields
+    return {name: field for field in fields for name in (field.name, field.attname)}
+
+
+@cache
+def key_fields(model: ModelClass) -> tuple[Field, ...]:
+    return tuple(table_of(model)._meta.pk_fields)
+
+
+@cache
+def key_columns(model: ModelClass) -> tuple[str, ...]:
+    return tuple(field.attname for field in key_fields(model))
+
+
+@cache
+def foreign_keys(model: ModelClass) -> tuple[Field, ...]:
+    return tuple(
+        field
+        for field in model._meta.concrete_fields
+        if field.remote_field and not field.remote_field.parent_link
+    )
+
+
+def value_field(field: Field) -> Field:
+    """The field that gives a column its type: for a foreign key, its target."""
+    while field.remote_field:
+        field = field.target_field
+    return field
+
+
+def overrides(cls: type, base: type, *methods: str) -> bool:
+    return any(getattr(cls, name) is not getattr(base, name) for name in methods)
+
+
+def label(model: ModelClass) -> str:
+    return str(model._meta.verbose_name)

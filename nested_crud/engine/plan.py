@@ -1,0 +1,123 @@
+"""A write, described for those who preview, authorise or observe it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from django.db.models import Model
+
+from nested_crud.engine.batching import why_row_by_row
+from nested_crud.engine.conventions import audit_fields
+from nested_crud.engine.errors import Path
+from nested_crud.engine.meta import ModelClass, columns
+from nested_crud.engine.rows import Link, Row, Rows, resolved
+from nested_crud.engine.tree import Shape
+
+Action = Literal["create", "update", "link", "unlink", "soft_delete", "delete"]
+
+
+class FieldChange(NamedTuple):
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class Change:
+    action: Action
+    model: ModelClass
+    #: None for a new row whose key the database has not given yet.
+    pk: Any
+    #: Where the row stands in the payload; for one that is left out, where its relation does.
+    path: Path
+    fields: Mapping[str, FieldChange]
+    #: The stored row, or None for a new one.
+    instance: Model | None = field(default=None, compare=False, repr=False)
+    #: Why the row is saved on its own, or None if it is batched.
+    row_by_row: str | None = field(default=None, compare=False, repr=False)
+    # Internal: what the door declared about the row, and the stored row whose relation changes.
+    _shape: Shape | None = field(default=None, compare=False, repr=False)
+    _holder: ModelClass | None = field(default=None, compare=False, repr=False)
+    _implied: bool = field(default=False, compare=False, repr=False)
+
+
+class Plan:
+    """All that one write does. It is false when there is nothing to do."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self._changes: list[Change] | None = None
+
+    @property
+    def changes(self) -> Sequence[Change]:
+        if self._changes is None:
+            self._changes = list(_describe(self._rows))
+        return self._changes
+
+    def __bool__(self) -> bool:
+        return bool(self.changes)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {len(self.changes)} changes>"
+
+
+def _describe(rows: Rows) -> Iterator[Change]:
+    links: dict[Row, dict[Any, Link]] = {}
+    for link in rows.links:
+        links.setdefault(link.child, {}).setdefault((link.edge.kind, link.parent), link)
+    for row in rows:
+        if not row.junction:
+            yield from _row_changes(row, list(links.get(row, {}).values()))
+        elif row.stored is not None and row.values and row.edge and row.fate is None:
+            yield _change("update", row, _fields(row))
+
+
+def _row_changes(row: Row, links: list[Link]) -> Iterator[Change]:
+    fields = _fields(row)
+    if row.fate:
+        yield _change(row.fate, row, {} if row.fate == "delete" else fields)
+        return
+    if row.stored is None:
+        yield _change("create", row, fields, links[0] if links else None, own_path=True)
+        links, fields = links[1:], {}
+    linking = []
+    for link in links:
+        keys = [*link.edge.kind.remote_keys, link.edge.order] if link.edge.kind.exclusive else []
+        own = {key.name: fields.pop(key.name) for key in keys if key and key.name in fields}
+        linking.append(_change(link.action, row, own, link))
+    yield from linking
+    if row.implied:
+        yield _change("unlink", row, fields)
+    elif row.stored is not None and (fields or row.touched or row.extras):
+        yield _change("update", row, fields)
+
+
+def _fields(row: Row) -> dict[str, FieldChange]:
+    stamps, known = audit_fields(row.model), columns(row.model)
+    return {
+        known[name].name: FieldChange(row.old.get(name), resolved(value))
+        for name, value in row.values.items()
+        if known[name] not in stamps
+    }
+
+
+def _change(
+    action: Action,
+    row: Row,
+    fields: dict[str, FieldChange],
+    link: Link | None = None,
+    *,
+    own_path: bool = False,
+) -> Change:
+    is_held = link and not link.edge.kind.exclusive and link.parent.stored is not None
+    return Change(
+        action,
+        row.model,
+        row.pk,
+        link.origin.path if link and not own_path else row.path,
+        fields,
+        row.stored,
+        why_row_by_row(row) if row.is_written else None,
+        link.edge.shape if link and not own_path else row.shape,
+        link.parent.model if link and is_held else None,
+        row.implied,
+    )

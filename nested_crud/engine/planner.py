@@ -1,0 +1,104 @@
+"""From a tree to a checked set of rows. Reads, and writes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nested_crud.engine import stamps
+from nested_crud.engine.ancestry import check_ancestry
+from nested_crud.engine.cascade import Cascade
+from nested_crud.engine.conventions import is_soft_deleted, soft_delete_field
+from nested_crud.engine.diff import Diff
+from nested_crud.engine.drafts import Drafts
+from nested_crud.engine.edits import edits
+from nested_crud.engine.errors import MissingRootError, refuse
+from nested_crud.engine.load import Loader
+from nested_crud.engine.meta import columns
+from nested_crud.engine.rows import Rows
+from nested_crud.engine.tree import Node
+from nested_crud.engine.unique import Handover, claims
+
+
+@dataclass
+class Work:
+    #: Every change, for the plan.
+    planned: Rows
+    #: The changes to write here: all but those that doors' writers make under their rows.
+    rows: Rows
+    handovers: list[Handover]
+
+
+@dataclass
+class Planner:
+    loader: Loader
+    user: Any = None
+    #: False during validation, when the caller may still add values and rows may still change.
+    final: bool = True
+    #: Whether a row may be its own ancestor.
+    allow_loops: bool = False
+
+    def save(self, roots: Sequence[Node]) -> Work:
+        self._load_roots(roots)
+        self.loader.load_below(roots)
+        diff = self._diff(roots, for_writing=False)
+        if not self.allow_loops:
+            check_ancestry(diff.rows, lock=self.loader.lock)
+        handovers = self._check_unique(diff.rows)
+        if not (diff.delegates and self.loader.lock):
+            return Work(diff.rows, diff.rows, handovers)
+        rows = self._diff(roots, for_writing=True).rows
+        handovers = [one for rule in claims(rows, final=True) for one in rule.handovers()]
+        return Work(diff.rows, rows, handovers)
+
+    def delete(self, roots: Sequence[Node]) -> Work:
+        self._load_roots(roots)
+        rows = Rows(self.loader.db)
+        rows.roots = [rows.of(node.stored, node) for node in roots if node.stored]
+        Cascade(rows).run((), roots)
+        for row in rows.roots:
+            if row.fate == "soft_delete" and row.shape and (name := row.shape.version_field):
+                rows.force(row, columns(row.model)[name], (getattr(row.stored, name) or 0) + 1)
+        stamps.sign(rows, self.user)
+        return Work(rows, rows, self._check_unique(rows))
+
+    def _load_roots(self, roots: Sequence[Node]) -> None:
+        self.loader.load_roots(roots)
+        if self.final:
+            for node in roots:
+                if _is_missing(node):
+                    raise MissingRootError(node)
+                stamps.check_version(node)
+
+    def _diff(self, roots: Sequence[Node], *, for_writing: bool) -> Diff:
+        diff = Diff(self.loader.db, for_writing=for_writing).run(roots)
+        if self.final:
+            for node, _ in diff.visited:
+                if node.version is not None:
+                    stamps.check_version(node)
+        diff.check_edits()
+        refuse(diff.rows.problems)
+        Cascade(diff.rows).run(diff.removals)
+        stamps.touch(diff)
+        stamps.sign(diff.rows, self.user)
+        Drafts(diff.rows, final=self.final).run()
+        return diff
+
+    def _check_unique(self, rows: Rows) -> list[Handover]:
+        handovers: list[Handover] = []
+        for rule in claims(rows, final=self.final):
+            handovers += rule.handovers()
+            rows.problems += rule.problems(rows)
+        refuse(rows.problems)
+        return handovers
+
+
+def _is_missing(node: Node) -> bool:
+    if node.stored is None:
+        return not node.may_create
+    flag = soft_delete_field(type(node.stored))
+    if flag is None or not is_soft_deleted(node.stored):
+        return False
+    # The caller's own code may bring a row back.
+    if flag.name in node.values:
+        return bool(node.values[flag.name])
+    return node.instance is None or flag.attname not in edits(node.instance, node.stored)

@@ -1,0 +1,108 @@
+"""One transaction around a write, tried again where another write got in its way."""
+
+import copy
+import random
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django.db import IntegrityError, OperationalError, connections, transaction
+from django.db.models import Model
+
+from nested_crud.engine import messages
+from nested_crud.engine.errors import (
+    ROW,
+    BatchFailedError,
+    ConflictError,
+    Problem,
+    RacedError,
+    RefusedError,
+)
+
+T = TypeVar("T")
+
+ATTEMPTS = 6
+_POSTGRES_CONTENTION = ("40001", "40P01", "55P03")  # Serialization, deadlock, lock not available.
+_MYSQL_CONTENTION = (1020, 1205, 1213)  # Row changed, lock wait, deadlock.
+
+
+class Attempt:
+    """One try at a transaction."""
+
+    def __init__(self, db: str, *, careful: bool = False) -> None:
+        self.db = db
+        #: Whether to write one row a statement, to learn which row the database refuses.
+        self.careful = careful
+        #: An upload can be stored only once, which rules another attempt out.
+        self.has_files = False
+        self.is_committed = False
+        self.is_written = False
+        self._saved: dict[int, tuple[Model, dict[str, Any]]] = {}
+
+    def protect(self, instance: Model) -> None:
+        """Have a caller's object put back as it is now, should the attempt fail."""
+        if id(instance) not in self._saved:
+            state = copy.copy(instance._state)
+            state.fields_cache = dict(instance._state.fields_cache)
+            self._saved[id(instance)] = (instance, {**vars(instance), "_state": state})
+
+    def run(self, work: Callable[["Attempt"], T], *, commits: bool) -> T:
+        try:
+            with transaction.atomic(using=self.db):
+                if commits:
+                    transaction.on_commit(self._committed, using=self.db)
+                result = work(self)
+                self.is_written = True
+        except BaseException:
+            if not self.is_committed:
+                self._undo()
+            raise
+        return result
+
+    def _committed(self) -> None:
+        self.is_committed = True
+
+    def _undo(self) -> None:
+        for instance, state in self._saved.values():
+            vars(instance).clear()
+            vars(instance).update(state)
+
+
+def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True) -> T:
+    """Run `work` in a transaction, or in a savepoint of the caller's."""
+    connection = connections[db]
+    commits = not connection.in_atomic_block and connection.get_autocommit()
+    careful = False
+    for number in range(1, ATTEMPTS + 1):
+        attempt = Attempt(db, careful=careful)
+        try:
+            return attempt.run(work, commits=commits)
+        except (RacedError, IntegrityError, OperationalError) as error:
+            if attempt.is_committed:
+                raise  # It comes from one of the project's own on_commit callbacks.
+            if isinstance(error, IntegrityError) and attempt.is_written:
+                raise RefusedError([Problem((ROW,), messages.AT_COMMIT)]) from error
+            if not isinstance(error, RacedError) and not is_contention(error):
+                raise
+            # A deadlock ends the whole transaction, and only its owner can start that again.
+            may_retry = commits or isinstance(error, RacedError)
+            may_retry = may_retry and repeatable and not attempt.has_files and number < ATTEMPTS
+            if isinstance(error, BatchFailedError):
+                if careful or not may_retry:
+                    raise error.refusal from error.__cause__
+                careful = True
+            elif not may_retry:
+                raise ConflictError(messages.CONTENDED) from error
+            else:
+                time.sleep(random.uniform(0.005, 0.02) * 2**number)
+    raise AssertionError("unreachable")
+
+
+def is_contention(error: BaseException) -> bool:
+    if not isinstance(error, OperationalError):
+        return False
+    cause = error.__cause__
+    state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
+    first = error.args[0] if error.args else None
+    is_locked_file = isinstance(first, str) and first.startswith("database") and "locked" in first
+    return state in _POSTGRES_CONTENTION or first in _MYSQL_CONTENTION or is_locked_file

@@ -1,0 +1,30 @@
+"""Whether writing a value would change what a column holds."""
+
+from typing import Any
+
+from django.core.files import File
+from django.db.models import FileField, JSONField
+
+from nested_crud.engine.meta import Field
+
+
+def same(field: Field, old: Any, new: Any) -> bool:
+    if isinstance(field, JSONField):
+        return _same_json(old, new)
+    if isinstance(field, FileField):
+        return old is new or (not is_upload(new) and (old or "") == (new or ""))
+    return bool(old == new)
+
+
+def is_upload(value: Any) -> bool:
+    """A file that is not in storage yet."""
+    return isinstance(value, File) and not getattr(value, "_committed", False)
+
+
+def _same_json(old: Any, new: Any) -> bool:
+    # Python holds that True == 1; JSON does not.
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same_json(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same_json, old, new))
+    return isinstance(old, bool) == isinstance(new, bool) and bool(old == new)

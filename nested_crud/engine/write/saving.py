@@ -1,0 +1,180 @@
+"""Insert and update one batch of rows: together where possible, else one at a time."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from django.db import connections
+from django.db.models import FileField, Model
+
+from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
+from nested_crud.engine.errors import RacedError
+from nested_crud.engine.meta import Field, ModelClass, columns, value_field
+from nested_crud.engine.queries import all_rows, by_key, locking, parameter_limit
+from nested_crud.engine.rows import Ref, Row
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.values import is_upload, same
+from nested_crud.engine.write.failures import blamed_on
+from nested_crud.engine.write.statements import Edit, update_rows
+
+
+class Saver:
+    def __init__(self, attempt: Attempt) -> None:
+        self.attempt = attempt
+        self.db = attempt.db
+
+    def save(self, batch: list[Row]) -> None:
+        """The rows are of one model, and all new or all stored."""
+        is_new = batch[0].stored is None
+        alone, together = [], []
+        for row in batch:
+            is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
+            (alone if is_alone else together).append(row)
+        if _file_fields(batch[0].model):
+            self.attempt.has_files |= any(is_upload(v) for r in batch for v in r.values.values())
+        for group in [[row] for row in together] if self.attempt.careful else [together]:
+            if group:
+                with blamed_on(group):
+                    (self._insert if is_new else self._update)(group)
+        if alone and not is_new:
+            self._refresh(alone)
+        for row in alone:
+            with blamed_on([row]):
+                self._save_alone(row)
+
+    def _gets_key_back(self, row: Row) -> bool:
+        if row.junction or connections[self.db].features.can_return_rows_from_bulk_insert:
+            return True
+        return not row.model._meta.pk.db_returning
+
+    def _insert(self, rows: list[Row]) -> None:
+        model = rows[0].model
+        instances = [self._apply(row) for row in rows]
+        all_rows(model, self.db).bulk_create(
+            instances,
+            batch_size=max(parameter_limit(self.db) // len(model._meta.concrete_fields), 1),
+            # As add() does, since the other side may be adding the same link.
+            ignore_conflicts=bool(model._meta.auto_created),
+        )
+
+    def _update(self, rows: list[Row]) -> None:
+        model, edits = rows[0].model, []
+        fields, active = columns(model), _self_filling(model)
+        for row in rows:
+            before = {field: getattr(row.stored, field.attname) for field in active}
+            instance = self._apply(row)
+            values = {fields[name]: getattr(instance, name) for name in row.values}
+            for field, old in before.items():
+                new = field.pre_save(instance, False)
+                if field in values or not same(field, old, new):
+                    values[field] = new
+            if values:
+                edits.append(Edit(row.pk, values))
+        if edits and update_rows(model, edits, self.db) < len(edits):
+            raise RacedError
+
+    def _refresh(self, rows: list[Row]) -> None:
+        """``save()`` writes every column, so the others must be current and stay so."""
+        queryset = locking(all_rows(rows[0].model, self.db))
+        current = by_key(queryset, [row.pk for row in rows])
+        for row in rows:
+            if row.pk not in current or row.stored is None:
+                raise RacedError
+            copy_columns(current[row.pk], row.stored, but=row.values)
+
+    def _save_alone(self, row: Row) -> None:
+        node = row.node
+        if node and node.writer:
+            row.instance = node.writer(self._base(row), self._assigned(row))
+        elif row.stored is not None:
+            self._apply(row).save(force_update=True, using=self.db)
+        elif has_own_create(row.model) and not (node and node.instance):
+            manager = row.model._default_manager.db_manager(self.db)
+            row.instance = manager.create(**row.extras, **self._assigned(row))
+        else:
+            self._apply(row).save(force_insert=True, using=self.db)
+
+    def _base(self, row: Row) -> Model | None:
+        """The object to write through: the caller's own, brought up to date, else the loaded one."""
+        own = row.node.instance if row.node else None
+        if own is None:
+            return row.stored
+        self.attempt.protect(own)
+        if row.stored is not None:
+            copy_columns(row.stored, own)
+            own._state.adding, own._state.db = False, self.db
+        return own
+
+    def _apply(self, row: Row) -> Model:
+        values = _final_values(row)
+        instance = self._base(row)
+        if instance is None:
+            instance, values = row.model(**values), (values if row.extras else {})
+        for name, value in (*row.extras.items(), *values.items()):
+            setattr(instance, name, value)
+        for field, other in row.related.items():
+            if (target := _object_of(other)) is not None:
+                field.set_cached_value(instance, target)
+        row.instance = instance
+        return instance
+
+    def _assigned(self, row: Row) -> dict[str, Any]:
+        """The row's new values as keyword arguments, with related rows as objects."""
+        fields, assigned = columns(row.model), {}
+        for name, value in _final_values(row).items():
+            target = _object_of(row.related.get(fields[name]))
+            if value is None or target is not None:
+                assigned[fields[name].name] = None if value is None else target
+            else:
+                assigned[name] = value
+        return assigned
+
+
+def _final_values(row: Row) -> dict[str, Any]:
+    if not row.waits:
+        return row.values
+    values = dict(row.values)
+    for name, value in values.items():
+        if type(value) is Ref:
+            field = value_field(columns(row.model)[name])
+            values[name] = field.to_python(getattr(value.row.instance, value.attname))
+    return values
+
+
+def _object_of(other: Row | Model | None) -> Model | None:
+    if not isinstance(other, Row):
+        return other
+    if other.instance is not None:
+        return other.instance
+    own = other.node.instance if other.node and other.stored is not None else None
+    return own or other.stored
+
+
+def copy_columns(source: Model, target: Model, but: Sequence[str] | dict[str, Any] = ()) -> None:
+    known = vars(target)
+    for field in source._meta.concrete_fields:
+        name = field.attname
+        if name in but or name not in vars(source):
+            continue
+        value = vars(source)[name]
+        if field.is_relation and known.get(name) != value and field.is_cached(target):
+            field.delete_cached_value(target)
+        known[name] = getattr(value, "name", value) if isinstance(field, FileField) else value
+
+
+@cache
+def _file_fields(model: ModelClass) -> tuple[Field, ...]:
+    return tuple(field for field in model._meta.concrete_fields if isinstance(field, FileField))
+
+
+@cache
+def _self_filling(model: ModelClass) -> tuple[Field, ...]:
+    """The fields that may change on an update without being told to."""
+    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
+    sizes = [
+        columns(model)[name]
+        for field in _file_fields(model)
+        for name in (getattr(field, "width_field", None), getattr(field, "height_field", None))
+        if name
+    ]
+    return (*(field for field in fields if fills_itself(field) and not field.generated), *sizes)

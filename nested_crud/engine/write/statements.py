@@ -1,0 +1,126 @@
+"""One UPDATE that gives many rows values of their own.
+
+``bulk_update()`` builds an expression for each cell and a CASE that the database scans for each
+row. Joining a table of values does neither. It is an UPDATE, so it never brings a row back.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from django.db import connections
+from django.db.models import Field as BaseField
+
+from nested_crud.engine.meta import Field, ModelClass
+from nested_crud.engine.queries import all_rows, chunks
+
+
+class Edit(NamedTuple):
+    key: Any
+    values: dict[Field, Any]
+
+
+def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
+    """Set each row's own columns and no others. Returns how many of the rows exist."""
+    model = model._meta.concrete_model or model
+    fields = list(dict.fromkeys(field for edit in edits for field in edit.values))
+    keys = model._meta.pk_fields
+    if len(edits) == 1 or not _can_join(edits, [*keys, *fields], db):
+        return _update_with_orm(model, edits, db)
+    statement = _Update(model, fields, edits, db)
+    with connections[db].cursor() as cursor:
+        count = 0
+        for chunk in chunks(edits, db, statement.width):
+            cursor.execute(statement.sql(len(chunk)), statement.parameters(chunk))
+            count += cursor.rowcount
+    return count
+
+
+def _can_join(edits: Sequence[Edit], fields: list[Field], db: str) -> bool:
+    connection = connections[db]
+    if connection.vendor == "sqlite":
+        if connection.Database.sqlite_version_info < (3, 33):  # type: ignore[attr-defined]
+            return False
+    elif connection.vendor not in ("postgresql", "mysql"):
+        return False
+    for hook in ("get_placeholder", "get_placeholder_sql"):
+        if any(getattr(type(f), hook, None) is not getattr(BaseField, hook, None) for f in fields):
+            return False
+    values = (value for edit in edits for value in edit.values.values())
+    return not any(hasattr(value, "resolve_expression") for value in values)
+
+
+def _update_with_orm(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
+    rows = all_rows(model, db)
+    if len(edits) == 1:
+        values = {field.attname: value for field, value in edits[0].values.items()}
+        return rows.filter(pk=edits[0].key).update(**values)
+    groups: dict[frozenset[str], list[Any]] = {}
+    for edit in edits:
+        carrier = model(pk=edit.key)
+        vars(carrier).update({field.attname: value for field, value in edit.values.items()})
+        groups.setdefault(frozenset(field.name for field in edit.values), []).append(carrier)
+    return sum(rows.bulk_update(group, sorted(names)) for names, group in groups.items())
+
+
+class _Update:
+    """The table of values holds the key, each column, and a flag for those that only some set."""
+
+    def __init__(
+        self, model: ModelClass, fields: list[Field], edits: Sequence[Edit], db: str
+    ) -> None:
+        self.connection = connections[db]
+        self.table = self.connection.ops.quote_name(model._meta.db_table)
+        self.keys: Sequence[Field] = model._meta.pk_fields
+        self.fields = fields
+        self.sparse = [f for f in fields if not all(f in edit.values for edit in edits)]
+        self.width = len(self.keys) + len(fields) + len(self.sparse)
+
+    def parameters(self, edits: Sequence[Edit]) -> list[Any]:
+        connection, parameters = self.connection, []
+        for key, values in edits:
+            for field, part in zip(self.keys, key if len(self.keys) > 1 else (key,), strict=True):
+                parameters.append(field.get_db_prep_value(part, connection))
+            for field in self.fields:
+                is_set = field in values
+                parameters.append(
+                    field.get_db_prep_save(values[field], connection) if is_set else None
+                )
+            parameters += [int(field in values) for field in self.sparse]
+        return parameters
+
+    def sql(self, count: int) -> str:
+        table, quote = self.table, self.connection.ops.quote_name
+        names = [quote(field.column) for field in (*self.keys, *self.fields)]
+        slots = [f"nested_values.column{number + 1}" for number in range(self.width)]
+        size = len(self.keys)
+        pairs = list(zip(names, slots, strict=False))
+        join = " AND ".join(f"{table}.{name} = {slot}" for name, slot in pairs[:size])
+        flags = dict(zip(self.sparse, slots[len(names) :], strict=True))
+        assignments = [
+            f"{name} = CASE WHEN {flags[field]} = 1 THEN {slot} ELSE {table}.{name} END"
+            if field in flags
+            else f"{name} = {slot}"
+            for field, (name, slot) in zip(self.fields, pairs[size:], strict=True)
+        ]
+        values = self._values(names, count)
+        if self.connection.vendor == "mysql":
+            columns = ", ".join(f"{table}.{assignment}" for assignment in assignments)
+            return f"UPDATE {table} JOIN ({values}) nested_values ON {join} SET {columns}"
+        columns = ", ".join(assignments)
+        return f"UPDATE {table} SET {columns} FROM ({values}) AS nested_values WHERE {join}"
+
+    def _values(self, names: list[str], count: int) -> str:
+        """A first row that matches nothing lends the values the columns' types and collations."""
+        marks = ", ".join(["%s"] * self.width)
+        flags = ["0"] * len(self.sparse)
+        if self.connection.vendor == "mysql":
+            first = ", ".join(f"{n} AS column{i + 1}" for i, n in enumerate([*names, *flags]))
+            return (
+                f"SELECT {first} FROM {self.table} WHERE 1 = 0"
+                + f" UNION ALL SELECT {marks}" * count
+            )
+        rows = [f"({marks})"] * count
+        if self.connection.vendor == "postgresql":
+            typed = [f"(SELECT {name} FROM {self.table} WHERE false)" for name in names]
+            rows.insert(0, f"({', '.join([*typed, *flags])})")
+        return f"VALUES {', '.join(rows)}"

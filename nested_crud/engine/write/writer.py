@@ -1,0 +1,101 @@
+"""The phases of a write."""
+
+from collections.abc import Mapping, Sequence
+
+from nested_crud.engine.errors import RacedError
+from nested_crud.engine.meta import columns
+from nested_crud.engine.queries import all_rows, by_key, locking
+from nested_crud.engine.rows import Row, Rows, resolved
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.unique import Handover
+from nested_crud.engine.write.deletion import delete
+from nested_crud.engine.write.failures import blamed_on
+from nested_crud.engine.write.link_signals import announcing
+from nested_crud.engine.write.order import Schedule
+from nested_crud.engine.write.parking import park
+from nested_crud.engine.write.saving import Saver
+from nested_crud.engine.write.statements import Edit, update_rows
+
+
+def write(rows: Rows, handovers: Sequence[Handover], attempt: Attempt) -> None:
+    """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
+    saver = Saver(attempt)
+    _confirm(rows)
+    doomed = [row for row in rows if row.fate == "delete"]
+    with announcing(rows, "remove"):
+        delete(rows, [row for row in doomed if _is_link(row)], unlink=False)
+    doomed = [row for row in doomed if not _is_link(row)]
+    if not rows.delete_last:
+        delete(rows, doomed)
+    pending = [
+        one
+        for one in handovers
+        if one.holder.fate != "delete" or (rows.delete_last and not _is_link(one.holder))
+    ]
+    first = _free_to_go_first(pending)
+    _save(saver, list(first), {})
+    pending = [one for one in pending if one.holder not in first]
+    after: dict[Row, list[Row]] = {}
+    with blamed_on([one.holder for one in pending[:1]]):
+        for one in park(rows, pending):
+            after.setdefault(one.taker, []).append(one.holder)
+    written = [row for row in rows if row.is_written and row not in first]
+    _save(saver, [row for row in written if not row.junction], after)
+    with announcing(rows, "add"):
+        _save(saver, [row for row in written if row.junction], after)
+    if rows.delete_last:
+        delete(rows, doomed)
+
+
+def _is_link(row: Row) -> bool:
+    return row.junction and not row.implied
+
+
+def _free_to_go_first(handovers: Sequence[Handover]) -> dict[Row, None]:
+    """The holders that need no parking, under rules where that is true of all."""
+    takers = {one.taker for one in handovers}
+    parked = {
+        one.rule
+        for one in handovers
+        if one.holder in takers or one.holder.waits or not one.holder.is_written
+    }
+    held = {one.holder for one in handovers if one.rule in parked}
+    return {one.holder: None for one in handovers if one.holder not in held}
+
+
+def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> None:
+    schedule = Schedule(rows, after)
+    for batch in schedule:
+        saver.save(batch)
+    tables: dict[object, dict[Row, Edit]] = {}
+    for row, references in schedule.postponed.items():
+        row.values.update(references)
+        for name, reference in references.items():
+            field = columns(row.model)[name]
+            setattr(row.instance, name, resolved(reference))
+            edit = tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {}))
+            edit.values[field] = resolved(reference)
+    for model, edits in tables.items():
+        with blamed_on(list(edits)[:1]):
+            update_rows(model, list(edits.values()), saver.db)  # type: ignore[arg-type]
+
+
+def _confirm(rows: Rows) -> None:
+    """Lock the rows that another root may be writing too, where the old value matters.
+
+    These are children that change parent, and versioned rows under the root.
+    """
+    watched: dict[Row, list[str]] = {}
+    for link in rows.links:
+        if link.child.stored is not None and link.edge.kind.exclusive:
+            watched[link.child] = [key.attname for key in link.edge.kind.remote_keys]
+    for row in rows:
+        node = row.node
+        if node and node.branch and node.shape.version_field in row.old:
+            watched.setdefault(row, []).append(node.shape.version_field)  # type: ignore[arg-type]
+    for model, group in rows.by_model(list(watched)).items():
+        current = by_key(locking(all_rows(model, rows.db)), [row.pk for row in group])
+        for row in group:
+            now = current.get(row.pk)
+            if now is None or any(getattr(now, n) != getattr(row.stored, n) for n in watched[row]):
+                raise RacedError

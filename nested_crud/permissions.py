@@ -1,0 +1,95 @@
+"""Permission for each change of a nested write."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from django.contrib.auth import get_permission_codename
+from django.utils.translation import gettext as _
+from rest_framework.exceptions import PermissionDenied
+from rest_framework.permissions import AND, NOT, OR, DjangoModelPermissions
+
+from nested_crud.engine.meta import ModelClass, label
+from nested_crud.engine.plan import Change, Plan
+
+__all__ = ["NestedModelPermissions"]
+
+Rule = Callable[[Change], bool]
+
+_VERBS = {"create": "add", "update": "change", "soft_delete": "delete", "delete": "delete"}
+
+
+class NestedModelPermissions(DjangoModelPermissions):
+    """Asks for Django's add, change or delete permission for each change in the plan.
+
+    Linking and unlinking change the row that holds the link: the child of a reverse relation,
+    and otherwise the parent.
+    """
+
+    def has_nested_permission(self, request: Any, view: Any, change: Change) -> bool:
+        return bool(request.user.has_perms(permissions_for(change)))
+
+
+def permissions_for(change: Change) -> list[str]:
+    needs: list[tuple[str, ModelClass]] = []
+    if change.action in _VERBS:
+        needs.append((_VERBS[change.action], change.model))
+    elif change.fields and not change._implied:
+        needs.append(("change", change.model))
+    if change._holder is not None:
+        needs.append(("change", change._holder))
+    return [f"{m._meta.app_label}.{get_permission_codename(verb, m._meta)}" for verb, m in needs]
+
+
+def authorizer(view: Any, request: Any) -> Callable[[Plan], None] | None:
+    """What a view and its permission classes ask of a plan."""
+    permissions = view.get_permissions() if hasattr(view, "get_permissions") else ()
+    rules = [rule for one in permissions if (rule := _rule_of(one, request, view))]
+    hook = getattr(view, "has_nested_permission", None)
+    return enforcing([*rules, *([hook] if hook and not hasattr(hook, "allows_all") else [])])
+
+
+def enforcing(rules: Sequence[Rule]) -> Callable[[Plan], None] | None:
+    def authorize(plan: Plan) -> None:
+        for change in plan.changes:
+            if not all(rule(change) for rule in rules):
+                raise PermissionDenied(_refusal(change))
+
+    return authorize if rules else None
+
+
+def allow_all(self: Any, change: Change) -> bool:
+    """Whether this change may be made. Override it to refuse some; nothing is then written."""
+    return True
+
+
+# Describing a plan takes time, which is spared where nobody asks.
+allow_all.allows_all = True  # type: ignore[attr-defined]
+
+
+def _rule_of(permission: Any, request: Any, view: Any) -> Rule | None:
+    if isinstance(permission, NOT):
+        return None
+    if not isinstance(permission, AND | OR):
+        method = getattr(permission, "has_nested_permission", None)
+        return (lambda change: bool(method(request, view, change))) if method else None
+    sides = [permission.op1, permission.op2]
+    if isinstance(permission, OR):
+        sides = [side for side in sides if side.has_permission(request, view)]
+    rules = [_rule_of(side, request, view) for side in sides]
+    combine = any if isinstance(permission, OR) else all
+    if not any(rules):
+        return None
+    return lambda change: combine(rule is None or rule(change) for rule in rules)
+
+
+def _refusal(change: Change) -> str:
+    place = ".".join(map(str, change.path))
+    text = _(
+        'You do not have permission for the change "%(action)s" to a %(model)s%(place)s. '
+        "Leave that change out, or ask for the permission."
+    )
+    return text % {
+        "action": change.action,
+        "model": label(change.model),
+        "place": place and f" ({place})",
+    }

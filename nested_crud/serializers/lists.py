@@ -1,0 +1,152 @@
+"""``many=True`` at the root: one validation, one plan and one write for all the roots."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.db.models import Manager, Model
+from rest_framework.fields import empty
+from rest_framework.serializers import ListSerializer
+from rest_framework.utils.html import is_html_input, parse_html_list
+
+from nested_crud.engine import messages
+from nested_crud.engine.edits import rebase
+from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key
+from nested_crud.engine.meta import label
+from nested_crud.engine.plan import Plan
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.tree import Node
+from nested_crud.serializers.errors import as_drf_errors
+from nested_crud.serializers.mode import job_for
+from nested_crud.serializers.saving import in_transaction
+from nested_crud.serializers.sketch import Sketch
+from nested_crud.serializers.trees import TreeBuilder, with_extras
+from nested_crud.serializers.validated import copied, sketch_of
+from nested_crud.serializers.validation import Validation
+
+
+class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
+    """Given instances, it updates those that items name by id, and leaves the others alone."""
+
+    child: Any
+    _attempt: Attempt | None = None
+    _outer = None
+    _validation: Validation | None = None
+
+    def run_validation(self, data: Any = empty) -> Any:
+        if self.child._above is not None:
+            return super().run_validation(data)
+        job = job_for(self.child)
+        validation = self._validation = Validation(self.child, job)
+        try:
+            with as_drf_errors():
+                rows = super().run_validation(data)
+                if rows and validation.mode.check_early:
+                    job.check(self._roots(rows, TreeBuilder(final=False)), validation.loader)
+        finally:
+            self._validation = None
+            validation.close()
+        return rows
+
+    def to_internal_value(self, data: Any) -> Any:
+        validation = self._validation
+        if is_html_input(data):
+            data = parse_html_list(data, default=[])
+        if validation is None or not isinstance(data, list):
+            return super().to_internal_value(data)
+        validation.scanner.count(len(data), None)
+        known = self._known()
+        sketches = [self._sketch(validation, data, index, known) for index in range(len(data))]
+        validation.scanner.read_matches()
+        validation.loader.load(sketches)
+        for sketch in sketches:
+            if sketch.instance is not None and sketch.stored is not None:
+                rebase(sketch.instance, sketch.stored)
+        with validation.feeding(self.child, sketches):
+            return super().to_internal_value(data)
+
+    def _sketch(
+        self, validation: Validation, data: list[Any], index: int, known: dict[Any, Model] | None
+    ) -> Sketch:
+        layout = self.child._layout
+        sketch = Sketch(None, layout, data[index])
+        sketch.index, sketch.siblings = index, len(data)
+        validation.scanner.read(sketch, identify=known is not None)
+        if known is not None and sketch.key is not None:
+            sketch.instance = known.get(sketch.key)
+            if sketch.instance is None and sketch.may_create:
+                sketch.key, sketch.key_at = None, ()
+            elif sketch.instance is None:
+                sketch.problem = sketch.key_fault(
+                    messages.NOT_FOUND.format(model=label(layout.model))
+                )
+        return sketch
+
+    def _known(self) -> dict[Any, Model] | None:
+        rows: Any = self.instance
+        if rows is None:
+            return None
+        return {row.pk: row for row in (rows.all() if isinstance(rows, Manager) else rows)}
+
+    def _roots(self, rows: list[Any], builder: TreeBuilder) -> list[Node]:
+        layout, known, roots = self.child._layout, None, []
+        for index, row in enumerate(rows):
+            sketch = sketch_of(row)
+            if sketch is None and self.instance is not None:
+                known = known or self._known()
+            instance = sketch.instance if sketch else _named(row, layout.model, known or {})
+            node = builder.listed_root(layout, row, instance)
+            node.index = sketch.index if sketch and sketch.index is not None else index
+            node.siblings = sketch.siblings if sketch else len(rows)
+            node.key_at = sketch.key_at if sketch else ()
+            roots.append(node)
+        return roots
+
+    def _with_extras(self, extras: Mapping[str, Any]) -> list[Any]:
+        assert not self.errors, "You cannot save or plan a serializer with invalid data."
+        return [with_extras(self.child._layout, row, extras) for row in self.validated_data]
+
+    def plan(self, **kwargs: Any) -> Plan:
+        """What ``save(**kwargs)`` would do. Nothing is written."""
+        with as_drf_errors():
+            return job_for(self.child).plan(self._roots(self._with_extras(kwargs), TreeBuilder()))
+
+    def save(self, **kwargs: Any) -> Any:
+        rows = self._with_extras(kwargs)
+        is_own = type(self).create is not NestedListSerializer.create
+        is_own |= type(self).update is not NestedListSerializer.update
+
+        def work(attempt: Attempt) -> Any:
+            data = copied(rows) if is_own else rows
+            is_new = self.instance is None
+            self.instance = self.create(data) if is_new else self.update(self.instance, data)
+            return self.instance
+
+        return in_transaction(self, job_for(self.child).db, work)
+
+    def create(self, validated_data: Any) -> Any:
+        job = job_for(self.child)
+        return in_transaction(
+            self,
+            job.db,
+            lambda attempt: job.save(self._roots(validated_data, TreeBuilder(attempt)), attempt),
+        )
+
+    def update(self, instance: Any, validated_data: Any) -> Any:
+        self.instance = instance
+        return NestedListSerializer.create(self, validated_data)
+
+    def to_representation(self, data: Any) -> Any:
+        if self.child._above is not None:
+            return super().to_representation(data)
+        rows = list(data.all() if isinstance(data, Manager) else data)
+        with self.child._view.open(rows):
+            return super().to_representation(rows)
+
+
+def _named(row: Mapping[str, Any], model: type[Model], known: dict[Any, Model]) -> Model | None:
+    for name in key_names(model):
+        try:
+            return known.get(parse_key(model, row[name]))
+        except (KeyError, MalformedKeyError):
+            continue
+    return None

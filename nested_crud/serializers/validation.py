@@ -1,0 +1,299 @@
+"""Validate a tree once, each row against its stored self."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from rest_framework.exceptions import ValidationError
+from rest_framework.fields import SkipField, empty
+
+from nested_crud.conf import setting
+from nested_crud.engine import messages
+from nested_crud.engine.errors import ROW, Message, Problem, RefusedError
+from nested_crud.engine.job import Job
+from nested_crud.engine.keys import key_names
+from nested_crud.engine.load import Loader
+from nested_crud.engine.meta import label
+from nested_crud.engine.tree import Branch
+from nested_crud.serializers.errors import detail_of, invalid
+from nested_crud.serializers.scan import Scanner
+from nested_crud.serializers.sketch import Sent, Sketch
+from nested_crud.serializers.slots import Deferred, Slot
+from nested_crud.serializers.validated import Changes, Validated, copied, validated
+
+
+class Validation:
+    """One run of ``is_valid()``. Rows pass through their serializer's own methods, as in DRF."""
+
+    def __init__(self, serializer: Any, job: Job) -> None:
+        self.job = job
+        self.mode = serializer._layout.top.serializer._mode
+        self.loader = Loader(job.db)
+        self.scanner = Scanner(job.db, self.mode)
+        # Fields ask the root whether the update is partial, so that is where a new row says no.
+        self._root = serializer.root
+        self._partial = getattr(self._root, "partial", False)
+
+    def close(self) -> None:
+        for lookup in self.scanner.lookups:
+            lookup.end()
+
+    # A row
+
+    def row(self, sketch: Sketch, raw: Any) -> Any:
+        child = sketch.layout.serializer  # type: ignore[union-attr]
+        if not child._reads_raw_items and sketch.bare:
+            return self._reference(sketch)
+        state = self.enter(child, sketch)
+        try:
+            child.initial_data = raw
+            value = type(child).run_validation(child, self.own_copy(child, raw))
+            return validated(value, child._visit[1])
+        finally:
+            self.leave(child, state)
+
+    def own_copy(self, serializer: Any, raw: Any) -> Any:
+        """A ``to_internal_value()`` of the project's own may change what it is given."""
+        try:
+            return copied(raw) if serializer._reads_raw_items else raw
+        except RecursionError:
+            message = messages.TOO_DEEP.format(limit=setting("MAX_DEPTH"))
+            raise invalid([Problem((ROW,), message)]) from None
+
+    def enter(self, serializer: Any, sketch: Sketch) -> tuple[Any, ...]:
+        state = (serializer.instance, serializer.partial, getattr(self._root, "partial", False))
+        self._stand_at(serializer, sketch)
+        return state
+
+    def leave(self, serializer: Any, state: tuple[Any, ...]) -> None:
+        serializer.instance, serializer.partial, self._root.partial = state
+        serializer._visit = None
+        if serializer._is_muted:
+            del serializer.validate, serializer.run_validators, serializer._is_muted
+
+    def _stand_at(self, serializer: Any, sketch: Sketch) -> None:
+        serializer._visit = (self, sketch)
+        serializer.instance = instance = sketch.instance or sketch.stored
+        is_partial = instance is not None and (self._partial or sketch.is_link)
+        serializer.partial = self._root.partial = sketch.was_partial = is_partial
+
+    def internal_value(self, serializer: Any, sketch: Sketch, data: Any, stock: Any) -> Any:
+        """Our ``to_internal_value()``. `stock` is DRF's."""
+        if data is not sketch.raw or serializer._reads_raw_items:
+            sketch = self._read_again(sketch, data)
+            self._stand_at(serializer, sketch)
+        if sketch.error or sketch.problem:
+            self._raise_fault(sketch)
+        if sketch.is_link:
+            _mute(serializer)
+            if not sketch.stray and not sketch.matched:
+                return self._reference(sketch)
+        elif sketch.stored is None and sketch.slot and not sketch.slot.edge.options.create:
+            if not sketch.slot.edge.match_on:
+                raise invalid(
+                    [Problem((ROW,), messages.NO_CREATE.format(model=label(sketch.shape.model)))]
+                )
+        values = self._fields(sketch, stock)
+        return self._with_identity(values, sketch)
+
+    def _fields(self, sketch: Sketch, stock: Any) -> Any:
+        data, errors = sketch.data, {}
+        if sketch.sent:
+            data = dict(data)
+            for slot, sent in sketch.sent.items():
+                self._defer(data, slot, sent, sketch)
+        try:
+            values = stock(data)
+        except ValidationError as error:
+            if not isinstance(error.detail, dict) or not (sketch.sent or sketch.stray):
+                raise
+            spelled = {slot.input.field_name: sent.key for slot, sent in sketch.sent.items()}
+            errors = {spelled.get(key, key): detail for key, detail in error.detail.items()}
+        errors.update({key: [detail_of(message)] for key, message in sketch.stray.items()})
+        if errors:
+            raise ValidationError(errors)
+        return values
+
+    def _defer(self, data: dict[str, Any], slot: Slot, sent: Sent, sketch: Sketch) -> None:
+        for field in slot.id_fields:
+            data.pop(field.field_name, None)
+        if sent.error or not slot.lookup or slot.kind.many:
+            data[slot.input.field_name] = Deferred(partial(self._relation, slot, sent, sketch))
+
+    def _with_identity(self, values: Any, sketch: Sketch) -> Any:
+        """Add what names the row, which read-only fields and PATCH leave out."""
+        if sketch.slot is None and sketch.key_at == ():
+            return values
+        for name, value in sketch.values.items():
+            if sketch.stored is not None:
+                values.setdefault(name, value)
+        if sketch.stored is not None and sketch.key_at:
+            name = key_names(sketch.shape.model)[0]
+            values[name] = sketch.stored.pk
+        return values
+
+    def _reference(self, sketch: Sketch) -> Any:
+        if sketch.error or sketch.problem:
+            self._raise_fault(sketch)
+        if sketch.slot and not sketch.slot.is_nested:
+            return sketch.stored
+        key = {key_names(sketch.shape.model)[0]: sketch.stored.pk}  # type: ignore[union-attr]
+        return validated(Validated(key), sketch)
+
+    def _raise_fault(self, sketch: Sketch) -> None:
+        raise invalid([_fault(sketch)], under=sketch.path)
+
+    def _read_again(self, old: Sketch, data: Any) -> Sketch:
+        """Sketch the data that reached us, which the project's code may have reshaped."""
+        new = Sketch(old.slot, old.layout, data)
+        new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
+        self.scanner.rows -= old.weight
+        branch = None
+        if old.branch is None:
+            new.instance, new.key, new.key_at = old.instance, old.key, old.key_at
+            new.may_create, new.error = old.may_create, old.error
+        else:
+            branch = Branch(
+                old.branch.edge, old.branch.parent, old.branch.at, partial=old.branch.partial
+            )
+            branch.size = old.branch.size
+            branch.add(new, old.index)
+        try:
+            self.scanner.read(new, identify=branch is not None)
+        except RefusedError as error:
+            raise invalid(error.problems, under=new.path) from None
+        self.scanner.read_matches()
+        if branch:
+            self.loader.resolve([branch])
+        else:
+            self.loader.load_roots([new])
+        self.loader.load_below([new])
+        return new
+
+    # A relation
+
+    def _relation(self, slot: Slot, sent: Sent, parent: Sketch) -> Any:
+        if sent.error:
+            raise ValidationError([detail_of(sent.error)])
+        if not slot.kind.many:
+            return self._one(slot, sent, parent)
+        if sent.raw is None and not sent.transient:
+            slot.input.validate_empty_values(None)
+        if not sent.partial:
+            return self._items(slot, sent)
+        changes, errors = Changes(), {}
+        try:
+            with _without_minimum(slot.input):
+                changes.extend(self._items(slot, sent))
+        except ValidationError as error:
+            errors["upsert"] = error.detail
+        try:
+            sent.removed_rows = changes.removed = self._removed(slot, sent)
+        except ValidationError as error:
+            errors["remove"] = error.detail
+        if errors:
+            raise ValidationError(errors)
+        return changes
+
+    def _one(self, slot: Slot, sent: Sent, parent: Sketch) -> Any:
+        branch: Any = sent.branch
+        if branch.nodes and sent.transient:
+            return self._checked(slot, sent, self._reference(branch.nodes[0]))
+        if branch.nodes:
+            return self.row(branch.nodes[0], sent.raw)
+        if parent.stored is not None and not branch.current and not slot.kind.optional:
+            raise SkipField  # Its row is hidden, so it was shown as null.
+        if not slot.kind.optional and slot.input.allow_null:
+            message = messages.NOT_NULL.format(model=label(slot.edge.model))
+            raise ValidationError([detail_of(message)])
+        return slot.input.validate_empty_values(None)[1]
+
+    def _items(self, slot: Slot, sent: Sent) -> Any:
+        field = slot.input
+        if sent.branch is None:
+            return type(field).run_validation(field, sent.items)
+        sketches: Any = sent.branch.nodes
+        if not sent.transient:
+            with self.feeding(slot.child, sketches):
+                return type(field).run_validation(field, sent.items)
+        rows = self._references(sketches, sent.branch.path + (("upsert",) if sent.partial else ()))
+        if slot.is_nested:
+            # The list's own rules, such as allow_empty, hold for ids too.
+            with _answering(slot.child, lambda row=empty: row):
+                rows = type(field).run_validation(field, rows)
+        return self._checked(slot, sent, rows)
+
+    def _removed(self, slot: Slot, sent: Sent) -> list[Any]:
+        if sent.branch is None:
+            return [slot.input.child_relation.to_internal_value(raw) for raw in sent.removed]
+        return self._references(sent.branch.remove, (*sent.branch.path, "remove"))
+
+    def _references(self, sketches: Sequence[Any], under: tuple[Any, ...]) -> list[Any]:
+        if faults := [_fault(sketch) for sketch in sketches if sketch.error or sketch.problem]:
+            raise invalid(faults, under)
+        return [self._reference(sketch) for sketch in sketches]
+
+    def _checked(self, slot: Slot, sent: Sent, value: Any) -> Any:
+        """Run the validators of a listed transient key, which see the stored rows."""
+        branch: Any = sent.branch
+        rows = [node.stored for node in branch.nodes]
+        for field in slot.id_fields:
+            field.run_validators(rows if slot.kind.many else rows[0])
+            method = getattr(slot.owner.serializer, f"validate_{field.field_name}", None)
+            if method and field is not slot.input:
+                method(rows if slot.kind.many else rows[0])
+        return value
+
+    @contextmanager
+    def feeding(self, child: Any, sketches: Sequence[Sketch]) -> Iterator[None]:
+        """Give each item that a list serializer hands to its child the sketch that was made of it."""
+        upcoming = iter(sketches)
+
+        def validate(raw: Any = empty) -> Any:
+            sketch = next(upcoming, None)
+            if sketch is None or sketch.raw is not raw:
+                # A list serializer of the project's own has changed the items.
+                like = sketch or sketches[-1]
+                sketch = Sketch(like.slot, like.layout, empty)
+                sketch.branch, sketch.index, sketch.depth = like.branch, like.index, like.depth
+                sketch.siblings = like.siblings
+            return self.row(sketch, raw)
+
+        with _answering(child, validate):
+            yield
+
+
+@contextmanager
+def _answering(child: Any, validate: Any) -> Iterator[None]:
+    child.run_validation = validate
+    try:
+        yield
+    finally:
+        del child.run_validation
+
+
+@contextmanager
+def _without_minimum(field: Any) -> Iterator[None]:
+    """A few upserts say nothing about the length of the whole list."""
+    rules = {name: getattr(field, name, None) for name in ("allow_empty", "min_length")}
+    field.allow_empty, field.min_length = True, None
+    try:
+        yield
+    finally:
+        vars(field).update(rules)
+
+
+def _mute(serializer: Any) -> None:
+    """A row that is only linked has nothing for its serializer's own rules to judge."""
+    serializer.validate = lambda attrs: attrs
+    serializer.run_validators = lambda value: None
+    serializer._is_muted = True
+
+
+def _fault(sketch: Sketch) -> Problem:
+    if sketch.error is None:
+        return sketch.problem  # type: ignore[return-value]
+    message: Message = sketch.error[0]
+    at = sketch.error[1] or (() if not isinstance(sketch.raw, Mapping) or sketch.bare else (ROW,))
+    return Problem((*sketch.path, *at), message)

@@ -72,7 +72,7 @@ def _rule_of(permission: Any, request: Any, view: Any) -> Rule | None:
     if not isinstance(permission, AND | OR):
         method = getattr(permission, "has_nested_permission", None)
         return (lambda change: bool(method(request, view, change))) if method else None
-    sides = [permission.op1, permission.op2]
+    sides = [vars(permission)["op1"], vars(permission)["op2"]]
     if isinstance(permission, OR):
         sides = [side for side in sides if side.has_permission(request, view)]
     rules = [_rule_of(side, request, view) for side in sides]

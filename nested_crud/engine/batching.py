@@ -1,11 +1,9 @@
 """Writes are batched only where nothing can tell the difference."""
 
-from functools import cache
-
 from django.db import models
 from django.db.models import signals
 
-from nested_crud.engine.meta import Field, ModelClass, overrides
+from nested_crud.engine.meta import Field, ModelClass, cache, overrides
 from nested_crud.engine.rows import Row
 
 _CLOCKS = (models.DateField.pre_save, models.DateTimeField.pre_save, models.TimeField.pre_save)

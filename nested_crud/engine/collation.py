@@ -7,12 +7,11 @@ database's own unique index.
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 from django.db import connections, models
 
-from nested_crud.engine.meta import Field, value_field
+from nested_crud.engine.meta import Field, cache, value_field
 
 Fold = Callable[[tuple[Any, ...]], tuple[Any, ...]]
 

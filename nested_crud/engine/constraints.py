@@ -6,14 +6,13 @@ A rule with a condition or an expression beyond the simple ones here is left to 
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import F, Model, OrderBy, Q, UniqueConstraint
 from django.db.models.functions import Lower, Trim, Upper
 
-from nested_crud.engine.meta import Field, ModelClass, columns, key_fields
+from nested_crud.engine.meta import Field, ModelClass, cache, columns, key_fields
 
 Values = Mapping[str, Any]
 Test = Callable[[Values], bool | None]  # None is SQL's "unknown".

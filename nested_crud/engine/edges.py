@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, QuerySet
 
+from nested_crud.conf import setting
 from nested_crud.engine.conventions import live, soft_delete_field
 from nested_crud.engine.meta import Field, ModelClass, Query, columns, key_fields, table_of
 from nested_crud.engine.options import Relation, given_options, with_defaults
@@ -56,7 +57,7 @@ class Edge:
 
     @cached_property
     def policy(self) -> str:
-        """What removal does: `on_remove`, with "auto" worked out. Under "keep", explicit removal."""
+        """What removal does, with "auto" worked out. Under "keep": what explicit removal does."""
         policy = self.options.on_remove
         if policy == "soft_delete" and not soft_delete_field(self.model):
             policy = "auto"  # A project-wide default that this model cannot follow.
@@ -116,7 +117,7 @@ class Edge:
             )
         if given.get("on_remove") == "soft_delete" and not soft_delete_field(self.model):
             self._wrong(
-                f'on_remove="soft_delete" needs the field NESTED_CRUD["SOFT_DELETE_FIELD"] on '
+                f'on_remove="soft_delete" needs the field {setting("SOFT_DELETE_FIELD")!r} on '
                 f"{name}. Choices here: auto, unlink, delete, keep, error."
             )
         if given.get("through_defaults"):

@@ -62,7 +62,7 @@ def edits(instance: Model, stored: Model) -> dict[str, Any]:
 
 
 def rebase(instance: Model, stored: Model) -> None:
-    """Take as unedited all that is not an edit now, so that later changes to the row count as such."""
+    """Take as unedited all that is no edit now, whatever happens to the row later."""
     edited = edits(instance, stored)
     remember(instance)
     loaded = vars(instance._state)[_SLOT]

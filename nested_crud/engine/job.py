@@ -78,7 +78,7 @@ class Job:
     def _fresh(self, row: Row, current: dict[Any, Model], attempt: Attempt) -> Model:
         own = row.node.instance if row.node else None
         instance: Any = row.instance or own or row.stored
-        if instance is own:
+        if own is not None and instance is own:
             attempt.protect(instance)
         source = current.get(row.pk) or (row.stored if row.instance is None else None)
         if source is not None:

@@ -2,13 +2,12 @@
 
 import json
 import re
-from functools import cache
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from nested_crud.engine.meta import Field, ModelClass, columns, key_fields, value_field
+from nested_crud.engine.meta import Field, ModelClass, cache, columns, key_fields, value_field
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")

@@ -274,9 +274,9 @@ def _is_anonymous(node: Node) -> bool:
 
 
 def _match_value(node: Node, attname: str) -> Any:
-    field = columns(node.shape.model)[attname]
+    field: Any = columns(node.shape.model)[attname]
     for branch in node.branches:
-        if branch.edge.kind.local_key is field and branch.nodes:
+        if branch.edge.kind.local_key == field and branch.nodes:
             target = branch.nodes[0]
             if target.stored is None:
                 return target.identity

@@ -1,7 +1,8 @@
 """Cached facts about model classes."""
 
-from functools import cache
-from typing import Any, TypeAlias
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
 
 from django.db import models
 
@@ -9,6 +10,13 @@ from django.db import models
 Field: TypeAlias = Any
 ModelClass: TypeAlias = type[models.Model]
 Query: TypeAlias = "models.QuerySet[Any]"
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def cache(function: F) -> F:
+    """``functools.cache`` that keeps the function's signature for type checkers."""
+    return cast(F, functools.cache(function))
 
 
 @cache
@@ -53,7 +61,7 @@ def value_field(field: Field) -> Field:
     return field
 
 
-def overrides(cls: type, base: type, *methods: str) -> bool:
+def overrides(cls: type, base: Any, *methods: str) -> bool:
     return any(getattr(cls, name) is not getattr(base, name) for name in methods)
 
 

@@ -1,13 +1,12 @@
 """The stored rows that refer to given rows, read once a key and value."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 from django.db.models import Model
 
 from nested_crud.engine import on_delete
-from nested_crud.engine.meta import Field, ModelClass
+from nested_crud.engine.meta import Field, ModelClass, cache
 from nested_crud.engine.queries import all_rows
 from nested_crud.engine.relations import Kind, inbound
 
@@ -23,9 +22,10 @@ class Way(NamedTuple):
 
 @cache
 def ways(model: ModelClass) -> tuple[Way, ...]:
+    sides: Any = model._meta.get_fields(include_hidden=True)
     junctions = {
         field.remote_field.through: field
-        for side in model._meta.get_fields(include_hidden=True)
+        for side in sides
         if side.many_to_many and (field := getattr(side, "field", side))
     }
     return tuple(

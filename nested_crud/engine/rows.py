@@ -174,10 +174,10 @@ class Rows:
                 self._refuse(messages.KEY_CHANGED, row, field, by)
                 return False
             row.old[attname] = old
-        if attname in row.values and not same(field, row.values[attname], value):
-            # Roots in a list count as sent one after the other. One root must agree with itself.
-            if _root(self.set_by(row, field)) is _root(by):
-                self._refuse(messages.CONTRADICTION, row, field, by)
+        differs = attname in row.values and not same(field, row.values[attname], value)
+        # Roots in a list count as sent one after the other. One root must agree with itself.
+        if differs and _root(self.set_by(row, field)) is _root(by):
+            self._refuse(messages.CONTRADICTION, row, field, by)
         if by is not row.origin:
             self._set_by[row, attname] = by
         row.values[attname] = value

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.db.models import FileField, JSONField
 
@@ -13,7 +14,14 @@ def same(field: Field, old: Any, new: Any) -> bool:
         return _same_json(old, new)
     if isinstance(field, FileField):
         return old is new or (not is_upload(new) and (old or "") == (new or ""))
-    return bool(old == new)
+    if old == new:
+        return True
+    if type(old) is type(new) or not (isinstance(old, str) or isinstance(new, str)):
+        return False
+    try:
+        return None not in (old, new) and bool(old == field.to_python(new))  # "7" is 7.
+    except (ValidationError, TypeError, ValueError):
+        return False
 
 
 def is_upload(value: Any) -> bool:

@@ -10,7 +10,7 @@ def adapt(serializer: Any, mixin: type) -> None:
 
     Only this instance changes class. DRF copies declared fields for each serializer it builds.
     """
-    cls = type(serializer)
+    cls: Any = type(serializer)
     if issubclass(cls, mixin):
         return
     if issubclass(mixin, cls):

@@ -15,6 +15,9 @@ from nested_crud.serializers.spelling import transient_keys
 class IdField(Field):  # type: ignore[type-arg]
     """The id or ids of a relation. Its slot does the reading and validating."""
 
+    field_name: str
+    source: str
+
     def __init__(self, *, relation: str, many: bool, **kwargs: Any) -> None:
         #: The name of the relation's own field, whether or not the serializer has one.
         self.relation = relation

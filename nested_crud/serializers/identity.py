@@ -37,7 +37,9 @@ class Identity:
         parts = [key for key in key_fields(model) if key.name not in back]
         written = {columns(model).get(f.source) for f in fields.values() if not f.read_only}
         self.is_writable = bool(parts) and all(part in written for part in parts)
-        self._url = next(
+        #: The field that takes the key, if one does, whichever name it is sent under.
+        self._input = next((n for n in own if n in self.keys and not fields[n].read_only), None)
+        self._url: Any = next(
             (f for f in fields.values() if isinstance(f, HyperlinkedIdentityField)), None
         )
         #: The unique column that the serializer shows as "id" in place of the primary key.
@@ -48,7 +50,7 @@ class Identity:
             and (column := columns(model).get(fields["id"].source))
         ):
             self._public = column if identifies(model, frozenset({column.attname})) else None
-        self.all_keys = {*self.keys, *([self._url.field_name] if self._url else [])}
+        self.all_keys: set[str] = {*self.keys, *([str(self._url.field_name)] if self._url else [])}
         self.all_keys |= {"id"} if self._public else set()
 
     def read_bare(self, sketch: Sketch) -> None:
@@ -74,6 +76,8 @@ class Identity:
             elif key != sketch.key:
                 sketch.error = (TWO_KEYS, (name,))
         if sketch.key is not None:
+            if self._input and data.get(self._input) in (None, ""):
+                sketch.data = {**data, self._input: data[sketch.key_at[0]]}  # type: ignore[index]
             return
         if self._url and data.get(self._url.field_name):
             self._read_url(sketch, data[self._url.field_name], (self._url.field_name,))
@@ -82,7 +86,7 @@ class Identity:
             sketch.may_create = not self.fields["id"].read_only
 
     def _read_url(self, sketch: Sketch, url: Any, at: tuple[str, ...]) -> None:
-        field: Any = self._url
+        field = self._url
         try:
             path = unquote(urlparse(url).path) if isinstance(url, str) else ""
             match = resolve("/" + path.removeprefix(get_script_prefix()).removeprefix("/"))

@@ -19,6 +19,7 @@ from nested_crud.engine.relations import Kind, kinds
 from nested_crud.engine.tree import Shape
 from nested_crud.serializers.fields import IdField
 from nested_crud.serializers.identity import Identity
+from nested_crud.serializers.recursive import unfold_recursion
 from nested_crud.serializers.slots import Slot, child_of, related_field_of
 from nested_crud.serializers.spelling import stem, transient_keys
 from nested_crud.serializers.uniqueness import take_over_unique_validators
@@ -32,12 +33,13 @@ class Layout:
         self.depth: int = above.owner.depth + 1 if above else 0
         self.model: ModelClass = serializer.Meta.model
         self.relations = self._relations()
+        unfold_recursion(serializer)
         protect_managed_fields(self.model, serializer.fields)
         self._protect_nesting()
         self.slots = self._slots()
         #: The writable relations, by source. A nested field comes before a plain one.
         self.inputs = self._inputs()
-        self.shape = Shape(
+        self.shape: Shape = Shape(
             self.model,
             edges=lambda: [slot.edge for slot in self.slots if not slot.via],
             names=self._names(),
@@ -85,12 +87,14 @@ class Layout:
 
     def meant_by(self, key: str) -> str | None:
         """The transient key that this unknown key is a near miss of."""
-        return self._stems.get(stem(key))
+        keys = self._stems.get(stem(key), ())
+        is_snake = key.endswith(("_id", "_ids"))
+        return next(iter(reversed(keys) if is_snake else keys), None)
 
     @cached_property
-    def _stems(self) -> dict[str | None, str]:
+    def _stems(self) -> dict[str | None, tuple[str, ...]]:
         return {
-            stem(key): slot.id_keys[0]
+            stem(key): slot.id_keys
             for slot in self.writable
             if slot.id_keys
             for key in (*transient_keys(slot.source, many=True), slot.id_keys[0])

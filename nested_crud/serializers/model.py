@@ -24,7 +24,6 @@ from nested_crud.serializers.layout import Layout, protect_managed_fields
 from nested_crud.serializers.lists import NestedListSerializer
 from nested_crud.serializers.mode import Mode, job_for
 from nested_crud.serializers.output import View
-from nested_crud.serializers.recursive import repeat
 from nested_crud.serializers.saving import in_transaction
 from nested_crud.serializers.sketch import Sketch
 from nested_crud.serializers.slots import Slot, child_of
@@ -69,7 +68,7 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
     # Fields
 
     def get_fields(self) -> dict[str, Any]:
-        fields = {name: repeat(self, field) for name, field in super().get_fields().items()}
+        fields = super().get_fields()
         for field in fields.values():
             if (child := child_of(field)) is not None:
                 adapt(child, NestedModelSerializerMixin)
@@ -87,14 +86,6 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
 
     def get_unique_together_constraints(self, model: Any) -> Any:
         return iter(())  # The engine judges these, on the final state.
-
-    def get_initial(self) -> Any:
-        if self._repeats and not hasattr(self, "initial_data"):
-            return None
-        return super().get_initial()
-
-    def __repr__(self) -> str:
-        return "RecursiveSerializer()" if self._repeats else super().__repr__()
 
     @cached_property
     def _layout(self) -> Layout:

@@ -13,17 +13,17 @@ from nested_crud.conf import setting
 from nested_crud.engine import read
 from nested_crud.engine.meta import columns, overrides, table_of
 from nested_crud.engine.relations import Kind
-from nested_crud.serializers.fields import IdField, ids_of
+from nested_crud.serializers.fields import ids_of
 from nested_crud.serializers.layout import Layout, follow
 from nested_crud.serializers.slots import Slot, related_field_of
 from nested_crud.serializers.validated import sketch_of
 
 
 def expansions(serializer: Any) -> set[str]:
-    """The dotted paths asked for by ``expand=``, the context or ``?expand=``, and their prefixes."""
+    """The paths asked for by ``expand=``, the context or ``?expand=``, and their prefixes."""
     asked = serializer._expand or serializer.context.get("expand")
     if asked is None:
-        query = getattr(serializer.context.get("request"), "query_params", None)
+        query: Any = getattr(serializer.context.get("request"), "query_params", None)
         asked = query.getlist("expand") if hasattr(query, "getlist") else ()
     texts = [asked] if isinstance(asked, str) else asked
     paths = [
@@ -74,10 +74,11 @@ class View:
     def _connect(self, slot: Slot) -> bool:
         """Have the slot's fields take their rows from the rendering. False if they need none."""
         needs_rows = False
+        field: Any
         for field in (slot.field, *slot.id_fields):
             if field is None or field.write_only:
                 continue
-            as_ids = isinstance(field, IdField) or (slot.child and not self.is_nested(slot))
+            as_ids = field in slot.id_fields or (slot.child and not self.is_nested(slot))
             if as_ids:
                 field.to_representation = ids_of
             if key := _key_on_parent(slot, field, as_ids=bool(as_ids)):

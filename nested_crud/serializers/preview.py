@@ -20,7 +20,7 @@ def plan_as_json(plan: Plan, layout: Layout) -> dict[str, Any]:
                 "model": change.model._meta.label_lower,
                 "pk": ids_of(change.pk),
                 "path": [int(step) if isinstance(step, int) else step for step in change.path],
-                "fields": _fields(change, layouts.get(change._shape)),  # type: ignore[arg-type]
+                "fields": _fields(change, layouts.get(change._shape)),
             }
             for change in plan.changes
             if change._shape is not None

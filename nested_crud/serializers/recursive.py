@@ -8,6 +8,9 @@ from rest_framework.serializers import ListSerializer, Serializer
 class RecursiveSerializerMixin(Serializer):  # type: ignore[type-arg]
     """Stands for the serializer that declares it: ``children = RecursiveSerializer(many=True)``."""
 
+    def get_initial(self) -> Any:
+        return None
+
     def to_representation(self, instance: Any) -> Any:
         # A nested serializer replaces this field; under a plain one it can still be read.
         owner = self.parent.parent if isinstance(self.parent, ListSerializer) else self.parent
@@ -18,16 +21,15 @@ class RecursiveSerializer(RecursiveSerializerMixin):
     pass
 
 
-def repeat(owner: Any, field: Any) -> Any:
-    """The field itself or, for a placeholder, the owner's class with the same arguments."""
-    is_list = isinstance(field, ListSerializer)
-    placeholder = field.child if is_list else field
-    if not isinstance(placeholder, RecursiveSerializerMixin):
-        return field
-    arguments = {key: value for key, value in field._kwargs.items() if key != "child"}
-    repeated = type(owner)(**{**arguments, "many": is_list})
-    (repeated.child if is_list else repeated)._repeats = True
-    if not is_list:
-        # An HTML form cannot hold a fieldset without end; an input takes the row's id.
-        repeated.style = {"base_template": "input.html", **repeated.style}
-    return repeated
+def unfold_recursion(owner: Any) -> None:
+    """Replace each placeholder with the owner's class, given the same arguments.
+
+    This waits until the owner is used, so that code that walks over all fields comes to an end.
+    """
+    for name, field in list(owner.fields.items()):
+        is_list = isinstance(field, ListSerializer)
+        if isinstance(field.child if is_list else field, RecursiveSerializerMixin):
+            arguments = {key: value for key, value in field._kwargs.items() if key != "child"}
+            repeated = owner.fields[name] = type(owner)(**{**arguments, "many": is_list})
+            repeated.read_only, repeated.required = field.read_only, field.required
+            (repeated.child if is_list else repeated)._repeats = True

@@ -75,6 +75,7 @@ class Scanner:
             data = sketch.data = from_form(layout, data, is_root=sketch.slot is None)
         if identify:
             layout.identity.read(sketch, data)
+            data = sketch.data
         if not layout.known_keys.issuperset(data):
             self._note_stray_keys(sketch, layout)
         if sketch.slot and self._is_reference(sketch, layout, sketch.slot):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from nested_crud.engine.errors import Message
 from nested_crud.engine.tree import Branch, Node
@@ -32,7 +32,7 @@ class Sketch(Node):
     weight: int = 0
 
     def __init__(self, slot: Slot | None, layout: Layout | None, raw: Any) -> None:
-        self.shape = layout.shape if layout else slot.edge.shape  # type: ignore[union-attr]
+        self.shape = (layout or cast("Slot", slot).edge).shape
         self.values = {}
         self.slot = slot
         self.layout = layout

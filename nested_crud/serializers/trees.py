@@ -53,7 +53,7 @@ class TreeBuilder:
             slot, value = layout.inputs.get(source), data[source]
             is_row = value is None or isinstance(value, Model)
             if is_row and relations[source].local_key and (slot is None or slot.is_column):
-                if sketch and slot in sketch.sent:
+                if sketch and slot and slot in sketch.sent:
                     node.names = {**node.names, source: sketch.sent[slot].key}
             else:
                 self._grow(node, layout, source, node.values.pop(source), sketch)

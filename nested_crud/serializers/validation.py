@@ -49,7 +49,9 @@ class Validation:
         try:
             child.initial_data = raw
             value = type(child).run_validation(child, self.own_copy(child, raw))
-            return validated(value, child._visit[1])
+            sketch = child._visit[1]
+            # A validate() that builds a new dict does not mean to make the row a new one.
+            return validated(self._with_identity(value, sketch), sketch)
         finally:
             self.leave(child, state)
 
@@ -89,16 +91,15 @@ class Validation:
             _mute(serializer)
             if not sketch.stray and not sketch.matched:
                 return self._reference(sketch)
-        elif sketch.stored is None and sketch.slot and not sketch.slot.edge.options.create:
-            if not sketch.slot.edge.match_on:
-                raise invalid(
-                    [Problem((ROW,), messages.NO_CREATE.format(model=label(sketch.shape.model)))]
-                )
+        elif sketch.stored is None and _is_link_only(sketch.slot):
+            message = messages.NO_CREATE.format(model=label(sketch.shape.model))
+            raise invalid([Problem((ROW,), message)])
         values = self._fields(sketch, stock)
         return self._with_identity(values, sketch)
 
     def _fields(self, sketch: Sketch, stock: Any) -> Any:
-        data, errors = sketch.data, {}
+        data = sketch.data
+        errors: dict[Any, Any] = {}
         if sketch.sent:
             data = dict(data)
             for slot, sent in sketch.sent.items():
@@ -115,7 +116,7 @@ class Validation:
             raise ValidationError(errors)
         return values
 
-    def _defer(self, data: dict[str, Any], slot: Slot, sent: Sent, sketch: Sketch) -> None:
+    def _defer(self, data: dict[Any, Any], slot: Slot, sent: Sent, sketch: Sketch) -> None:
         for field in slot.id_fields:
             data.pop(field.field_name, None)
         if sent.error or not slot.lookup or slot.kind.many:
@@ -123,7 +124,7 @@ class Validation:
 
     def _with_identity(self, values: Any, sketch: Sketch) -> Any:
         """Add what names the row, which read-only fields and PATCH leave out."""
-        if sketch.slot is None and sketch.key_at == ():
+        if not isinstance(values, dict) or (sketch.slot is None and not sketch.key_at):
             return values
         for name, value in sketch.values.items():
             if sketch.stored is not None:
@@ -247,7 +248,7 @@ class Validation:
 
     @contextmanager
     def feeding(self, child: Any, sketches: Sequence[Sketch]) -> Iterator[None]:
-        """Give each item that a list serializer hands to its child the sketch that was made of it."""
+        """Pair each item that a list serializer hands to its child with its sketch."""
         upcoming = iter(sketches)
 
         def validate(raw: Any = empty) -> Any:
@@ -282,6 +283,11 @@ def _without_minimum(field: Any) -> Iterator[None]:
         yield
     finally:
         vars(field).update(rules)
+
+
+def _is_link_only(slot: Slot | None) -> bool:
+    # With match_on the engine decides, since validation may yet respell the values.
+    return slot is not None and not slot.edge.options.create and not slot.edge.match_on
 
 
 def _mute(serializer: Any) -> None:

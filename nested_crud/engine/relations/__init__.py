@@ -1,10 +1,8 @@
 """The kinds of relation, behind one interface. No other module asks which kind it has."""
 
-from functools import cache
-
 from django.db import models
 
-from nested_crud.engine.meta import ModelClass
+from nested_crud.engine.meta import ModelClass, cache
 from nested_crud.engine.relations.base import Kind
 from nested_crud.engine.relations.forward import Forward
 from nested_crud.engine.relations.many_to_many import ManyToMany

@@ -104,7 +104,8 @@ def _random_text(field: Field, db: str, taken: set[Any]) -> Iterator[str]:
 
 
 def _random_time() -> datetime.time:
-    return datetime.time(*(secrets.randbelow(limit) for limit in (24, 60, 60, 1_000_000)))
+    since_midnight = datetime.timedelta(microseconds=secrets.randbelow(86_400 * 10**6))
+    return (datetime.datetime.min + since_midnight).time()  # noqa: DTZ901
 
 
 def _past_the_end(field: Field, db: str, taken: set[Any]) -> Iterator[Any]:

@@ -1,7 +1,6 @@
 """Insert and update one batch of rows: together where possible, else one at a time."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 from django.db import connections
@@ -9,7 +8,7 @@ from django.db.models import FileField, Model
 
 from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.meta import Field, ModelClass, columns, value_field
+from nested_crud.engine.meta import Field, ModelClass, cache, columns, value_field
 from nested_crud.engine.queries import all_rows, by_key, locking, parameter_limit
 from nested_crud.engine.rows import Ref, Row
 from nested_crud.engine.transaction import Attempt
@@ -26,7 +25,8 @@ class Saver:
     def save(self, batch: list[Row]) -> None:
         """The rows are of one model, and all new or all stored."""
         is_new = batch[0].stored is None
-        alone, together = [], []
+        alone: list[Row] = []
+        together: list[Row] = []
         for row in batch:
             is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
             (alone if is_alone else together).append(row)
@@ -95,7 +95,7 @@ class Saver:
             self._apply(row).save(force_insert=True, using=self.db)
 
     def _base(self, row: Row) -> Model | None:
-        """The object to write through: the caller's own, brought up to date, else the loaded one."""
+        """The object to write: the caller's own, brought up to date, else the loaded one."""
         own = row.node.instance if row.node else None
         if own is None:
             return row.stored
@@ -152,6 +152,7 @@ def _object_of(other: Row | Model | None) -> Model | None:
 
 def copy_columns(source: Model, target: Model, but: Sequence[str] | dict[str, Any] = ()) -> None:
     known = vars(target)
+    field: Field
     for field in source._meta.concrete_fields:
         name = field.attname
         if name in but or name not in vars(source):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.meta import columns
+from nested_crud.engine.meta import ModelClass, columns
 from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.rows import Row, Rows, resolved
 from nested_crud.engine.transaction import Attempt
@@ -67,7 +67,7 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
     schedule = Schedule(rows, after)
     for batch in schedule:
         saver.save(batch)
-    tables: dict[object, dict[Row, Edit]] = {}
+    tables: dict[ModelClass, dict[Row, Edit]] = {}
     for row, references in schedule.postponed.items():
         row.values.update(references)
         for name, reference in references.items():
@@ -77,7 +77,7 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
             edit.values[field] = resolved(reference)
     for model, edits in tables.items():
         with blamed_on(list(edits)[:1]):
-            update_rows(model, list(edits.values()), saver.db)  # type: ignore[arg-type]
+            update_rows(model, list(edits.values()), saver.db)
 
 
 def _confirm(rows: Rows) -> None:
@@ -92,7 +92,7 @@ def _confirm(rows: Rows) -> None:
     for row in rows:
         node = row.node
         if node and node.branch and node.shape.version_field in row.old:
-            watched.setdefault(row, []).append(node.shape.version_field)  # type: ignore[arg-type]
+            watched.setdefault(row, []).append(node.shape.version_field)
     for model, group in rows.by_model(list(watched)).items():
         current = by_key(locking(all_rows(model, rows.db)), [row.pk for row in group])
         for row in group:

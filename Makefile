@@ -20,13 +20,16 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test lint tox
+.PHONY: help demo test browser lint tox bench load
 
 help:
-	@echo "make demo   serve the example site on $(SITE) (PORT=... for another port)"
-	@echo "make test   run the tests on SQLite (ARGS=... goes to pytest)"
-	@echo "make lint   run ruff and mypy"
-	@echo "make tox    test the wheel across versions and databases (ARGS=... goes to tox)"
+	@echo "make demo     serve the example site on $(SITE) (PORT=... for another port)"
+	@echo "make test     run the tests on SQLite (ARGS=... goes to pytest)"
+	@echo "make browser  run the tests that drive Chromium, which must be installed"
+	@echo "make lint     run ruff and mypy"
+	@echo "make tox      test the wheel across versions and databases (ARGS=... goes to tox)"
+	@echo "make bench    compare speed with other packages (ARGS=--help for the options)"
+	@echo "make load     put the example site under load (ARGS=--help for the options)"
 
 demo: $(VENV)/example.installed
 	$(BIN)/python manage.py migrate --verbosity 0
@@ -37,6 +40,9 @@ demo: $(VENV)/example.installed
 test: $(VENV)/test.installed
 	$(BIN)/python -m pytest $(ARGS)
 
+browser: $(VENV)/test.installed $(VENV)/browser.installed
+	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser $(ARGS)
+
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -46,6 +52,12 @@ lint: $(VENV)/lint.installed
 tox: $(VENV)/tox.installed
 	rm -rf build
 	$(BIN)/tox run $(ARGS)
+
+bench: $(VENV)/bench.installed $(VENV)/example.installed $(VENV)/postgres.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+load: $(VENV)/load.installed $(VENV)/example.installed $(VENV)/postgres.installed
+	$(BIN)/python -m loadtest $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

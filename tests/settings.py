@@ -1,19 +1,34 @@
 """Settings for the test suite.
 
 ``DATABASE_URL`` chooses the database. ``TEST_DATABASE_NAME`` names the one that is created on a
-server, so that several runs can share that server.
+server, so that several runs can share that server. The aliases "other" and "replica" are separate
+databases of the same kind, created only when a selected test asks for them.
 """
 
 import os
+from pathlib import Path
 
 import dj_database_url
 
-database = dj_database_url.parse(os.environ.get("DATABASE_URL") or "sqlite://:memory:")
-if "sqlite" not in database["ENGINE"]:
-    database["TEST"] = {"NAME": os.environ.get("TEST_DATABASE_NAME")}
-if "mysql" in database["ENGINE"]:
-    database["TEST"]["CHARSET"] = "utf8mb4"
-DATABASES = {"default": database}
+
+def database(suffix=""):
+    config = dj_database_url.parse(os.environ.get("DATABASE_URL") or "sqlite://:memory:")
+    config["TEST"] = {"DEPENDENCIES": []}
+    if "sqlite" not in config["ENGINE"]:
+        name = os.environ.get("TEST_DATABASE_NAME") or f"test_{config['NAME']}"
+        config["TEST"]["NAME"] = name + suffix
+    if "mysql" in config["ENGINE"]:
+        config["TEST"]["CHARSET"] = "utf8mb4"
+    return config
+
+
+DATABASES = {"default": database(), "other": database("_other"), "replica": database("_replica")}
+
+# A folder of tests keeps the models that only it needs in a package named "app".
+FOLDER_APPS = [
+    f"tests.{init.parents[1].name}.app"
+    for init in sorted(Path(__file__).parent.glob("*/app/__init__.py"))
+]
 
 INSTALLED_APPS = [
     "django.contrib.admin",
@@ -27,6 +42,7 @@ INSTALLED_APPS = [
     "example_project.library",
     "example_project.shop",
     "tests.testapp",
+    *FOLDER_APPS,
 ]
 
 # Apps without migrations get their tables first, so the two that the test app points at go
@@ -64,6 +80,7 @@ STORAGES = {
 
 REST_FRAMEWORK = {"TEST_REQUEST_DEFAULT_FORMAT": "json"}
 
+ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 MEDIA_URL = "/media/"
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

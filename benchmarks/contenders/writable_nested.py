@@ -1,0 +1,5 @@
+from drf_writable_nested import WritableNestedModelSerializer
+
+from benchmarks.contenders.declarative import serializers_on
+
+SERIALIZERS = serializers_on(WritableNestedModelSerializer)

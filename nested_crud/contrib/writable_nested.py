@@ -1,0 +1,153 @@
+"""Take in a serializer that is built on drf-writable-nested, or on ``nested_crud.compat``.
+
+That package is known here by its name alone: importing it needs ``django.contrib.contenttypes``.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Model
+from django.utils.translation import gettext_lazy as _
+from rest_framework.exceptions import ErrorDetail, ValidationError
+from rest_framework.serializers import ModelSerializer
+
+from nested_crud.engine import messages
+from nested_crud.engine.meta import ModelClass, label
+
+WHOLE_LIST = _('This relation does not take "upsert" and "remove". Send the whole list.')
+
+
+class Link(dict[str, Any]):
+    """Stands in a payload for a row that was named by its id alone."""
+
+    def __init__(self, row: Model) -> None:
+        super().__init__(dict.fromkeys(("pk", row._meta.pk.attname), str(row.pk)))
+        self.row = row
+
+
+class LinkSaver:
+    """Stands for the serializer of a linked row, and writes only its key to the parent."""
+
+    def __init__(self, row: Model, given: Any) -> None:
+        self.row = row
+        self.given = given
+
+    def is_valid(self, *, raise_exception: bool = False) -> bool:
+        return True
+
+    def save(self, **values: Any) -> Model:
+        keys = {name: value for name, value in values.items() if name not in self.given}
+        if any(getattr(self.row, name, None) != value for name, value in keys.items()):
+            for name, value in keys.items():
+                setattr(self.row, name, value)
+            self.row.save()
+        return self.row
+
+
+class Refusal:
+    """Stands for the serializer of a row that is out of reach, to put the error in its place."""
+
+    def __init__(self, model: ModelClass, data: Any) -> None:
+        message = messages.NOT_FOUND.format(model=label(model))
+        self.errors: Any = [ErrorDetail(message.text, message.code)]
+        if not isinstance(data, Link):
+            self.errors = {"pk" if data.get("pk") else model._meta.pk.attname: self.errors}
+
+    def is_valid(self, *, raise_exception: bool = False) -> bool:
+        raise ValidationError(self.errors)
+
+
+class Linking:
+    # Lets drf-writable-nested save a Link.
+
+    _passed_down: dict[str, set[str]] = {}
+
+    def _get_serializer_for_field(self, field: Any, **kwargs: Any) -> Any:
+        row, data = kwargs.get("instance"), kwargs.get("data")
+        if not isinstance(data, Link):
+            return super()._get_serializer_for_field(field, **kwargs)  # type: ignore[misc]
+        if row is None:
+            return Refusal(field.Meta.model, data)
+        # What save() passes down is meant for the rows that are written, not for linked ones.
+        name = field.field_name or field.parent.field_name
+        return LinkSaver(row, self._passed_down.get(name, ()))
+
+    def save(self, **kwargs: Any) -> Any:
+        self._passed_down = {k: set(v) for k, v in kwargs.items() if isinstance(v, dict)}
+        return super().save(**kwargs)  # type: ignore[misc]
+
+
+class Bridge(Linking):
+    # Gives drf-writable-nested's code the payload that a nested serializer has validated.
+
+    @cached_property
+    def _save_kwargs(self) -> Any:
+        return defaultdict(dict)
+
+    def get_initial(self) -> Any:
+        initial = super().get_initial()  # type: ignore[misc]
+        sketch = getattr(getattr(self, "_validated_data", None), "sketch", None)
+        for slot, sent in sketch.sent.items() if sketch else ():
+            if slot.is_nested and sent.partial:
+                raise ValidationError({sent.key: [WHOLE_LIST]})
+            if slot.is_nested:
+                items = [_item(node) for node in sent.branch.nodes]
+                initial[slot.name] = items if slot.kind.many else next(iter(items), None)
+        return initial
+
+
+def _item(sketch: Any) -> Any:
+    if sketch.is_link:
+        return Link(sketch.stored)
+    if not isinstance(sketch.data, _Item):
+        sketch.data = _Item(sketch.data, **(Link(sketch.stored) if sketch.stored else {}))
+    return sketch.data
+
+
+class _Item(dict[str, Any]):
+    """A copy of an item. drf-writable-nested notes the saved row's key in it, and reads it back."""
+
+
+def is_legacy(cls: type) -> bool:
+    """Whether this very class is one of that package's serializers, or of compat's."""
+    is_theirs = cls.__module__.startswith(("drf_writable_nested.", "nested_crud.compat."))
+    return is_theirs and issubclass(cls, ModelSerializer) and "_adapted_from" not in vars(cls)
+
+
+def overridden_hooks(cls: type) -> list[str]:
+    """The methods of drf-writable-nested's nested mixins that the project has replaced."""
+    hooks = {name for base in _nested_bases(cls.__mro__) for name in vars(base)}
+    own = [base for base in cls.__mro__ if not is_legacy(base) and not issubclass(Bridge, base)]
+    replaced = {name for base in own for name in vars(base) if callable(getattr(base, name, None))}
+    return sorted(name for name in hooks & replaced if not hasattr(ModelSerializer, name))
+
+
+def _nested_bases(classes: Any) -> list[type]:
+    return [
+        base
+        for base in classes
+        if base.__module__.startswith("drf_writable_nested.")
+        and base.__name__ != "UniqueFieldsMixin"
+    ]
+
+
+def metaclass_for(cls: type, mixin: type) -> type:
+    """The metaclass of ``(cls, mixin)``, which decides whose code writes the relations.
+
+    Our mixin does, unless the project has overridden a hook that only drf-writable-nested calls.
+    No order of base classes can say this, since projects mix theirs in among that package's.
+    """
+    if not any(map(is_legacy, cls.__mro__)):
+        return type(cls)
+    keeps_writing = bool(overridden_hooks(cls))
+
+    def mro(self: type) -> list[type]:
+        classes = type.mro(self)
+        theirs = [Bridge, Linking, *_nested_bases(classes)]
+        # A nested serializer already does what compat's classes and UniqueFieldsMixin add.
+        order = [base for base in classes if not is_legacy(base) and base not in theirs]
+        at = order.index(mixin if keeps_writing else ModelSerializer)
+        return [*order[:at], *(theirs if _nested_bases(classes) else ()), *order[at:]]
+
+    return type(type(cls).__name__, (type(cls),), {"mro": mro})

@@ -44,11 +44,13 @@ def authorizer(view: Any, request: Any) -> Callable[[Plan], None] | None:
     """What a view and its permission classes ask of a plan."""
     permissions = view.get_permissions() if hasattr(view, "get_permissions") else ()
     rules = [rule for one in permissions if (rule := _rule_of(one, request, view))]
-    hook = getattr(view, "has_nested_permission", None)
-    return enforcing([*rules, *([hook] if hook and not hasattr(hook, "allows_all") else [])])
+    return enforcing([*rules, getattr(view, "has_nested_permission", allow_all)])
 
 
-def enforcing(rules: Sequence[Rule]) -> Callable[[Plan], None] | None:
+def enforcing(hooks: Sequence[Any]) -> Callable[[Plan], None] | None:
+    # Describing a plan takes time, which is spared where nobody asks.
+    rules = [hook for hook in hooks if getattr(hook, "__func__", hook) is not allow_all]
+
     def authorize(plan: Plan) -> None:
         for change in plan.changes:
             if not all(rule(change) for rule in rules):
@@ -60,10 +62,6 @@ def enforcing(rules: Sequence[Rule]) -> Callable[[Plan], None] | None:
 def allow_all(self: Any, change: Change) -> bool:
     """Whether this change may be made. Override it to refuse some; nothing is then written."""
     return True
-
-
-# Describing a plan takes time, which is spared where nobody asks.
-allow_all.allows_all = True  # type: ignore[attr-defined]
 
 
 def _rule_of(permission: Any, request: Any, view: Any) -> Rule | None:

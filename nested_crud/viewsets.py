@@ -81,14 +81,21 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         instance = self.get_object()
         serializer = self._deleting_serializer(instance)
         with as_drf_errors():
-            plan = job_for(serializer, instance).plan([_root(serializer, instance)], delete=True)
+            plan = job_for(serializer, instance).plan(
+                [Node.of_stored(serializer._layout.shape, instance)], delete=True
+            )
         return Response(plan_as_json(plan, serializer._layout))
 
     def perform_destroy(self, instance: Any) -> None:
         serializer = self._deleting_serializer(instance)
         job = job_for(serializer, instance)
         with as_drf_errors():
-            atomically(job.db, lambda attempt: job.delete([_root(serializer, instance)], attempt))
+            atomically(
+                job.db,
+                lambda attempt: job.delete(
+                    [Node.of_stored(serializer._layout.shape, instance)], attempt
+                ),
+            )
 
     def _is_dry_run(self) -> bool:
         """A value that is not understood is refused: it must never lead to a real write."""
@@ -134,9 +141,3 @@ def _as_nested(serializer: Any) -> Any:
 def _nested_part(serializer: Any) -> Any:
     child = serializer.child if isinstance(serializer, ListSerializer) else serializer
     return child if isinstance(child, NestedModelSerializerMixin) else None
-
-
-def _root(serializer: Any, instance: Model) -> Node:
-    node = Node(serializer._layout.shape)
-    node.instance, node.key, node.may_create = instance, instance.pk, False
-    return node

@@ -9,7 +9,7 @@ from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.tree import Node
 
 
-def check_ancestry(rows: Rows, *, lock: bool) -> None:
+def check_ancestry(rows: Rows, *, lock: bool, allow_new: bool = False) -> None:
     moves: dict[Field, list[Row]] = {}
     for model, group in rows.by_model().items():
         for field in foreign_keys(model):
@@ -18,7 +18,8 @@ def check_ancestry(rows: Rows, *, lock: bool) -> None:
                 moved = [row for row in group if field.attname in row.values and row.fate is None]
                 moves.setdefault(field, []).extend(moved)
     for field, moved in moves.items():
-        _check_moves(rows, field, moved, lock=lock)
+        if not allow_new or any(row.stored is not None for row in moved):
+            _check_moves(rows, field, moved, lock=lock)
 
 
 def _check_moves(rows: Rows, field: Field, moved: list[Row], *, lock: bool) -> None:

@@ -35,8 +35,8 @@ class Diff:
         #: The rows to delete or soft-delete, as far as nothing else needs them.
         self.removals: list[Departure] = []
         self.delegates = False
-        self.visited: list[tuple[Node, Row]] = []
         self._queue: deque[tuple[Node, Row]] = deque()
+        self._objects: dict[int, Row] = {}
         self._departures: list[Departure] = []
         self._released: list[tuple[Edge, Model, Node]] = []
         self._branches: dict[tuple[Row, str], list[Branch]] = {}
@@ -65,16 +65,22 @@ class Diff:
     def _row(self, node: Node) -> Row:
         if node.writer and not node.writer.applies(is_new=node.stored is None):
             node.writer = None
-        if node.stored is not None:
+        row = self._objects.get(id(node.instance))
+        if row is not None:
+            node.stored = row.stored
+        elif node.stored is not None:
             row = self.rows.of(node.stored, node)
         else:
-            identity = node.identity if node.instance is None else id(node.instance)
-            row = self.rows.new(node.shape.model, node, identity)
+            row = self.rows.new(
+                type(node.instance) if node.instance else node.shape.model, node, node.identity
+            )
+        if node.instance is not None:
+            self._objects[id(node.instance)] = row
         if row.node is None or (not row.is_written and not node.bare) or node.writer:
             self._adopt_node(row, node)
         if self._assign(node, row) or node.stored is None:
             mark_changed(node)
-        self.visited.append((node, row))
+        self.rows.visited.append((node, row))
         if node.branches or node.writer:
             self._queue.append((node, row))
         return row
@@ -205,7 +211,7 @@ class Diff:
 
     def check_edits(self) -> None:
         """Refuse real changes where a relation forbids them."""
-        for node, row in self.visited:
+        for node, row in self.rows.visited:
             branch = node.branch
             if node.changed and node.stored and branch and not branch.edge.options.update:
                 fields = columns(row.model)
@@ -239,18 +245,24 @@ def _about(message: Message, edge: Edge) -> Message:
 
 def _own_values(node: Node, instance: Model) -> dict[str, Any]:
     """What the caller's object holds, except where the tree says otherwise."""
-    if node.stored is not None:
+    fields = columns(type(instance))
+    if node.stored is None:
+        values = {
+            f.attname: getattr(instance, f.attname) for f in fields.values() if not f.generated
+        }
+    else:
         values = edits(instance, node.stored)
         values.pop(node.shape.version_field or "", None)
-    else:
-        fields = (field for field in instance._meta.concrete_fields if not field.generated)
-        values = {field.attname: getattr(instance, field.attname) for field in fields}
-    fields_by_name = columns(type(instance))
-    decided = [fields_by_name.get(name) for name in node.values]
+    decided = [fields.get(name) for name in node.values]
     decided += [branch.edge.kind.local_key for branch in node.branches]
-    decided += node.branch.edge.kind.remote_keys if node.branch else ()
-    decided += [node.branch.edge.order] if node.branch else []
-    return {name: value for name, value in values.items() if fields_by_name[name] not in decided}
+    if node.matched:
+        # A new object that turns out to be a stored row does not reset it to the defaults.
+        decided += [fields[name] for name in node.identity.names]
+        decided += [fields[name] for name in values if values[name] == fields[name].get_default()]
+    if branch := node.branch:
+        stays_put = branch.merges and node.stored is not None and node.stored.pk in branch.current
+        decided += () if stays_put else (*branch.edge.kind.remote_keys, branch.edge.order)
+    return {name: value for name, value in values.items() if fields[name] not in decided}
 
 
 def _same_branch(one: Branch, other: Branch) -> bool:

@@ -8,7 +8,7 @@ from django.db.models import Model
 
 from nested_crud.engine.diff import mark_changed
 from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.meta import overrides
+from nested_crud.engine.meta import Field, overrides
 from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.values import same
 
@@ -37,7 +37,8 @@ class Drafts:
             if node is None or row.fate:
                 continue
             sets = self.final and row.extras and not node.writer
-            cleans = node.shape.clean and overrides(row.model, Model, "clean") and row.is_written
+            has_clean = node.shape.clean and overrides(row.model, Model, "clean")
+            cleans = (has_clean or node.shape.clean_fields) and row.is_written
             if sets or cleans:
                 self._try(row, clean=cleans)
 
@@ -50,6 +51,10 @@ class Drafts:
                 # Until save(), create() or update() may still take such a value out.
                 if self.final or getattr(getattr(row.model, name, None), "fset", True):
                     setattr(draft, name, value)
+            if clean and row.shape and row.shape.clean_fields:
+                draft.clean_fields(
+                    exclude=[f.name for f in draft._meta.fields if not _is_given(row, f)]
+                )
             if clean:
                 draft.clean()
         except ValidationError as error:
@@ -75,6 +80,16 @@ class Drafts:
                 target = self._drafts[other] if isinstance(other, Row) else other
                 setattr(self._drafts[one], field.name, target)
         return self._drafts[row]
+
+
+def _is_given(row: Row, field: Field) -> bool:
+    """Whether the field has a new value to validate. Relations are checked by loading them."""
+    if field.attname not in row.values or not field.editable:
+        return False
+    value = row.values[field.attname]
+    if field.is_relation:
+        return value is None
+    return not isinstance(value, Ref) and not hasattr(value, "resolve_expression")
 
 
 def _copy_of(row: Row) -> Model:

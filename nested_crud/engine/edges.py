@@ -27,6 +27,9 @@ def find_kind(model: ModelClass, source: str, where: str) -> Kind:
 class Edge:
     """One declared relation. `where` names the declaration in errors."""
 
+    #: Whether the door writes the related rows themselves, and not only links to them.
+    nests = True
+
     def __init__(
         self,
         name: str,

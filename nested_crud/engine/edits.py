@@ -9,6 +9,7 @@ from typing import Any
 from django.db.models import Model
 from django.db.models.signals import post_init
 
+from nested_crud.engine.conventions import managed_fields
 from nested_crud.engine.meta import ModelClass, key_columns
 from nested_crud.engine.values import same
 
@@ -48,11 +49,15 @@ def edits(instance: Model, stored: Model) -> dict[str, Any]:
     """The columns in which the instance differs from its stored row through the caller's doing."""
     loaded = {} if instance._state.adding else vars(instance._state).get(_SLOT, {})
     keys = key_columns(type(stored))
+    # An object that was built, not loaded, knows nothing of the row's history.
+    history = managed_fields(type(stored)) if instance._state.adding else ()
     found = {}
     for field in stored._meta.concrete_fields:
         name = field.attname
         value = vars(instance).get(name, _ABSENT)
         if value is _ABSENT or field.primary_key or name in keys or field.generated:
+            continue
+        if field in history or (value is None and getattr(field, "auto_now_add", False)):
             continue
         if getattr(field, "auto_now", False) or same(field, getattr(stored, name), value):
             continue

@@ -18,7 +18,7 @@ from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.engine.write import write
-from nested_crud.engine.write.saving import copy_columns
+from nested_crud.engine.write.saving import copy_columns, object_of
 from nested_crud.signals import nested_saved
 
 
@@ -41,8 +41,32 @@ class Job:
 
     def save(self, roots: Sequence[Node], attempt: Attempt) -> list[Model]:
         """Write the tree. Returns the roots, up to date and with no relation loaded."""
-        work = self._carry_out(roots, attempt, delete=False)
-        return self._reload(work.rows, attempt)
+        rows = self._carry_out(roots, attempt, delete=False).rows
+        current = self._current(rows, rows.roots)
+        instances: list[Any] = [
+            row.instance or node.instance or row.stored
+            for node, row in zip(roots, rows.roots, strict=True)
+        ]
+        for node, row, instance in zip(roots, rows.roots, instances, strict=True):
+            if node.instance is not None:
+                attempt.protect(node.instance)
+            self._bring_up_to_date(instance, row, current)
+            instance._state.fields_cache = {}
+            vars(instance).pop("_prefetched_objects_cache", None)
+        return instances
+
+    def persist(self, root: Node, attempt: Attempt) -> None:
+        """Write a tree of the caller's objects, and bring each up to date where it stands."""
+        rows = self._carry_out([root], attempt, delete=False).rows
+        owned = [(node.instance, row) for node, row in rows.visited if node.instance is not None]
+        current = self._current(rows, [row for _, row in owned])
+        for instance, row in owned:
+            attempt.protect(instance)
+            self._bring_up_to_date(instance, row, current)
+        for instance, row in owned:
+            for field, other in row.related.items():
+                if not field.is_cached(instance) and (target := object_of(other)) is not None:
+                    field.set_cached_value(instance, target)
 
     def delete(self, roots: Sequence[Node], attempt: Attempt) -> None:
         self._carry_out(roots, attempt, delete=True)
@@ -66,29 +90,24 @@ class Job:
             transaction.on_commit(send, using=self.db)
         return work
 
-    def _reload(self, rows: Rows, attempt: Attempt) -> list[Model]:
-        """Defaults, triggers and receivers may have changed more than was written."""
-        written = [row for row in rows.roots if row.instance is not None and not self.inner]
-        current = {
-            model: by_key(all_rows(model, self.db), [row.pk for row in group])
-            for model, group in rows.by_model(written).items()
-        }
-        return [self._fresh(row, current.get(row.model, {}), attempt) for row in rows.roots]
+    def _current(self, rows: Rows, wanted: Sequence[Row]) -> dict[Row, Model | None]:
+        """Read written rows again: defaults, triggers and receivers may have changed them."""
+        written = [row for row in wanted if row.instance is not None and not self.inner]
+        current: dict[Row, Model | None] = {}
+        for model, group in rows.by_model(written).items():
+            found = by_key(all_rows(model, self.db), [row.pk for row in group])
+            current.update({row: found.get(row.pk) for row in group})
+        return current
 
-    def _fresh(self, row: Row, current: dict[Any, Model], attempt: Attempt) -> Model:
-        own = row.node.instance if row.node else None
-        instance: Any = row.instance or own or row.stored
-        if own is not None and instance is own:
-            attempt.protect(instance)
-        source = current.get(row.pk) or (row.stored if row.instance is None else None)
-        if source is not None:
+    def _bring_up_to_date(
+        self, instance: Model, row: Row, current: dict[Row, Model | None]
+    ) -> None:
+        source = current.get(row) or row.instance or row.stored
+        if source is not None and source is not instance:
             copy_columns(source, instance)
-        instance._state.fields_cache = {}
-        vars(instance).pop("_prefetched_objects_cache", None)
         instance._state.adding, instance._state.db = False, self.db
         remember(instance)
         pin(instance, self.db)
-        return instance  # type: ignore[no-any-return]
 
 
 def _carry_keys_over(written: Rows, planned: Rows) -> None:

@@ -281,7 +281,9 @@ def _match_value(node: Node, attname: str) -> Any:
             if target.stored is None:
                 return target.identity
             return getattr(target.stored, field.target_field.attname)
-    value = node.values.get(field.name, node.values.get(attname))
+    value = node.values.get(
+        field.name, node.values.get(attname, getattr(node.instance, attname, None))
+    )
     if isinstance(value, Model):
         return getattr(value, field.target_field.attname)
     return None if isinstance(value, list | dict) else value

@@ -79,6 +79,10 @@ AT_COMMIT = Message(
     ),
     "constraint",
 )
+UNSAVED = Message(
+    _("This %(model)s is not saved yet. Save it first, or declare its relation."),
+    "unsaved",
+)
 TOO_MANY_ITEMS = Message(
     _("This list may hold %(limit)s items at most (max_items). Send fewer."), "max_items"
 )

@@ -34,15 +34,14 @@ class Planner:
     user: Any = None
     #: False during validation, when the caller may still add values and rows may still change.
     final: bool = True
-    #: Whether a row may be its own ancestor.
+    #: Whether new rows may be their own ancestors.
     allow_loops: bool = False
 
     def save(self, roots: Sequence[Node]) -> Work:
         self._load_roots(roots)
         self.loader.load_below(roots)
         diff = self._diff(roots, for_writing=False)
-        if not self.allow_loops:
-            check_ancestry(diff.rows, lock=self.loader.lock)
+        check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
         handovers = self._check_unique(diff.rows)
         if not (diff.delegates and self.loader.lock):
             return Work(diff.rows, diff.rows, handovers)
@@ -72,13 +71,13 @@ class Planner:
     def _diff(self, roots: Sequence[Node], *, for_writing: bool) -> Diff:
         diff = Diff(self.loader.db, for_writing=for_writing).run(roots)
         if self.final:
-            for node, _ in diff.visited:
+            for node, _ in diff.rows.visited:
                 if node.version is not None:
                     stamps.check_version(node)
         diff.check_edits()
         refuse(diff.rows.problems)
         Cascade(diff.rows).run(diff.removals)
-        stamps.touch(diff)
+        stamps.touch(diff.rows)
         stamps.sign(diff.rows, self.user)
         Drafts(diff.rows, final=self.final).run()
         return diff

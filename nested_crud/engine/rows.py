@@ -126,6 +126,8 @@ class Rows:
         self.db = db
         self.all: list[Row] = []
         self.roots: list[Row] = []
+        #: Each node with its row.
+        self.visited: list[tuple[Node, Row]] = []
         self.links: list[Link] = []
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.

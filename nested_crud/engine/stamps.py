@@ -4,7 +4,6 @@ from typing import Any
 
 from nested_crud.engine import messages
 from nested_crud.engine.conventions import audit_field, audit_value
-from nested_crud.engine.diff import Diff
 from nested_crud.engine.errors import ConflictError
 from nested_crud.engine.meta import columns, label
 from nested_crud.engine.rows import Rows
@@ -18,9 +17,9 @@ def check_version(node: Node) -> None:
         raise ConflictError(messages.STALE.format(model=model, version=node.version))
 
 
-def touch(diff: Diff) -> None:
+def touch(rows: Rows) -> None:
     """Have a row saved for what changed under it: a root, a versioned row, or a writer's row."""
-    for node, row in diff.visited:
+    for node, row in rows.visited:
         if node.stored is None or row.fate == "delete":
             continue
         name, is_root = node.shape.version_field, node.branch is None
@@ -28,7 +27,7 @@ def touch(diff: Diff) -> None:
             row.touched = True
         if name and (node.changed or row.is_written):
             version = getattr(node.stored, name) or 0
-            diff.rows.force(row, columns(row.model)[name], version + 1)
+            rows.force(row, columns(row.model)[name], version + 1)
 
 
 def sign(rows: Rows, user: Any) -> None:

@@ -39,6 +39,8 @@ class Shape:
     names: Mapping[str, str] = field(default_factory=dict)
     version_field: str | None = None
     clean: bool = False
+    #: Whether the model's field validators run too, for values that no door has validated.
+    clean_fields: bool = False
     #: The door's own wording for a unique rule, by the rule's field names.
     unique_messages: Mapping[frozenset[str], Message] = field(default_factory=dict)
 
@@ -94,6 +96,13 @@ class Node:
         self.shape = shape
         #: By field name or attname. Any other name is set as a plain attribute.
         self.values = {} if values is None else values
+
+    @classmethod
+    def of_stored(cls, shape: Shape, instance: Model) -> Node:
+        """The root for a row that must exist."""
+        node = cls(shape)
+        node.instance, node.key, node.may_create = instance, instance.pk, False
+        return node
 
     def grow(self, edge: Edge, at: Path | None = None, *, partial: bool = False) -> Branch:
         branch = Branch(edge, self, (edge.name,) if at is None else at, partial=partial)

@@ -1,6 +1,6 @@
 """Read which row an item of a payload means."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlparse
@@ -52,6 +52,15 @@ class Identity:
             self._public = column if identifies(model, frozenset({column.attname})) else None
         self.all_keys: set[str] = {*self.keys, *([str(self._url.field_name)] if self._url else [])}
         self.all_keys |= {"id"} if self._public else set()
+
+    def keys_in(self, items: Iterable[Any]) -> list[Any]:
+        """The well-formed primary keys that these items name."""
+        keys = []
+        for item in items:
+            for name in self.keys if isinstance(item, Mapping) else ():
+                with suppress(MalformedKeyError):
+                    keys += [parse_key(self.model, item[name])] if name in item else []
+        return keys
 
     def read_bare(self, sketch: Sketch) -> None:
         if self._url and isinstance(sketch.raw, str) and sketch.raw.startswith(("/", "http")):

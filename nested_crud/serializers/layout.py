@@ -33,6 +33,7 @@ class Layout:
         self.depth: int = above.owner.depth + 1 if above else 0
         self.model: ModelClass = serializer.Meta.model
         self.relations = self._relations()
+        mode = serializer._mode
         unfold_recursion(serializer)
         protect_managed_fields(self.model, serializer.fields)
         self._protect_nesting()
@@ -44,7 +45,7 @@ class Layout:
             edges=lambda: [slot.edge for slot in self.slots if not slot.via],
             names=self._names(),
             version_field=self._version_field(),
-            clean=self._option("clean_models") or bool(above and above.owner.shape.clean),
+            clean=self._option("clean_models") or (above.owner.shape if above else mode).clean,
             unique_messages=take_over_unique_validators(serializer) if self._is_written else {},
         )
 
@@ -210,7 +211,7 @@ class Layout:
         return names
 
     def _version_field(self) -> str | None:
-        name = self._option("version_field")
+        name = self.serializer._mode.version_field or self._option("version_field")
         integers = [
             field.name
             for field in self.model._meta.concrete_fields

@@ -21,6 +21,9 @@ class Mode:
     link_only: bool = False
     #: Whether ``is_valid()`` also judges the plan, which ``save()`` does in any case.
     check_early: bool = True
+    #: Whether ``Model.clean()`` runs, whatever the serializer's Meta says.
+    clean: bool = False
+    version_field: str | None = None
     user: Any = None
     authorize: Callable[[Plan], None] | None = None
 

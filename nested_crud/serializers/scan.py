@@ -40,7 +40,10 @@ class Scanner:
         layout, raw = sketch.layout, sketch.raw
         if layout is None:
             read_bare_key(sketch)
-        elif type(raw) is dict or isinstance(raw, Mapping):
+            return
+        if isinstance(raw, Model) and raw._state.adding and isinstance(raw, layout.model):
+            raw = sketch.data = _as_data(layout, raw)
+        if type(raw) is dict or isinstance(raw, Mapping):
             before = self.rows
             self._read_object(sketch, layout, identify=identify)
             sketch.weight = self.rows - before
@@ -70,7 +73,7 @@ class Scanner:
                 return
 
     def _read_object(self, sketch: Sketch, layout: Layout, *, identify: bool) -> None:
-        data = sketch.raw
+        data = sketch.data
         if is_html_input(data):
             data = sketch.data = from_form(layout, data, is_root=sketch.slot is None)
         if identify:
@@ -145,7 +148,7 @@ class Scanner:
             branch.add(child)
             self.read(child)
         for raw in sent.removed:
-            self.read(branch.add(Sketch(slot, None, _just_key(slot, raw)), remove=True))  # type: ignore[arg-type]
+            self.read(branch.add(Sketch(slot, None, raw), remove=True))  # type: ignore[arg-type]
 
     def _read_related(self, sketch: Sketch, slot: Slot, sent: Sent) -> None:
         if sent.transient:
@@ -195,10 +198,18 @@ def _split(slot: Slot, sent: Sent) -> None:
         sent.error = messages.NOT_IDS if sent.transient else messages.BAD_CHANGES
 
 
-def _just_key(slot: Slot, raw: Any) -> Any:
-    if isinstance(raw, Mapping) and len(raw) == 1 and not isinstance(raw, Model):
-        return raw.get("id", raw.get("pk", raw))
-    return raw
+def _as_data(layout: Layout, instance: Model) -> dict[str, Any]:
+    """An unsaved instance stands for the object that holds its values."""
+    data = {}
+    for name, field in layout.serializer.fields.items():
+        column = columns(layout.model).get(field.source)
+        if column is None or field.read_only or name in data:
+            continue
+        is_loaded = column.is_relation and column.is_cached(instance)
+        value = getattr(instance, column.name if is_loaded else column.attname)
+        if value not in (None, "") and not hasattr(value, "resolve_expression"):
+            data[name] = value
+    return data
 
 
 def _read_version(sketch: Sketch, name: str) -> None:

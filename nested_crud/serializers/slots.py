@@ -82,6 +82,7 @@ class Slot:
         #: The field that takes the relation's value, under whichever key it was sent.
         self.input: Any = writable[0] if writable and not self.via else None
         self.is_nested = self.input is not None and self.input is field and self.child is not None
+        self.edge.nests = self.is_nested
         related = related_field_of(self.input)
         self.lookup = Lookup(related, self) if related else None
         for other in writable[1:]:

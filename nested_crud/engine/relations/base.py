@@ -118,7 +118,10 @@ class Kind(ABC):
             parent._state.fields_cache[self.cache_name] = rows[0] if rows else None
             return
         self.uncache(parent)
-        queryset = getattr(parent, self.name).get_queryset()
+        manager = self.target._default_manager
+        queryset: Any = (
+            manager.none() if parent.pk is None else getattr(parent, self.name).get_queryset()
+        )
         queryset._result_cache, queryset._prefetch_done = rows, True
         vars(parent).setdefault("_prefetched_objects_cache", {})[self.cache_name] = queryset
 

@@ -113,8 +113,10 @@ class Saver:
         for name, value in (*row.extras.items(), *values.items()):
             setattr(instance, name, value)
         for field, other in row.related.items():
-            if (target := _object_of(other)) is not None:
+            if (target := object_of(other)) is not None:
                 field.set_cached_value(instance, target)
+            elif field.is_cached(instance):
+                field.delete_cached_value(instance)
         row.instance = instance
         return instance
 
@@ -122,7 +124,7 @@ class Saver:
         """The row's new values as keyword arguments, with related rows as objects."""
         fields, assigned = columns(row.model), {}
         for name, value in _final_values(row).items():
-            target = _object_of(row.related.get(fields[name]))
+            target = object_of(row.related.get(fields[name]))
             if value is None or target is not None:
                 assigned[fields[name].name] = None if value is None else target
             else:
@@ -141,13 +143,15 @@ def _final_values(row: Row) -> dict[str, Any]:
     return values
 
 
-def _object_of(other: Row | Model | None) -> Model | None:
+def object_of(other: Row | Model | None) -> Model | None:
+    """The object that stands for a row, once the row is in the database."""
     if not isinstance(other, Row):
         return other
-    if other.instance is not None:
-        return other.instance
-    own = other.node.instance if other.node and other.stored is not None else None
-    return own or other.stored
+    own = other.node.instance if other.node else None
+    for instance in (other.instance, own, other.stored):
+        if instance is not None and not instance._state.adding:
+            return instance
+    return None
 
 
 def copy_columns(source: Model, target: Model, but: Sequence[str] | dict[str, Any] = ()) -> None:

@@ -9,9 +9,11 @@ unexport DATABASE_URL DJANGO_SETTINGS_MODULE
 
 define WELCOME
 
-  API     $(SITE)/api/
-  Admin   $(SITE)/admin/
-  Login   demo, password demo
+  API      $(SITE)/api/
+  Swagger  $(SITE)/api/docs/
+  GraphQL  $(SITE)/graphql/
+  Admin    $(SITE)/admin/
+  Login    demo, password demo
 
   Create an article, its book and its tags in one request:
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import dj_database_url
 
+from example_project.settings import SPECTACULAR_SETTINGS  # noqa: F401
+
 
 def database(suffix=""):
     config = dj_database_url.parse(os.environ.get("DATABASE_URL") or "sqlite://:memory:")
@@ -38,6 +40,8 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
     "nested_crud",
     "example_project.library",
     "example_project.shop",
@@ -78,7 +82,10 @@ STORAGES = {
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
-REST_FRAMEWORK = {"TEST_REQUEST_DEFAULT_FORMAT": "json"}
+REST_FRAMEWORK = {
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "TEST_REQUEST_DEFAULT_FORMAT": "json",
+}
 
 ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

@@ -1,5 +1,4 @@
 from django.db.models import QuerySet
-from nested_crud.viewsets import NestedModelViewSet
 from rest_framework.viewsets import ModelViewSet
 
 from example_project.library.models import Article, Book, Category, Tag
@@ -9,8 +8,16 @@ from example_project.library.serializers import (
     CategoryTreeSerializer,
     TagSerializer,
 )
+from example_project.openapi import samples
+from nested_crud.viewsets import NestedModelViewSet
 
 
+@samples(
+    pk=Article.sample_id("maps"),
+    create={"title": "On whales", "book": {"name": "Moby-Dick"}, "tags": [{"name": "sea"}]},
+    update={"title": "Maps in novels", "bookId": str(Book.sample_id("time")), "tags": []},
+    patch={"tags": {"upsert": [{"name": "maps"}]}},
+)
 class ArticleViewSet(NestedModelViewSet):
     """Articles, each written together with its book, its category and its tags."""
 
@@ -18,6 +25,12 @@ class ArticleViewSet(NestedModelViewSet):
     serializer_class = ArticleSerializer
 
 
+@samples(
+    pk=Book.sample_id("island"),
+    create={"name": "Kidnapped", "tags": [{"name": "classic"}, {"name": "Scotland"}]},
+    update={"name": "Treasure Island", "tags": [{"name": "sea"}, {"name": "pirates"}]},
+    patch={"tagsIds": [str(Tag.sample_id("classic"))]},
+)
 class BookViewSet(NestedModelViewSet):
     """Books and their tags. A tag sent without an id is found by its name, or created."""
 
@@ -25,6 +38,12 @@ class BookViewSet(NestedModelViewSet):
     serializer_class = BookSerializer
 
 
+@samples(
+    pk=Category.sample_id("gothic"),
+    create={"name": "Poetry", "children": [{"name": "Verse", "children": [{"name": "Odes"}]}]},
+    update={"name": "Gothic", "children": [{"name": "Vampires"}, {"name": "Ghosts"}]},
+    patch={"parentId": str(Category.sample_id("adventure"))},
+)
 class CategoryViewSet(NestedModelViewSet):
     """Category trees of any depth. Send `parentId` to move a branch."""
 
@@ -36,6 +55,12 @@ class CategoryViewSet(NestedModelViewSet):
         return categories.filter(parent=None) if self.action == "list" else categories
 
 
+@samples(
+    pk=Tag.sample_id("review"),
+    create={"name": "travel"},
+    update={"name": "reviews"},
+    patch={"name": "review"},
+)
 class TagViewSet(ModelViewSet):
     """Tags, shared by articles, books and orders."""
 

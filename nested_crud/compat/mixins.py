@@ -86,7 +86,7 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
             yield
         except ValidationError as error:
             if isinstance(error.detail, dict):
-                keys = {name: sent.key for name, sent in self._sent_ids.items()}
+                keys: Any = {name: sent.key for name, sent in self._sent_ids.items()}
                 error.detail = {keys.get(name, name): why for name, why in error.detail.items()}
             raise
 

@@ -1,15 +1,15 @@
-import uuid
 from decimal import Decimal
 from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
 from django.core.management.base import BaseCommand
-from django.db import models, transaction
+from django.db import transaction
 
 from example_project.library.models import Article, Book, Category, Tag
+from example_project.models import UUIDModel
 from example_project.shop.models import Note, Order, OrderItem, Product
 
-M = TypeVar("M", bound=models.Model)
+M = TypeVar("M", bound=UUIDModel)
 
 
 class Command(BaseCommand):
@@ -58,14 +58,17 @@ def seed_shop(user: User) -> None:
 
 
 def product(sku: str, name: str, price: str) -> Product:
-    defaults = {"name": name, "price": Decimal(price)}
-    return Product.objects.get_or_create(sku=sku, defaults=defaults)[0]
+    found = Product.objects.filter(sku=sku).first()
+    return found or sample(Product, sku, sku=sku, name=name, price=Decimal(price))
+
+
+def tag(name: str) -> Tag:
+    return Tag.objects.filter(name=name).first() or sample(Tag, name, name=name)
 
 
 def sample(model: type[M], key: str, *, tags: tuple[str, ...] = (), **values: Any) -> M:
     """Create a row once. Its id comes from ``key``, so it is found again however it was edited."""
-    pk = uuid.uuid5(uuid.NAMESPACE_OID, f"{model._meta.label}.{key}")
-    row, created = model.objects.get_or_create(pk=pk, defaults=values)
+    row, created = model.objects.get_or_create(pk=model.sample_id(key), defaults=values)
     if created and tags:
-        row.tags.set(Tag.objects.get_or_create(name=name)[0] for name in tags)
+        row.tags.set(map(tag, tags))
     return row

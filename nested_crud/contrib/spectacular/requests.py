@@ -1,0 +1,142 @@
+"""What a nested serializer accepts, which is more than its fields say."""
+
+from typing import Any
+
+from drf_spectacular.plumbing import append_meta, build_array_type
+from rest_framework.serializers import ListSerializer
+
+from nested_crud.engine.meta import ModelClass, key_fields, value_field
+from nested_crud.serializers.layout import Layout
+from nested_crud.serializers.slots import Slot
+
+Schema = dict[str, Any]
+
+
+def key_schema(auto_schema: Any, model: ModelClass) -> Schema:
+    fields = key_fields(model)
+    if len(fields) > 1:
+        return {"type": "array", "items": {}, "minItems": len(fields), "maxItems": len(fields)}
+    schema = auto_schema._map_model_field(value_field(fields[0]), "response")
+    return {name: schema[name] for name in ("type", "format") if name in schema}
+
+
+class RequestSchema:
+    """Turns the schema that drf-spectacular made of the fields into that of a payload."""
+
+    def __init__(self, auto_schema: Any, layout: Layout, stock: Schema) -> None:
+        self.auto_schema = auto_schema
+        self.layout = layout
+        self.stock = stock
+        self.shown: Schema = stock.get("properties", {})
+        self.properties = {k: v for k, v in self.shown.items() if not v.get("readOnly")}
+        self.required = [name for name in stock.get("required", ()) if name in self.properties]
+
+    def build(self) -> Schema:
+        for slot in self.layout.writable:
+            if slot.input.field_name in self.properties:
+                self._add_relation(slot)
+        self._add_version()
+        notes = [self.stock.get("description"), *self._add_identity()]
+        schema: Schema = {"type": "object", "properties": self.properties}
+        if description := "\n\n".join(filter(None, notes)):
+            schema["description"] = description
+        if self.required:
+            schema["required"] = self.required
+        return schema
+
+    def _add_identity(self) -> list[str]:
+        """A nested row may be just its id, so none of its fields is required."""
+        layout = self.layout
+        if layout.above is None:
+            return []
+        identity = layout.identity
+        keys = sorted(identity.all_keys & self.shown.keys()) or identity.keys[:1]
+        named = {}
+        for key in keys:
+            shown = self.shown.get(key) or key_schema(self.auto_schema, layout.model)
+            named[key] = {name: value for name, value in shown.items() if name != "readOnly"}
+            named[key].setdefault("description", "Names a stored row, to link or edit it.")
+        self.properties = {**named, **self.properties}
+        needed, self.required = self.required, []
+        return [f"A new row needs: {', '.join(needed)}."] if needed else []
+
+    def _add_version(self) -> None:
+        if name := self.layout.shape.version_field:
+            self.properties[self.layout.shape.names.get(name, name)] = {
+                "type": "integer",
+                "description": "The version that was read. If it is stale, the answer is 409.",
+            }
+
+    def _add_relation(self, slot: Slot) -> None:
+        key = key_schema(self.auto_schema, slot.edge.model)
+        name = slot.input.field_name
+        if slot.object_key:
+            self.properties[name] = self._materialised(slot, key)
+        listed = [field.field_name for field in slot.id_fields if not field.read_only]
+        for id_key in listed or slot.id_keys[:1]:
+            self.properties[id_key] = self._transient(slot, key)
+        if name in self.required and slot.object_key and slot.id_keys:
+            self.required.remove(name)
+            self._describe(name, f"Required, unless {(listed or slot.id_keys)[0]} is sent.")
+
+    def _materialised(self, slot: Slot, key: Schema) -> Schema:
+        stock = self.properties[slot.name]
+        if not slot.is_nested:
+            if not slot.kind.many or "items" not in stock:
+                return stock  # type: ignore[no-any-return]
+            forms = _list_forms(slot, stock["items"], stock["items"])
+        elif row := self.auto_schema.resolve_serializer(slot.child, "request"):
+            forms = [row.ref, key]
+            if slot.kind.many:
+                forms = _list_forms(slot, {"oneOf": forms}, key)
+        else:
+            return stock  # type: ignore[no-any-return]
+        meta = self.auto_schema._get_serializer_field_meta(slot.field, "request")
+        meta |= {"deprecated": True} if stock.get("deprecated") else {}
+        if notes := [*filter(None, [meta.get("description")]), *_rules(slot)]:
+            meta["description"] = " ".join(notes)
+        return append_meta({"oneOf": forms}, meta)
+
+    def _transient(self, slot: Slot, key: Schema) -> Schema:
+        meta: Schema = {"description": f"Links {slot.name} by id."}
+        if slot.kind.many:
+            meta["description"] += " The list is the whole new set."
+            return append_meta(_array(slot, key), meta)
+        if slot.input.allow_null:
+            meta |= {"nullable": True, "description": meta["description"] + " Null removes it."}
+        return append_meta(dict(key), meta)
+
+    def _describe(self, name: str, note: str) -> None:
+        schema = self.properties[name]
+        schema["description"] = f"{schema.get('description', '')} {note}".strip()
+
+
+def _array(slot: Slot, item: Schema) -> Schema:
+    limits = [slot.edge.options.max_items]
+    if isinstance(slot.input, ListSerializer):
+        limits.append(getattr(slot.input, "max_length", None))
+    most = min((limit for limit in limits if limit is not None), default=None)
+    return build_array_type(item, max_length=most)
+
+
+def _list_forms(slot: Slot, item: Schema, key: Schema) -> list[Schema]:
+    changes = {
+        "type": "object",
+        "description": "Changes just these rows, and leaves the others alone.",
+        "properties": {"upsert": _array(slot, item), "remove": _array(slot, key)},
+        "minProperties": 1,
+        "additionalProperties": False,
+    }
+    is_merged = slot.edge.options.on_remove == "keep"
+    meaning = "Rows to add or edit." if is_merged else "The whole new set."
+    return [{**_array(slot, item), "description": meaning}, changes]
+
+
+def _rules(slot: Slot) -> list[str]:
+    options, names = slot.edge.options, ", ".join(slot.edge.match_on)
+    rules = {
+        f"A row without an id is looked up by {names}.": names,
+        "Rows cannot be created here.": not options.create,
+        "Rows cannot be edited here.": not options.update,
+    }
+    return [text for text, holds in rules.items() if holds and slot.is_nested]

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from typing import Any
 
 from benchmarks.arguments import common_parser, positive
 from benchmarks.chart import chart
@@ -38,7 +39,7 @@ def main() -> None:
 
 def _options() -> argparse.Namespace:
     parser = common_parser("benchmarks", __doc__)
-    several = {"nargs": "+", "action": "extend"}
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     parser.add_argument("--workload", choices=WORKLOADS, **several)
     parser.add_argument("--contender", choices=CONTENDERS, **several)
     parser.add_argument("--size", type=positive, help="in place of each workload's own", **several)

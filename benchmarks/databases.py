@@ -49,15 +49,11 @@ def _call(database: str, function: str, args: tuple[Any, ...]) -> Any:
         os.environ.update(BENCH_DATABASE_URL=url, BENCH_DATABASE_NAME=name)
         set_up_django()
         original = connection.settings_dict["NAME"]
-        connection.creation.create_test_db(verbosity=0, **_CREATE_OPTIONS)
+        connection.creation.create_test_db(verbosity=0)
         try:
             return import_string(function)(*args)
         finally:
             connection.creation.destroy_test_db(original, verbosity=0)
-
-
-# Django 6.0 stopped serializing by default, and deprecated the argument.
-_CREATE_OPTIONS: dict[str, Any] = {"serialize": False} if django.VERSION < (6, 0) else {}
 
 
 def _postgres_url() -> str:

@@ -25,6 +25,8 @@ from benchmarks.workloads import MEDIUM, WORKLOADS, Workload
 
 #: In each round a contender runs again until its turn has lasted this long, in seconds.
 TURN = 0.1
+#: A contender whose first run takes longer than this, in seconds, sits out every second round.
+SLOW = 0.25
 _TRANSACTION_CONTROL = ("BEGIN", "SAVEPOINT", "RELEASE")
 
 
@@ -73,7 +75,9 @@ def compare(
         for number in range(rounds):
             first = number % len(contenders)
             for contender in contenders[first:] + contenders[:first]:
-                _take_turn(contender, workload, size, results[contender.name])
+                result = results[contender.name]
+                if number % 2 == 0 or result.write_times[0] < SLOW:
+                    _take_turn(contender, workload, size, result)
     if OURS in contenders and size >= MEDIUM and not (workload.single or workload.receiver):
         results[OURS.name].peak_bytes = _peak(Trial(OURS, workload, size).write)
     return results
@@ -105,7 +109,7 @@ def _checked(contender: Contender, workload: Workload, size: int, heard: set[Any
     trial = Trial(contender, workload, size)
     expectation = Expectation(trial.request)
     heard.clear()
-    result = Result(_count(trial.write), 0 if workload.single else _count(trial.render))
+    result = Result(_count(trial.write), _count(trial.render) if _renders(workload, size) else 0)
     who = f"{contender.title} ({workload.name}, {size:,} rows, {connection.display_name})"
     expectation.verify(who, heard if workload.receiver else None)
     return result
@@ -116,11 +120,15 @@ def _take_turn(contender: Contender, workload: Workload, size: int, result: Resu
     while True:
         trial = Trial(contender, workload, size)
         result.write_times.append(_time(trial.write))
-        if not (workload.single or workload.receiver):
+        if _renders(workload, size):
             result.render_times.append(_time(trial.render))
         del trial
         if perf_counter() >= end:
             return
+
+
+def _renders(workload: Workload, size: int) -> bool:
+    return size <= MEDIUM and not (workload.single or workload.receiver)
 
 
 def _time(step: Callable[[], None]) -> float:

@@ -7,7 +7,7 @@ from benchmarks.databases import TITLES
 from benchmarks.output import environment, megabytes, milliseconds, table
 from benchmarks.results import Result, Run
 from benchmarks.targets import Case, overhead, speedup, verdicts
-from benchmarks.workloads import MEDIUM, WORKLOADS
+from benchmarks.workloads import WORKLOADS
 
 
 def report(runs: Sequence[Run]) -> str:
@@ -42,7 +42,6 @@ def _writes(run: Run) -> Iterator[str]:
 
 
 def _rendering(runs: Sequence[Run]) -> Iterator[str]:
-    """At the one size nearest to 1,000: it grows in step with the rows."""
     rendered = [
         (run, name, size, case)
         for run in runs
@@ -51,7 +50,7 @@ def _rendering(runs: Sequence[Run]) -> Iterator[str]:
     ]
     if not rendered:
         return
-    shown = min((size for _, _, size, _ in rendered), key=lambda size: abs(size - MEDIUM))
+    shown = max(size for _, _, size, _ in rendered)
     contenders = _contenders(runs)
     rows = [
         [

@@ -134,6 +134,6 @@ UPSERT = Workload("upsert", "Upsert one among N", _upsert, sizes=(SMALL, HUGE), 
 WITH_RECEIVER = [
     replace(w, name=f"{w.name}-signal", title=f"{w.title}, signal", sizes=(MEDIUM,), receiver=True)
     for w in MAIN
-    if w.name != "unchanged"
+    if w.name in ("create", "change", "mixed")
 ]
 WORKLOADS = {workload.name: workload for workload in (*MAIN, TAGS, UPSERT, *WITH_RECEIVER)}

@@ -3,20 +3,24 @@
 from typing import Any
 
 from nested_crud.engine import messages
-from nested_crud.engine.meta import Field, foreign_keys, label, table_of
+from nested_crud.engine.meta import Field, ModelClass, foreign_keys, label, table_of
 from nested_crud.engine.queries import all_rows, locking, select_in
 from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.tree import Node
 
 
+def parent_keys(model: ModelClass) -> list[Field]:
+    """The keys that make a tree. A one-to-one to self pairs rows, and a pair is a loop."""
+    keys = (key for key in foreign_keys(model) if not key.unique)
+    return [key for key in keys if table_of(key.related_model) is table_of(model)]
+
+
 def check_ancestry(rows: Rows, *, lock: bool, allow_new: bool = False) -> None:
     moves: dict[Field, list[Row]] = {}
     for model, group in rows.by_model().items():
-        for field in foreign_keys(model):
-            # A one-to-one to self pairs rows, and a pair is a loop by nature.
-            if table_of(field.related_model) is table_of(model) and not field.unique:
-                moved = [row for row in group if field.attname in row.values and row.fate is None]
-                moves.setdefault(field, []).extend(moved)
+        for field in parent_keys(model):
+            moved = [row for row in group if field.attname in row.values and row.fate is None]
+            moves.setdefault(field, []).extend(moved)
     for field, moved in moves.items():
         if not allow_new or any(row.stored is not None for row in moved):
             _check_moves(rows, field, moved, lock=lock)

@@ -7,6 +7,7 @@ database's own unique index.
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 from django.db import connections, models
@@ -27,6 +28,14 @@ def folder(fields: Sequence[Field], db: str) -> Fold:
         fold(value) if fold and isinstance(value, str) else value
         for fold, value in zip(folds, values, strict=True)
     )
+
+
+def folded_getter(fields: Sequence[Field], db: str) -> Callable[[Any], tuple[Any, ...]]:
+    """A function that reads these columns from a row, folded."""
+    fold, get = folder(fields, db), attrgetter(*(field.attname for field in fields))
+    if len(fields) > 1:
+        return lambda row: fold(get(row))
+    return lambda row: fold((get(row),))
 
 
 def _text_fold(field: Field, db: str) -> Callable[[str], str] | None:

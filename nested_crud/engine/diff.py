@@ -10,9 +10,10 @@ from nested_crud.engine import messages
 from nested_crud.engine.edges import Edge
 from nested_crud.engine.edits import edits
 from nested_crud.engine.errors import Message
-from nested_crud.engine.meta import columns, key_fields, label
+from nested_crud.engine.meta import columns, key_fields, label, target_column
 from nested_crud.engine.rows import Link, Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.values import SCALARS
 
 _ABSENT = object()
 
@@ -65,19 +66,15 @@ class Diff:
     def _row(self, node: Node) -> Row:
         if node.writer and not node.writer.applies(is_new=node.stored is None):
             node.writer = None
-        row = self._objects.get(id(node.instance))
-        if row is not None:
-            node.stored = row.stored
+        if node.instance is not None:
+            row = self._row_of_object(node, node.instance)
         elif node.stored is not None:
             row = self.rows.of(node.stored, node)
         else:
-            row = self.rows.new(
-                type(node.instance) if node.instance else node.shape.model, node, node.identity
-            )
-        if node.instance is not None:
-            self._objects[id(node.instance)] = row
-        if row.node is None or (not row.is_written and not node.bare) or node.writer:
-            self._adopt_node(row, node)
+            row = self.rows.new(node.shape.model, node, node.identity)
+        if row.node is None or _takes_over(node, row, row.node):
+            row.node = row.origin = node
+            row.edge = node.branch.edge if node.branch else None
         if self._assign(node, row) or node.stored is None:
             mark_changed(node)
         self.rows.visited.append((node, row))
@@ -85,26 +82,33 @@ class Diff:
             self._queue.append((node, row))
         return row
 
-    def _adopt_node(self, row: Row, node: Node) -> None:
-        """Of the nodes that name one row, the one that writes it answers for it."""
-        if row.node and (row.node.branch is None or row.node.instance or row.node.writer):
-            return
-        row.node = row.origin = node
-        row.edge = node.branch.edge if node.branch else None
+    def _row_of_object(self, node: Node, instance: Model) -> Row:
+        if (row := self._objects.get(id(instance))) is not None:
+            node.stored = row.stored
+        elif node.stored is not None:
+            row = self.rows.of(node.stored, node)
+        else:
+            row = self.rows.new(type(instance), node, node.identity)
+        self._objects[id(instance)] = row
+        return row
 
     def _assign(self, node: Node, row: Row) -> bool:
-        fields, rows, changed = columns(row.model), self.rows, False
+        fields, stored, changed = columns(row.model), row.stored, False
+        held = {} if stored is None else vars(stored)
         for name, value in self._values(node).items():
             field = fields.get(name)
             if field is None:
-                if getattr(row.stored, name, _ABSENT) != value:
+                if getattr(stored, name, _ABSENT) != value:
                     row.extras = {**row.extras, name: value}
                     changed = True
-            elif isinstance(value, Model) and field.is_relation:
+                continue
+            if field.is_relation and isinstance(value, Model):
                 row.related[field] = value
-                changed |= rows.set(row, field, getattr(value, field.target_field.attname), node)
-            elif not field.generated:
-                changed |= rows.set(row, field, value, node)
+                value = getattr(value, target_column(field))
+            old = held.get(field.attname, _ABSENT)
+            is_plainly_same = type(old) is type(value) and type(old) in SCALARS and old == value
+            if not is_plainly_same and not field.generated:
+                changed |= self.rows.set(row, field, value, node)
         return changed
 
     def _values(self, node: Node) -> dict[str, Any]:
@@ -237,6 +241,13 @@ def mark_changed(node: Node | None) -> None:
     while node and not node.changed:
         node.changed = True
         node = node.branch.parent if node.branch else None
+
+
+def _takes_over(node: Node, row: Row, first: Node) -> bool:
+    """Of the nodes that name one row, the one that writes it answers for it."""
+    if first.branch is None or first.instance is not None or first.writer:
+        return False
+    return bool(node.writer) or not (row.is_written or node.bare)
 
 
 def _about(message: Message, edge: Edge) -> Message:

@@ -14,6 +14,7 @@ from nested_crud.engine.meta import ModelClass, key_columns
 from nested_crud.engine.values import same
 
 _SLOT = "nested_crud_loaded"
+RECEIVER = "nested_crud.remember"
 _ABSENT = object()
 
 
@@ -27,7 +28,7 @@ class _Loaded(dict[str, Any]):
 
 
 def track(model: ModelClass) -> None:
-    post_init.connect(remember, sender=model, dispatch_uid=_SLOT)
+    post_init.connect(remember, sender=model, dispatch_uid=RECEIVER)
 
 
 def remember(instance: Model, **_: Any) -> None:

@@ -20,6 +20,8 @@ class MalformedKeyError(ValueError):
 
 def parse_value(field: Field, raw: Any) -> Any:
     """Convert one column's value. Stricter than the field: 7.5 and True are not 7 and 1."""
+    if type(raw) is int and isinstance(field, models.IntegerField) and -_BIGINT <= raw < _BIGINT:
+        return raw
     if field.remote_field:
         if isinstance(raw, field.related_model):
             return getattr(raw, field.target_field.attname)
@@ -53,7 +55,7 @@ def _may_convert(field: Field, raw: Any) -> bool:
 def parse_key(model: ModelClass, raw: Any) -> Any:
     """Convert a primary key. A composite one comes as a list, or as the JSON text of one."""
     if isinstance(raw, models.Model):
-        if raw.pk is None or not isinstance(raw, model._meta.concrete_model or model):
+        if not isinstance(raw, model._meta.concrete_model or model):
             raise MalformedKeyError
         raw = raw.pk
     fields = key_fields(model)

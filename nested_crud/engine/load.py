@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.collation import folder
+from nested_crud.engine.collation import folded_getter, folder
 from nested_crud.engine.constraints import identifies
 from nested_crud.engine.edges import Edge
 from nested_crud.engine.errors import Message
@@ -91,7 +91,7 @@ class Finder:
             (branch, node)
             for branch in branches
             for node in (*branch.nodes, *branch.remove)
-            if not self._is_member(branch, node)
+            if not self._is_member(branch, node) and not self._is_plainly_new(branch, node)
         ]
         self._identify_match_targets(node for _, node in unsettled)
         searches = [(branch, node, self._search_for(node)) for branch, node in unsettled]
@@ -113,9 +113,13 @@ class Finder:
 
     def _is_member(self, branch: Branch, node: Node) -> bool:
         member = branch.current.get(node.key)
-        node.stored = member.instance if member else None
-        node.problem = node.holder = None
+        if member is not None:
+            node.stored = member.instance
         return member is not None
+
+    def _is_plainly_new(self, branch: Branch, node: Node) -> bool:
+        is_named = node.key is not None or node.match_on or self.edge.match_on
+        return node.may_create and not is_named and not self.kind.in_place
 
     def _identify_match_targets(self, nodes: Iterable[Node]) -> None:
         """A row may be matched on a foreign key that is itself sent as an object."""
@@ -188,10 +192,10 @@ class Finder:
             self._found.update({Search(names, v): index.get(fold(v), []) for v in wanted})
 
     def _index(self, rows: Iterable[Model], names: tuple[str, ...]) -> dict[Any, list[Model]]:
-        fold = self._fold(names)
+        key_of = folded_getter([columns(self.edge.model)[name] for name in names], self.db)
         index: dict[Any, list[Model]] = {}
         for row in {row.pk: row for row in rows}.values():
-            index.setdefault(fold(tuple([getattr(row, name) for name in names])), []).append(row)
+            index.setdefault(key_of(row), []).append(row)
         return index
 
     def _fold(self, names: tuple[str, ...]) -> Any:

@@ -54,6 +54,12 @@ def foreign_keys(model: ModelClass) -> tuple[Field, ...]:
     )
 
 
+def target_column(field: Field) -> str:
+    """The attname that a foreign key refers to."""
+    return field.foreign_related_fields[0].attname  # type: ignore[no-any-return]
+
+
+@cache
 def value_field(field: Field) -> Field:
     """The field that gives a column its type: for a foreign key, its target."""
     while field.remote_field:

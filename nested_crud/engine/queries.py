@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from django.db import connections
 from django.db.models import Model, Q
 
+from nested_crud.engine.fetch import fetch
 from nested_crud.engine.meta import ModelClass, Query, key_columns
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ def locking(queryset: Query) -> Query:
 def select_in(queryset: Query, name: str, values: Iterable[Any]) -> Iterator[Any]:
     wanted = [value for value in dict.fromkeys(values) if value is not None]
     for chunk in chunks(wanted, queryset.db):
-        yield from queryset.filter(**{f"{name}__in": chunk})
+        yield from fetch(queryset.filter(**{f"{name}__in": chunk}))
 
 
 def select_any(
@@ -55,7 +56,7 @@ def select_any(
     """Rows whose columns each hold one of the wanted values: with several columns, a superset."""
     for chunk in chunks(list(dict.fromkeys(values)), queryset.db, len(names)):
         wanted = zip(names, zip(*chunk, strict=True), strict=True)
-        yield from queryset.filter(*(_among(name, column) for name, column in wanted))
+        yield from fetch(queryset.filter(*(_among(name, column) for name, column in wanted)))
 
 
 def _among(name: str, values: Sequence[Any]) -> Q:

@@ -9,7 +9,7 @@ from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message, Path, Problem
-from nested_crud.engine.meta import Field, ModelClass, key_columns, label, table_of
+from nested_crud.engine.meta import Field, ModelClass, key_columns, label, table_of, target_column
 from nested_crud.engine.tree import Branch, Node, Shape
 from nested_crud.engine.values import same
 
@@ -192,7 +192,7 @@ class Rows:
 
     def point(self, row: Row, field: Field, target: Row | None, by: Node | Branch) -> bool:
         """Set a foreign key."""
-        value = target.get(field.target_field.attname) if target else None
+        value = target.get(target_column(field)) if target else None
         changed = self.set(row, field, value, by)
         if changed or field.attname not in row.values:
             row.related[field] = target

@@ -1,12 +1,18 @@
 """Whether writing a value would change what a column holds."""
 
+from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.db.models import FileField, JSONField
 
 from nested_crud.engine.meta import Field
+
+#: Types whose ``==`` is the database's.
+SCALARS = frozenset({int, str, bool, float, Decimal, UUID, date, datetime, type(None)})
 
 
 def same(field: Field, old: Any, new: Any) -> bool:

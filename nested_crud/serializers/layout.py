@@ -58,6 +58,12 @@ class Layout:
         return [slot for slot in self.slots if slot.input is not None]
 
     @cached_property
+    def columns_only(self) -> frozenset[str]:
+        """The foreign keys for which a row is a value like any other."""
+        keys = (name for name, kind in kinds(self.model).items() if kind.local_key)
+        return frozenset(n for n in keys if n not in self.inputs or self.inputs[n].is_column)
+
+    @cached_property
     def value_keys(self) -> frozenset[str]:
         """The keys that say something about a row, beyond which row it is."""
         fields = self.serializer.fields

@@ -16,10 +16,11 @@ from nested_crud.engine.plan import Plan
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.serializers.errors import as_drf_errors
+from nested_crud.serializers.extras import with_extras
 from nested_crud.serializers.mode import job_for
 from nested_crud.serializers.saving import in_transaction
 from nested_crud.serializers.sketch import Sketch
-from nested_crud.serializers.trees import TreeBuilder, with_extras
+from nested_crud.serializers.trees import TreeBuilder
 from nested_crud.serializers.validated import copied, sketch_of
 from nested_crud.serializers.validation import Validation
 
@@ -40,7 +41,7 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
         try:
             with as_drf_errors():
                 rows = super().run_validation(data)
-                if rows and validation.mode.check_early:
+                if rows and validation.needs_plan([sketch_of(row) for row in rows]):
                     job.check(self._roots(rows, TreeBuilder(final=False)), validation.loader)
         finally:
             self._validation = None

@@ -157,7 +157,10 @@ class Lookup:
         """Learn what the expected values will ask for, by letting DRF's own code ask."""
         asked = self._asked = {}
         try:
-            for raw in map(self._unwrapped, self._expected):
+            distinct = {
+                raw if type(raw) in (int, str) else (id(raw),): raw for raw in self._expected
+            }
+            for raw in map(self._unwrapped, distinct.values()):
                 with suppress(ValidationError, ValueError):
                     if type(raw) is ByKey:
                         self._by_key(raw.raw)

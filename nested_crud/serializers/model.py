@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from django.db import transaction
@@ -19,6 +19,7 @@ from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.serializers.adapt import adapt
 from nested_crud.serializers.errors import as_drf_errors
+from nested_crud.serializers.extras import with_extras
 from nested_crud.serializers.fields import IdField, id_field_arguments
 from nested_crud.serializers.layout import Layout, protect_managed_fields
 from nested_crud.serializers.lists import NestedListSerializer
@@ -27,7 +28,7 @@ from nested_crud.serializers.output import View
 from nested_crud.serializers.saving import in_transaction
 from nested_crud.serializers.sketch import Sketch
 from nested_crud.serializers.slots import Slot, child_of
-from nested_crud.serializers.trees import TreeBuilder, with_extras
+from nested_crud.serializers.trees import TreeBuilder
 from nested_crud.serializers.validated import copied, sketch_of, validated
 from nested_crud.serializers.validation import Validation
 
@@ -126,11 +127,9 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
 
     def to_internal_value(self, data: Any) -> Any:
         if self._visit is None:
-            return self._validate_root(data, self._to_internal_value, check=False)
-        return self._to_internal_value(data)
-
-    def _to_internal_value(self, data: Any) -> Any:
-        validation, sketch = self._visit  # type: ignore[misc]
+            ours = partial(NestedModelSerializerMixin.to_internal_value, self)
+            return self._validate_root(data, ours, check=False)
+        validation, sketch = self._visit
         return validation.internal_value(self, sketch, data, super().to_internal_value)
 
     def _validate_root(self, data: Any, validate: Any, *, check: bool) -> Any:
@@ -146,10 +145,15 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
                 value = validated(value, sketch := self._visit[1])  # type: ignore[index]
                 if instance is not None and sketch.stored is not None:
                     rebase(instance, sketch.stored)
-                if check and validation.mode.check_early and isinstance(value, Mapping):
+                is_there = instance is None or sketch.stored is not None
+                if (
+                    check
+                    and is_there
+                    and isinstance(value, Mapping)
+                    and validation.needs_plan([sketch])
+                ):
                     root = TreeBuilder(final=False).root(self._layout, value, instance, sketch)
-                    if instance is None or sketch.stored is not None:
-                        job.check([root], validation.loader)
+                    job.check([root], validation.loader)
         finally:
             self._last_sketch = self._visit[1]  # type: ignore[index]
             validation.leave(self, state)

@@ -1,16 +1,14 @@
 """From ``validated_data``, as the project's code has left it, to the engine's tree."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, Model
-from rest_framework.exceptions import ValidationError
-from rest_framework.serializers import as_serializer_error
 
 from nested_crud.engine import messages
 from nested_crud.engine.edges import Edge
-from nested_crud.engine.errors import Message, Problem, RefusedError
+from nested_crud.engine.errors import Problem, RefusedError
 from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.engine.meta import columns, label
 from nested_crud.engine.relations import kinds
@@ -18,8 +16,9 @@ from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Branch, Node
 from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.sketch import Sketch
-from nested_crud.serializers.slots import Slot
-from nested_crud.serializers.validated import Changes, copied, sketch_of, validated
+from nested_crud.serializers.slots import SlotEdge
+from nested_crud.serializers.validated import Changes, Validated, sketch_of
+from nested_crud.serializers.writers import SerializerWriter
 
 
 class TreeBuilder:
@@ -48,15 +47,13 @@ class TreeBuilder:
 
     def _object(self, layout: Layout, data: Mapping[str, Any], sketch: Sketch | None) -> Node:
         node = Node(layout.shape, dict(data))
-        relations = kinds(layout.model)
-        for source in [name for name in data if name in relations]:
-            slot, value = layout.inputs.get(source), data[source]
-            is_row = value is None or isinstance(value, Model)
-            if is_row and relations[source].local_key and (slot is None or slot.is_column):
-                if sketch and slot and slot in sketch.sent:
-                    node.names = {**node.names, source: sketch.sent[slot].key}
-            else:
+        for source in filter(kinds(layout.model).__contains__, data):
+            value = data[source]
+            if source not in layout.columns_only or not (value is None or isinstance(value, Model)):
                 self._grow(node, layout, source, node.values.pop(source), sketch)
+        for slot, sent in sketch.sent.items() if sketch and sketch.sent else ():
+            if slot.is_column:
+                node.names = {**node.names, slot.source: sent.key}
         if name := layout.shape.version_field:
             node.version = node.values.pop(name, sketch.version if sketch else None)
         return node
@@ -76,11 +73,10 @@ class TreeBuilder:
             return
         if isinstance(value, Manager):
             value = value.all()
-        for item in value if edge.kind.many else (value,):
-            self._add(branch, slot, item)
+        self._add(branch, value if edge.kind.many else (value,))
         if is_partial:
-            for item in value.removed if isinstance(value, Changes) else sent.removed_rows:  # type: ignore[union-attr]
-                self._add(branch, slot, item, remove=True)
+            removed = value.removed if isinstance(value, Changes) else sent.removed_rows  # type: ignore[union-attr]
+            self._add(branch, removed, remove=True)
 
     def _extra_edge(self, layout: Layout, source: str) -> Edge:
         """For a relation that the project's code has added, as in ``save(tags=[tag])``."""
@@ -92,28 +88,25 @@ class TreeBuilder:
             self._extra_edges[layout, source] = edge
         return self._extra_edges[layout, source]
 
-    def _add(self, branch: Branch, slot: Slot | None, item: Any, *, remove: bool = False) -> None:
-        sketch = sketch_of(item)
-        index = sketch.index if sketch and not remove else None
-        if not isinstance(item, Mapping):
-            branch.add(self._reference(branch, item), index, remove=remove)
-            return
-        layout = (
-            slot.layout if slot else getattr(getattr(branch.edge, "slot", None), "layout", None)
-        )
-        if layout is None:
-            if self.final:
+    def _add(self, branch: Branch, items: Iterable[Any], *, remove: bool = False) -> None:
+        edge = branch.edge
+        layout = edge.slot.layout if isinstance(edge, SlotEdge) else None
+        has_code = layout is not None and layout.serializer._has_own("create", "update", "save")
+        for item in items:
+            if type(item) is not Validated and not isinstance(item, Mapping):
+                branch.add(self._reference(branch, item), remove=remove)
+            elif layout is not None:
+                sketch = sketch_of(item)
+                node = self._object(layout, item, sketch)
+                branch.add(node, sketch.index if sketch and not remove else None, remove=remove)
+                _identify(node, layout, sketch)
+                if has_code and edge.options.bulk is not True:
+                    node.writer = SerializerWriter(layout, node, item, self.attempt, use_save=True)
+            elif self.final:
                 raise ImproperlyConfigured(
-                    f"{branch.edge.where}: an object was given for a relation that has no nested "
+                    f"{edge.where}: an object was given for a relation that has no nested "
                     "serializer. Declare one, or take the value out in create() and update()."
                 )
-            return
-        node = self._object(layout, item, sketch)
-        branch.add(node, index, remove=remove)
-        _identify(node, layout, sketch)
-        is_batched = branch.edge.options.bulk is True
-        if not is_batched and layout.serializer._has_own("create", "update", "save"):
-            node.writer = SerializerWriter(layout, node, item, self.attempt, use_save=True)
 
     def _reference(self, branch: Branch, item: Any) -> Node:
         node = Node(branch.edge.shape)
@@ -131,15 +124,17 @@ class TreeBuilder:
 
 def _identify(node: Node, layout: Layout, sketch: Sketch | None) -> None:
     model, values = layout.model, node.values
-    for name in key_names(model):
-        if values.get(name) is not None and node.key is None:
-            try:
-                node.key, node.key_at = parse_key(model, values[name]), (name,)
-            except MalformedKeyError:
-                message = messages.MALFORMED_KEY.format(model=label(model))
-                raise RefusedError([Problem((*node.path, name), message)]) from None
-        if name in values and not (name in columns(model) and columns(model)[name].is_relation):
-            del values[name]
+    for name in filter(values.__contains__, key_names(model)):
+        column = columns(model).get(name)
+        raw = values[name] if column is not None and column.is_relation else values.pop(name)
+        if raw is None or node.key is not None:
+            continue
+        try:
+            is_known = sketch is not None and type(raw) is type(sketch.key) and raw == sketch.key
+            node.key, node.key_at = raw if is_known else parse_key(model, raw), (name,)
+        except MalformedKeyError:
+            message = messages.MALFORMED_KEY.format(model=label(model))
+            raise RefusedError([Problem((*node.path, name), message)]) from None
     node.may_create = node.key is None or layout.identity.is_writable
     if sketch is not None:
         node.bare = sketch.bare and not values and not node.branches
@@ -148,89 +143,3 @@ def _identify(node: Node, layout: Layout, sketch: Sketch | None) -> None:
         is_stored = sketch.stored is not None
         if is_stored and (node.key is not None or sketch.is_link or sketch.was_partial):
             node.may_create = False
-
-
-class SerializerWriter:
-    """Saves a row, and what is under it, through its serializer's own code."""
-
-    def __init__(
-        self, layout: Layout, node: Node, data: Any, attempt: Attempt | None, *, use_save: bool
-    ) -> None:
-        self.layout = layout
-        self.serializer = layout.serializer
-        self.node = node
-        self.data = data
-        self.attempt = attempt
-        self.use_save = use_save and self.serializer._has_own("save")
-
-    writes_below = True
-
-    def applies(self, *, is_new: bool) -> bool:
-        return self.use_save or bool(self.serializer._has_own("create" if is_new else "update"))
-
-    def __call__(self, instance: Model | None, assigned: dict[str, Any]) -> Model:
-        serializer, data = self.serializer, self._data(assigned)
-        before = dict(vars(serializer))
-        serializer.instance, serializer._outer = instance, self.attempt
-        serializer._validated_data, serializer._errors = data, {}
-        if sketch := sketch_of(data):
-            serializer.initial_data, serializer.partial = sketch.raw, sketch.was_partial
-        try:
-            if self.use_save:
-                saved = serializer.save() or serializer.instance
-            elif instance is None:
-                saved = serializer.create(data)
-            else:
-                saved = serializer.update(instance, data)
-        except ValidationError as error:
-            message = Message(as_serializer_error(error), "invalid")
-            raise RefusedError([Problem(self.node.path, message)]) from error
-        finally:
-            for name in ("instance", "partial", "_outer", "_validated_data", "_errors", "_data"):
-                vars(serializer).pop(name, None)
-                vars(serializer).update({name: before[name]} if name in before else {})
-        if not isinstance(saved, Model):
-            raise ImproperlyConfigured(
-                f"{type(serializer).__name__}: create(), update() and save() must return the row."
-            )
-        return saved
-
-    def _data(self, assigned: dict[str, Any]) -> Any:
-        data, layout = copied(self.data), self.layout
-        if not layout.identity.is_writable:
-            for name in key_names(layout.model):
-                data.pop(name, None)
-        data.pop(layout.shape.version_field, None)
-        # A relation that it writes itself keeps the form that validation gave it.
-        own = {branch.edge.kind.name for branch in self.node.branches}
-        fields = columns(layout.model)
-        for name, value in assigned.items():
-            if fields[name].name not in own:
-                data.pop(fields[name].name, None)
-                data[name] = value
-        return validated(data, sketch_of(self.data))
-
-
-def with_extras(layout: Layout, data: Any, extras: Mapping[str, Any]) -> Any:
-    """Add the arguments of ``save()``. An object under a nested relation is passed to its rows."""
-    merged = dict(data)
-    for name, extra in extras.items():
-        slot = next((s for s in layout.inputs.values() if name in (s.name, s.source)), None)
-        if slot is None or not slot.is_nested or not isinstance(extra, Mapping):
-            merged[name] = extra
-        elif (value := data.get(slot.source)) is not None:
-            merged[slot.source] = _passed_down(slot, value, extra)
-    return validated(merged, sketch_of(data))
-
-
-def _passed_down(slot: Slot, value: Any, extra: Mapping[str, Any]) -> Any:
-    def one(row: Any) -> Any:
-        sketch = sketch_of(row)
-        if not isinstance(row, Mapping) or (sketch and sketch.is_link and not sketch.matched):
-            return row
-        return with_extras(slot.layout, row, extra)  # type: ignore[arg-type]
-
-    if not slot.kind.many:
-        return one(value)
-    rows = [one(row) for row in value]
-    return Changes(rows, value.removed) if isinstance(value, Changes) else rows

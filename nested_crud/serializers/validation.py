@@ -18,6 +18,7 @@ from nested_crud.engine.meta import label
 from nested_crud.engine.tree import Branch
 from nested_crud.serializers.errors import detail_of, invalid
 from nested_crud.serializers.scan import Scanner
+from nested_crud.serializers.screening import needs_plan
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Deferred, Slot
 from nested_crud.serializers.validated import Changes, Validated, copied, validated
@@ -39,6 +40,9 @@ class Validation:
         for lookup in self.scanner.lookups:
             lookup.end()
 
+    def needs_plan(self, roots: Sequence[Any]) -> bool:
+        return self.mode.check_early and (None in roots or needs_plan(roots[0].layout, roots))
+
     # A row
 
     def row(self, sketch: Sketch, raw: Any) -> Any:
@@ -48,7 +52,8 @@ class Validation:
         state = self.enter(child, sketch)
         try:
             child.initial_data = raw
-            value = type(child).run_validation(child, self.own_copy(child, raw))
+            data = self.own_copy(child, raw) if child._reads_raw_items else raw
+            value = type(child).run_validation(child, data)
             sketch = child._visit[1]
             # A validate() that builds a new dict does not mean to make the row a new one.
             return validated(self._with_identity(value, sketch), sketch)
@@ -94,7 +99,7 @@ class Validation:
         elif sketch.stored is None and _is_link_only(sketch.slot):
             message = messages.NO_CREATE.format(model=label(sketch.shape.model))
             raise invalid([Problem((ROW,), message)])
-        values = self._fields(sketch, stock)
+        values = self._fields(sketch, stock) if sketch.sent or sketch.stray else stock(sketch.data)
         return self._with_identity(values, sketch)
 
     def _fields(self, sketch: Sketch, stock: Any) -> Any:
@@ -107,7 +112,7 @@ class Validation:
         try:
             values = stock(data)
         except ValidationError as error:
-            if not isinstance(error.detail, dict) or not (sketch.sent or sketch.stray):
+            if not isinstance(error.detail, dict):
                 raise
             spelled = {slot.input.field_name: sent.key for slot, sent in sketch.sent.items()}
             errors = {spelled.get(key, key): detail for key, detail in error.detail.items()}
@@ -124,14 +129,12 @@ class Validation:
 
     def _with_identity(self, values: Any, sketch: Sketch) -> Any:
         """Add what names the row, which read-only fields and PATCH leave out."""
-        if not isinstance(values, dict) or (sketch.slot is None and not sketch.key_at):
+        if sketch.stored is None or not isinstance(values, dict):
             return values
         for name, value in sketch.values.items():
-            if sketch.stored is not None:
-                values.setdefault(name, value)
-        if sketch.stored is not None and sketch.key_at:
-            name = key_names(sketch.shape.model)[0]
-            values[name] = sketch.stored.pk
+            values.setdefault(name, value)
+        if sketch.key_at:
+            values[key_names(sketch.shape.model)[0]] = sketch.stored.pk
         return values
 
     def _reference(self, sketch: Sketch) -> Any:

@@ -1,9 +1,10 @@
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from django.db import models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
+from nested_crud.engine.fetch import fetch
 from nested_crud.engine.meta import Field, ModelClass, Query, columns
 from nested_crud.engine.queries import all_rows, chunks, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
@@ -58,8 +59,8 @@ class ManyToMany(Kind):
         targets = None if among is None else {getattr(row, column): row for row in among}
         links = self._links(keys, None if targets is None else list(targets), queryset.db)
         if targets is None:
-            linked = (far for near in keys for far in links.get(near, ()))
-            targets = {getattr(row, column): row for row in select_in(queryset, column, linked)}
+            linked = self._linked(keys, queryset) if links else ()
+            targets = {getattr(row, column): row for row in linked}
         return [
             {
                 targets[far].pk: Member(targets[far], list(found.values()))
@@ -68,6 +69,14 @@ class ManyToMany(Kind):
             }
             for near in keys
         ]
+
+    def _linked(self, nears: list[Any], queryset: Query) -> Iterator[Model]:
+        for chunk in chunks(nears, queryset.db):
+            links = all_rows(self.through, queryset.db).filter(
+                **{f"{self.near.attname}__in": chunk}
+            )
+            among = {f"{self.far.target_field.attname}__in": links.values(self.far.attname)}
+            yield from fetch(queryset.filter(**among))
 
     def _links(
         self, nears: list[Any], fars: list[Any] | None, db: str
@@ -81,7 +90,7 @@ class ManyToMany(Kind):
                 parts = [queryset.filter(**{f"{far.attname}__in": c}) for c in chunks(fars, db, 2)]
             for part in parts:
                 for chunk in chunks(nears, db, 2):
-                    for link in part.filter(**{f"{near.attname}__in": chunk}):
+                    for link in select_in(part, near.attname, chunk):
                         found = links.setdefault(getattr(link, near.attname), {})
                         found.setdefault(getattr(link, far.attname), {})[link.pk] = link
         return links

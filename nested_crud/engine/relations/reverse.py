@@ -1,11 +1,12 @@
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
 from django.db.models import Max, Model
 
 from nested_crud.engine import on_delete
-from nested_crud.engine.collation import folder
+from nested_crud.engine.collation import folded_getter, folder
 from nested_crud.engine.meta import Field, ModelClass, Query, columns
 from nested_crud.engine.queries import all_rows, select_any
 from nested_crud.engine.relations.base import Kind, in_order
@@ -53,11 +54,10 @@ class KeyOnChild(Kind):
         return [field.attname for field in self.remote_keys]
 
     def _share_out(self, keys: list[tuple[Any, ...]], rows: Any, db: str) -> list[list[Model]]:
-        fold, names = folder(self.remote_keys, db), self._names
-        shares: dict[tuple[Any, ...], dict[Any, Model]] = {}
+        fold, key_of = folder(self.remote_keys, db), folded_getter(self.remote_keys, db)
+        shares: dict[tuple[Any, ...], dict[Any, Model]] = defaultdict(dict)
         for row in rows:
-            key = fold(tuple([getattr(row, name) for name in names]))
-            shares.setdefault(key, {})[row.pk] = row
+            shares[key_of(row)][row.pk] = row
         return [[] if None in key else list(shares.get(fold(key), {}).values()) for key in keys]
 
 

@@ -58,6 +58,8 @@ class Schedule:
                 self._break_loops()
 
     def _awaited(self, row: Row) -> list[Row]:
+        if not (row.waits or self._after):
+            return []
         others = list(self._after.get(row, ()))
         if row.waits:
             others += [value.row for value in row.values.values() if type(value) is Ref]

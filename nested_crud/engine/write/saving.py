@@ -27,9 +27,13 @@ class Saver:
         is_new = batch[0].stored is None
         alone: list[Row] = []
         together: list[Row] = []
+        decided: dict[Any, list[Row]] = {}
         for row in batch:
-            is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
-            (alone if is_alone else together).append(row)
+            case = (row.edge, row.junction, row.node and row.node.writer)
+            if case not in decided:
+                is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
+                decided[case] = alone if is_alone else together
+            decided[case].append(row)
         if _file_fields(batch[0].model):
             self.attempt.has_files |= any(is_upload(v) for r in batch for v in r.values.values())
         for group in [[row] for row in together] if self.attempt.careful else [together]:

@@ -1,0 +1,70 @@
+"""Spare ``is_valid()`` a plan that could find nothing wrong.
+
+``save()`` plans in any case, so a fault that slips past here is refused there, at the same place.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from nested_crud.engine.ancestry import parent_keys
+from nested_crud.engine.constraints import rules
+from nested_crud.engine.meta import ModelClass, cache, table_of
+from nested_crud.serializers.layout import Layout
+from nested_crud.serializers.sketch import Sent, Sketch
+from nested_crud.serializers.slots import Slot
+
+
+def needs_plan(layout: Layout, roots: Sequence[Sketch]) -> bool:
+    """Whether any rule that only a plan can judge bears on these payloads."""
+    named = [(table_of(layout.model), root.key) for root in roots if root.key is not None]
+    strict: dict[Slot, bool] = {}
+    pending: list[Any] = list(roots)
+    for sketch in pending:
+        for slot, sent in sketch.sent.items():
+            if slot not in strict:
+                strict[slot] = _is_strict(slot)
+            if slot.is_column:
+                continue
+            if strict[slot] or _needs_plan(slot, sent):
+                return True
+            nodes: Any = sent.branch.nodes if sent.branch else ()
+            if slot.kind.exclusive or not sent.transient:
+                table = table_of(slot.edge.model)
+                named += [(table, node.stored.pk) for node in nodes if node.stored is not None]
+            pending += [node for node in nodes if node.sent]
+    return _has_rules(layout) or len(set(named)) < len(named)
+
+
+def _is_strict(slot: Slot) -> bool:
+    edge, through = slot.edge, slot.kind.through
+    return bool(
+        edge.policy == "error"
+        or edge.order
+        or edge.options.adopt
+        or slot.kind.in_place
+        or (through and not through._meta.auto_created)
+        or (slot.kind.exclusive and _model_has_rules(edge.model))
+    )
+
+
+def _needs_plan(slot: Slot, sent: Sent) -> bool:
+    branch, options = sent.branch, slot.edge.options
+    if branch is None or branch.remove:
+        return True
+    if slot.edge.policy != "unlink" and not branch.merges:
+        staying = {node.stored.pk for node in branch.nodes if node.stored is not None}
+        if not staying.issuperset(branch.current):
+            return True
+    if sent.transient or slot.layout is None:
+        return slot.kind.exclusive and slot.owner.shape.clean
+    is_free = options.create and options.update and not slot.edge.match_on
+    return not is_free or _has_rules(slot.layout)
+
+
+def _has_rules(layout: Layout) -> bool:
+    return layout.shape.clean or layout.identity.is_writable or _model_has_rules(layout.model)
+
+
+@cache
+def _model_has_rules(model: ModelClass) -> bool:
+    return bool(parent_keys(model)) or any(not rule.is_primary for rule in rules(model))

@@ -16,6 +16,7 @@ from nested_crud.engine.relations import Kind
 from nested_crud.serializers.fields import ids_of
 from nested_crud.serializers.layout import Layout, follow
 from nested_crud.serializers.slots import Slot, related_field_of
+from nested_crud.serializers.spelling import camel_case
 from nested_crud.serializers.validated import sketch_of
 
 
@@ -29,7 +30,19 @@ def expansions(serializer: Any) -> set[str]:
     paths = [
         path.strip().split(".")[:100] for text in texts for path in text.split(",") if path.strip()
     ]
+    paths = [_respelled(serializer._layout, path) for path in paths]
     return {".".join(path[: end + 1]) for path in paths for end in range(len(path))}
+
+
+def _respelled(layout: Layout | None, path: list[str]) -> list[str]:
+    """A client that is shown camelCase names asks by them."""
+    names = []
+    for asked in path:
+        slots = [slot for slot in (layout.slots if layout else ()) if slot.child]
+        known = {camel_case(slot.name): slot for slot in slots} | {s.name: s for s in slots}
+        names.append(known[asked].name if asked in known else asked)
+        layout = known[asked].layout if asked in known else None
+    return names
 
 
 class View:

@@ -6,13 +6,16 @@ from functools import lru_cache
 _ID_SUFFIX = re.compile(r"(?<=.)(_ids?|Ids?)$")
 
 
+def camel_case(name: str) -> str:
+    return re.sub(r"(?<=[^_])_([a-z0-9])", lambda match: match[1].upper(), name)
+
+
 @lru_cache(maxsize=4096)
 def transient_keys(name: str, *, many: bool) -> tuple[str, ...]:
     """The accepted spellings for a field of this name, the usual one first."""
     name = _ID_SUFFIX.sub("", name)
-    camel = re.sub(r"(?<=[^_])_([a-z0-9])", lambda match: match[1].upper(), name)
     suffix = "ids" if many else "id"
-    spellings = (camel + suffix.title(), name + suffix.title(), f"{name}_{suffix}")
+    spellings = (camel_case(name) + suffix.title(), name + suffix.title(), f"{name}_{suffix}")
     return tuple(dict.fromkeys(spellings))
 
 

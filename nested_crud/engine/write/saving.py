@@ -8,7 +8,15 @@ from django.db.models import FileField, Model
 
 from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.meta import Field, ModelClass, cache, columns, value_field
+from nested_crud.engine.meta import (
+    Field,
+    ModelClass,
+    cache,
+    columns,
+    overrides,
+    table_of,
+    value_field,
+)
 from nested_crud.engine.queries import all_rows, by_key, locking, parameter_limit
 from nested_crud.engine.rows import Ref, Row
 from nested_crud.engine.transaction import Attempt
@@ -86,7 +94,22 @@ class Saver:
                 raise RacedError
             copy_columns(current[row.pk], row.stored, but=row.values)
 
+    def _refresh_kin(self, row: Row) -> None:
+        """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""
+        if not overrides(row.model, Model, "save"):
+            return
+        linked = filter(None, map(object_of, row.related.values()))
+        kin = [other for other in linked if table_of(type(other)) is table_of(row.model)]
+        if not kin:
+            return
+        kin += filter(None, [row.stored])
+        current = by_key(locking(all_rows(table_of(row.model), self.db)), [k.pk for k in kin])
+        editable = [field.attname for field in row.model._meta.concrete_fields if field.editable]
+        for other in kin:
+            copy_columns(current.get(other.pk, other), other, but=editable)
+
     def _save_alone(self, row: Row) -> None:
+        self._refresh_kin(row)
         node = row.node
         if node and node.writer:
             row.instance = node.writer(self._base(row), self._assigned(row))

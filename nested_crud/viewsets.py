@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from django.db import router
 from django.db.models import Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import BooleanField
 from rest_framework.generics import GenericAPIView
+from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import ListSerializer, ModelSerializer
@@ -14,8 +16,9 @@ from rest_framework.viewsets import ModelViewSet
 from nested_crud.engine.conventions import live
 from nested_crud.engine.edits import remember
 from nested_crud.engine.plan import Plan
-from nested_crud.engine.transaction import atomically
+from nested_crud.engine.transaction import atomically, is_contention
 from nested_crud.engine.tree import Node
+from nested_crud.exceptions import Conflict
 from nested_crud.permissions import allow_all
 from nested_crud.serializers.adapt import adapt
 from nested_crud.serializers.errors import as_drf_errors
@@ -43,7 +46,7 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
 
     def filter_queryset(self, queryset: Any) -> Any:
         """Done here rather than in ``get_queryset()``, which projects override without super()."""
-        queryset = super().filter_queryset(queryset)
+        queryset = super().filter_queryset(self._on_primary(queryset))
         if (
             not isinstance(queryset, QuerySet)
             or queryset.query.is_sliced
@@ -61,6 +64,10 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         if isinstance(instance, Model):
             remember(instance)
         return instance
+
+    def handle_exception(self, exc: Exception) -> Response:
+        """Inside the request's transaction, contention may strike before or after ``save()``."""
+        return super().handle_exception(Conflict() if is_contention(exc) else exc)
 
     def create(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         if self._is_dry_run():
@@ -96,6 +103,13 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
                     [Node.of_stored(serializer._layout.shape, instance)], attempt
                 ),
             )
+
+    def _on_primary(self, queryset: Any) -> Any:
+        """A write finds its root, and judges permissions on it, where no replica lags."""
+        is_routed = isinstance(queryset, QuerySet) and queryset._db is None  # type: ignore[attr-defined]
+        if is_routed and self.request.method not in SAFE_METHODS:
+            return queryset.using(router.db_for_write(queryset.model))
+        return queryset
 
     def _is_dry_run(self) -> bool:
         """A value that is not understood is refused: it must never lead to a real write."""

@@ -11,7 +11,7 @@ from nested_crud.engine.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.diff import Diff
 from nested_crud.engine.drafts import Drafts
 from nested_crud.engine.edits import edits
-from nested_crud.engine.errors import MissingRootError, refuse
+from nested_crud.engine.errors import MissingRootError, RacedError, RefusedError, refuse
 from nested_crud.engine.load import Loader
 from nested_crud.engine.meta import columns
 from nested_crud.engine.rows import Rows
@@ -42,7 +42,14 @@ class Planner:
         self.loader.load_below(roots)
         diff = self._diff(roots, for_writing=False)
         check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
-        handovers = self._check_unique(diff.rows)
+        try:
+            handovers = self._check_unique(diff.rows)
+        except RefusedError:
+            if not self._finds_more(roots, diff.rows):
+                raise
+            if self.loader.lock:
+                raise RacedError from None
+            return self.save(roots)
         if not (diff.delegates and self.loader.lock):
             return Work(diff.rows, diff.rows, handovers)
         rows = self._diff(roots, for_writing=True).rows
@@ -81,6 +88,14 @@ class Planner:
         stamps.sign(diff.rows, self.user)
         Drafts(diff.rows, final=self.final).run()
         return diff
+
+    def _finds_more(self, roots: Sequence[Node], rows: Rows) -> bool:
+        """Whether a row that was looked for in vain has been inserted by another write since."""
+        sought = [node for node, _ in rows.visited if node.identity and node.stored is None]
+        if sought:
+            self.loader = Loader(self.loader.db, lock=self.loader.lock)
+            self.loader.load_below(roots)
+        return any(node.stored is not None for node in sought)
 
     def _check_unique(self, rows: Rows) -> list[Handover]:
         handovers: list[Handover] = []

@@ -18,12 +18,14 @@ from nested_crud.engine.errors import (
     RacedError,
     RefusedError,
 )
+from nested_crud.engine.uploads import Uploads
 
 T = TypeVar("T")
 
 ATTEMPTS = 6
 _POSTGRES_CONTENTION = ("40001", "40P01", "55P03")  # Serialization, deadlock, lock not available.
-_MYSQL_CONTENTION = (1020, 1205, 1213)  # Row changed, lock wait, deadlock.
+_MYSQL_CONTENTION = (1020, 1205, 1213, 3572)  # Row changed, lock wait, deadlock, lock not free.
+_MYSQL_NO_SAVEPOINT = 1305
 
 
 class Attempt:
@@ -33,8 +35,7 @@ class Attempt:
         self.db = db
         #: Whether to write one row a statement, to learn which row the database refuses.
         self.careful = careful
-        #: An upload can be stored only once, which rules another attempt out.
-        self.has_files = False
+        self.uploads = Uploads()
         self.is_committed = False
         self.is_written = False
         self._saved: dict[int, tuple[Model, dict[str, Any]]] = {}
@@ -63,6 +64,7 @@ class Attempt:
         self.is_committed = True
 
     def _undo(self) -> None:
+        self.uploads.discard()
         for instance, state in self._saved.values():
             vars(instance).clear()
             vars(instance).update(state)
@@ -73,6 +75,7 @@ def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True
     connection = connections[db]
     commits = not connection.in_atomic_block and connection.get_autocommit()
     careful = False
+    refused: list[Problem] = []
     for number in range(1, ATTEMPTS + 1):
         attempt = Attempt(db, careful=careful)
         try:
@@ -86,11 +89,12 @@ def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True
                 raise
             # A deadlock ends the whole transaction, and only its owner can start that again.
             may_retry = commits or isinstance(error, RacedError)
-            may_retry = may_retry and repeatable and not attempt.has_files and number < ATTEMPTS
+            may_retry &= repeatable and attempt.uploads.can_repeat and number < ATTEMPTS
             if isinstance(error, BatchFailedError):
-                if careful or not may_retry:
+                # A row that lost a race is found next time. One that fails twice is at fault.
+                if error.refusal.problems == refused or not may_retry:
                     raise error.refusal from error.__cause__
-                careful = True
+                careful, refused = True, error.refusal.problems if careful else []
             elif not may_retry:
                 raise ConflictError(messages.CONTENDED) from error
             else:
@@ -104,5 +108,11 @@ def is_contention(error: BaseException) -> bool:
     cause = error.__cause__
     state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
     first = error.args[0] if error.args else None
+    if first == _MYSQL_NO_SAVEPOINT:
+        # A deadlock took the savepoints with it, and rolling back to one has hidden the cause.
+        hidden = error.__context__
+        while hidden is not None and not isinstance(hidden, OperationalError):
+            hidden = hidden.__context__
+        return hidden is not None and is_contention(hidden)
     is_locked_file = isinstance(first, str) and first.startswith("database") and "locked" in first
     return state in _POSTGRES_CONTENTION or first in _MYSQL_CONTENTION or is_locked_file

@@ -20,6 +20,7 @@ from nested_crud.engine.meta import (
 from nested_crud.engine.queries import all_rows, by_key, locking, parameter_limit
 from nested_crud.engine.rows import Ref, Row
 from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.values import is_upload, same
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.statements import Edit, update_rows
@@ -42,8 +43,6 @@ class Saver:
                 is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
                 decided[case] = alone if is_alone else together
             decided[case].append(row)
-        if _file_fields(batch[0].model):
-            self.attempt.has_files |= any(is_upload(v) for r in batch for v in r.values.values())
         for group in [[row] for row in together] if self.attempt.careful else [together]:
             if group:
                 with blamed_on(group):
@@ -144,12 +143,15 @@ class Saver:
                 field.set_cached_value(instance, target)
             elif field.is_cached(instance):
                 field.delete_cached_value(instance)
+        if file_fields(row.model):
+            self.attempt.uploads.watch(instance)
         row.instance = instance
         return instance
 
     def _assigned(self, row: Row) -> dict[str, Any]:
         """The row's new values as keyword arguments, with related rows as objects."""
         fields, assigned = columns(row.model), {}
+        self.attempt.uploads.can_repeat &= not any(map(is_upload, row.values.values()))
         for name, value in _final_values(row).items():
             target = object_of(row.related.get(fields[name]))
             if value is None or target is not None:
@@ -195,17 +197,12 @@ def copy_columns(source: Model, target: Model, but: Sequence[str] | dict[str, An
 
 
 @cache
-def _file_fields(model: ModelClass) -> tuple[Field, ...]:
-    return tuple(field for field in model._meta.concrete_fields if isinstance(field, FileField))
-
-
-@cache
 def _self_filling(model: ModelClass) -> tuple[Field, ...]:
     """The fields that may change on an update without being told to."""
     fields = [field for field in model._meta.concrete_fields if not field.primary_key]
     sizes = [
         columns(model)[name]
-        for field in _file_fields(model)
+        for field in file_fields(model)
         for name in (getattr(field, "width_field", None), getattr(field, "height_field", None))
         if name
     ]

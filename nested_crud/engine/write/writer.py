@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+from django.db import connections
+from django.db.models import F
+
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.meta import ModelClass, columns
-from nested_crud.engine.queries import all_rows, by_key, locking
+from nested_crud.engine.queries import all_rows, by_key, having_keys, locking
 from nested_crud.engine.rows import Row, Rows, resolved
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.unique import Handover
@@ -21,6 +24,7 @@ def write(rows: Rows, handovers: Sequence[Handover], attempt: Attempt) -> None:
     """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
     saver = Saver(attempt)
     _confirm(rows)
+    _outdate_snapshots(rows)
     doomed = [row for row in rows if row.fate == "delete"]
     with announcing(rows, "remove"):
         delete(rows, [row for row in doomed if _is_link(row)], unlink=False)
@@ -80,17 +84,34 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
             update_rows(model, list(edits.values()), saver.db)
 
 
+def _outdate_snapshots(rows: Rows) -> None:
+    """Under PostgreSQL's REPEATABLE READ, whoever waits for a root's lock holds an old snapshot.
+
+    It is told so only if the root's row was updated, so that is done even with nothing to set.
+    """
+    level = getattr(connections[rows.db], "isolation_level", None)
+    if getattr(level, "name", None) != "REPEATABLE_READ":
+        return
+    for model, group in rows.by_model([row for row in rows.roots if row.touched]).items():
+        key = model._meta.pk_fields[0].attname
+        for queryset in having_keys(all_rows(model, rows.db), [row.pk for row in group]):
+            queryset.update(**{key: F(key)})
+
+
 def _confirm(rows: Rows) -> None:
     """Lock the rows that another root may be writing too, where the old value matters.
 
-    These are children that change parent, and versioned rows under the root.
+    These are children that change parent or that another may adopt as they are removed, and
+    versioned rows under the root.
     """
     watched: dict[Row, list[str]] = {}
     for link in rows.links:
         if link.child.stored is not None and link.edge.kind.exclusive:
             watched[link.child] = [key.attname for key in link.edge.kind.remote_keys]
     for row in rows:
-        node = row.node
+        node, edge = row.node, row.edge
+        if row.fate and edge and edge.options.adopt and edge.kind.exclusive:
+            watched[row] = [key.attname for key in edge.kind.remote_keys]
         if node and node.branch and node.shape.version_field in row.old:
             watched.setdefault(row, []).append(node.shape.version_field)
     for model, group in rows.by_model(list(watched)).items():

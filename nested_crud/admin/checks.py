@@ -1,0 +1,161 @@
+"""System checks of the admin's declarations."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+from django.apps import apps
+from django.contrib.admin.checks import BaseModelAdminChecks
+from django.contrib.admin.options import InlineModelAdmin
+from django.contrib.admin.utils import NotRelationField, flatten, get_fields_from_path
+from django.core.checks import CheckMessage, Error
+from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
+from django.db.models import IntegerField
+
+from nested_crud.admin.inlines import BaseInline, RelatedInline, inline_classes, is_inline_class
+from nested_crud.admin.outline import declared_edge
+from nested_crud.engine.meta import columns, overrides
+from nested_crud.engine.options import Relation
+
+
+def check_admin(admin: Any) -> Iterator[CheckMessage]:
+    name, model = admin.version_field, admin.model
+    if name is not None and not isinstance(columns(model).get(name), IntegerField):
+        fields = model._meta.concrete_fields
+        choices = [f.name for f in fields if isinstance(f, IntegerField) and not f.primary_key]
+        text = f"version_field = {name!r} is not an integer field of {model.__name__}."
+        yield _error(admin, 110, text, f"Choices: {', '.join(choices) or 'none'}.")
+    if not apps.is_installed("nested_crud"):
+        text = "The admin's templates and scripts cannot be found."
+        yield _error(admin, 111, text, 'Add "nested_crud" to INSTALLED_APPS.')
+
+
+def check_inline(top: BaseInline) -> list[CheckMessage]:
+    """An inline of a model admin, and all under it."""
+    errors, pending = list(_check_parent(top)), [top]
+    seen = {(top.parent_model, type(top))}
+    for inline in pending:
+        if inline._fault:
+            number = 102 if isinstance(inline, RelatedInline) else 103
+            errors.append(_error(inline, number, _text_of(inline._fault)))
+            continue
+        errors += BaseModelAdminChecks().check(inline)
+        for check in _CHECKS:
+            errors += check(inline)
+        declared = inline.inlines if isinstance(inline.inlines, list | tuple) else ()
+        for one in filter(is_inline_class, inline_classes(inline, declared)):
+            if (inline.model, one) not in seen:
+                seen.add((inline.model, one))
+                pending.append(one(inline.model, inline.admin_site))
+    return errors
+
+
+def _check_parent(inline: BaseInline) -> Iterator[CheckMessage]:
+    from nested_crud.admin.model_admin import NestedModelAdminMixin  # It imports this module.
+
+    site, model = inline.admin_site, inline.parent_model
+    admin = site.get_model_admin(model) if site.is_registered(model) else None
+    if admin and type(inline) in admin.inlines and not isinstance(admin, NestedModelAdminMixin):
+        text = f"{type(admin).__name__} cannot show {type(inline).__name__}."
+        yield _error(inline, 101, text, "Base it on NestedModelAdmin or its mixin.")
+
+
+def _check_options(inline: BaseInline) -> Iterator[CheckMessage]:
+    try:
+        declared_edge(inline)
+    except ImproperlyConfigured as error:
+        yield _error(inline, 104, _text_of(error))
+        return
+    for name, other in (("fields", "fields"), ("recursive", 'inlines = ["self"]')):
+        if getattr(inline.options, name, None):
+            text = f"The option {name} of Relation is for services only."
+            yield _error(inline, 104, text, f"Use the inline's own {other}.")
+
+
+def _check_stray_options(inline: BaseInline) -> Iterator[CheckMessage]:
+    for name in (option.name for option in dataclasses.fields(Relation)):
+        value = getattr(inline, name, None)
+        if name != "fields" and value is not None and not callable(value):
+            way = f"Write options = Relation({name}=...)."
+            yield _error(inline, 112, f"{name} has no effect as an attribute of the inline.", way)
+
+
+def _check_inlines(inline: BaseInline) -> Iterator[CheckMessage]:
+    if not isinstance(inline.inlines, list | tuple):
+        yield _error(inline, 105, "inlines must be a list or tuple.")
+        return
+    for one in inline_classes(inline, inline.inlines):
+        if not is_inline_class(one):
+            text = f"inlines holds {getattr(one, '__name__', one)!r}, which cannot be nested."
+            yield _error(inline, 105, text, 'Use a NestedInline, a RelatedInline or "self".')
+
+
+def _check_formset_options(inline: BaseInline) -> Iterator[CheckMessage]:
+    ways = {
+        "formset": "Override clean_forms() to judge the rows together.",
+        "get_formset": "Override get_form().",
+    }
+    for name, way in ways.items():
+        if overrides(type(inline), InlineModelAdmin, name):
+            yield _error(inline, 106, f"{name} has no effect: this inline uses no formset.", way)
+    if inline.template and not inline.template.startswith("admin/edit_inline/"):
+        way = "Set tabular, or override the templates in nested_crud/admin/."
+        yield _error(inline, 106, "template has no effect: this inline uses no formset.", way)
+
+
+def _check_numbers(inline: BaseInline) -> Iterator[CheckMessage]:
+    for name in ("extra", "min_num", "max_num"):
+        value = getattr(inline, name)
+        if value is None and name != "extra":
+            continue
+        if not isinstance(value, int) or value < 0:
+            yield _error(inline, 107, f"{name} must be a whole number from 0, not {value!r}.")
+        elif name == "min_num" and value > 1 and not inline._kind.many:
+            yield _error(inline, 107, f"min_num is {value}, but the relation holds one row.")
+
+
+def _check_fields(inline: BaseInline) -> Iterator[CheckMessage]:
+    if BaseModelAdminChecks().check(inline) or overrides(
+        type(inline), BaseInline, "get_readonly_fields", "get_form"
+    ):
+        return
+    meta = inline.model._meta
+    lines = [line for _, options in inline.fieldsets or () for line in options["fields"]]
+    known = [field.name for field in (*meta.fields, *meta.many_to_many) if field.editable]
+    known += [*inline.form.declared_fields, *inline.readonly_fields]
+    for name in flatten([*(inline.fields or ()), *lines]):
+        if name not in known and name not in inline._kind.back:
+            text = f"{name!r} is not an editable field of {inline.model.__name__}, nor read-only."
+            yield _error(inline, 108, text, f"Choices: {', '.join(map(str, known))}.")
+
+
+def _check_search_fields(inline: BaseInline) -> Iterator[CheckMessage]:
+    if not isinstance(inline.search_fields, list | tuple):
+        yield _error(inline, 109, "search_fields must be a list or tuple.")
+        return
+    for name in inline.search_fields:
+        try:
+            get_fields_from_path(inline.model, str(name).lstrip("^=@").split("__")[0])
+        except (FieldDoesNotExist, NotRelationField):
+            text = f"search_fields names {name!r}, which is not a field of {inline.model.__name__}."
+            yield _error(inline, 109, text)
+
+
+_CHECKS = (
+    _check_options,
+    _check_stray_options,
+    _check_inlines,
+    _check_formset_options,
+    _check_numbers,
+    _check_fields,
+    _check_search_fields,
+)
+
+
+def _text_of(error: ImproperlyConfigured) -> str:
+    """Without the name of the class, which Django prints itself."""
+    return str(error).partition(": ")[2]
+
+
+def _error(owner: Any, number: int, text: str, hint: str | None = None) -> Error:
+    return Error(text, hint=hint, obj=type(owner), id=f"nested_crud.E{number}")

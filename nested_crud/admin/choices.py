@@ -1,0 +1,112 @@
+"""Let the select fields of many forms share their queries."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from types import SimpleNamespace
+from typing import Any
+
+from django.contrib.admin.utils import quote
+from django.contrib.admin.widgets import AutocompleteMixin, ForeignKeyRawIdWidget
+from django.core.exceptions import EmptyResultSet
+from django.db.models import Model
+from django.forms import BoundField, ModelChoiceField
+from django.forms.models import ModelChoiceIterator
+from django.urls import NoReverseMatch, reverse
+from django.utils.choices import BaseChoiceIterator
+from django.utils.text import Truncator
+
+from nested_crud.engine.keys import MalformedKeyError, parse_value
+from nested_crud.engine.meta import columns
+from nested_crud.engine.queries import select_in
+
+
+def share_queries(forms: Iterable[Any]) -> None:
+    """Fields share by their SQL, since a form may narrow a queryset for its own row."""
+    pools: dict[Any, Pool] = {}
+    for form in forms:
+        for name, field in form.fields.items():
+            if isinstance(field, ModelChoiceField) and (key := _key_of(field)):
+                pools.setdefault(key, Pool(field)).serve(form[name])
+
+
+def _key_of(field: Any) -> Any:
+    if field.queryset is None or field.queryset.query.is_sliced or field.queryset.query.combinator:
+        return None
+    try:
+        sql, parameters = field.queryset.query.sql_with_params()
+    except EmptyResultSet:
+        return None
+    return (field.queryset.db, sql, repr(parameters), field.to_field_name)
+
+
+class Pool:
+    """The rows of one queryset: all of them for a select, else only those that forms name."""
+
+    def __init__(self, field: Any) -> None:
+        self.queryset = field.queryset
+        model = field.queryset.model
+        self.column = columns(model).get(field.to_field_name, model._meta.pk)
+        self._fields: list[BoundField] = []
+
+    def serve(self, bound: BoundField) -> None:
+        field: Any = bound.field
+        widget = getattr(field.widget, "widget", field.widget)  # Inside the admin's wrapper.
+        self._fields.append(bound)
+        if type(field).to_python is ModelChoiceField.to_python:
+            field.to_python = partial(self._to_python, field)
+        if isinstance(widget, AutocompleteMixin):
+            widget.choices = SimpleNamespace(field=field, queryset=self)
+        elif type(widget) is ForeignKeyRawIdWidget:
+            widget.label_and_url_for_value = partial(self._label_and_url, widget)  # type: ignore[method-assign]
+        elif type(getattr(widget, "choices", None)) is ModelChoiceIterator:
+            widget.choices = _Choices(widget.choices, self)
+
+    @cached_property
+    def everything(self) -> Sequence[Model]:
+        return list(self.queryset)
+
+    @cached_property
+    def _named(self) -> dict[Any, Model]:
+        values = [bound.value() for bound in self._fields]
+        flat = [one for v in values for one in (v if isinstance(v, list | tuple) else [v])]
+        rows = select_in(self.queryset, self.column.attname, map(self._parse, flat))
+        return {getattr(row, self.column.attname): row for row in rows}
+
+    def _parse(self, value: Any) -> Any:
+        try:
+            return parse_value(self.column, value) if value != "" else None
+        except MalformedKeyError:
+            return None
+
+    def _to_python(self, field: Any, value: Any) -> Any:
+        return self._named.get(self._parse(value)) or type(field).to_python(field, value)
+
+    def _label_and_url(self, widget: Any, value: Any) -> tuple[str, str]:
+        row = self._named.get(self._parse(value))
+        if row is None:
+            return "", ""
+        name = f"{widget.admin_site.name}:{row._meta.app_label}_{row._meta.model_name}_change"
+        try:
+            url = reverse(name, args=[quote(row.pk)])
+        except NoReverseMatch:
+            url = ""
+        return Truncator(row).words(14), url
+
+    # The two queryset methods that an autocomplete widget calls.
+
+    def using(self, db: str | None) -> "Pool":
+        return self
+
+    def filter(self, **lookup: Iterable[Any]) -> list[Model]:
+        wanted = {self._parse(value) for values in lookup.values() for value in values}
+        return [row for key, row in self._named.items() if key in wanted]
+
+
+class _Choices(BaseChoiceIterator):
+    def __init__(self, own: Any, pool: Pool) -> None:
+        self.own, self.pool, self.field = own, pool, own.field
+
+    def __iter__(self) -> Iterator[Any]:
+        if self.field.empty_label is not None:
+            yield ("", self.field.empty_label)
+        yield from map(self.own.choice, self.pool.everything)

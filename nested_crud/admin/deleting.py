@@ -1,0 +1,57 @@
+"""Delete the page's object by the engine's rules, and say beforehand what goes with it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import Model
+from django.http import HttpRequest
+from django.utils.text import capfirst
+
+from nested_crud.admin import wording
+from nested_crud.admin.outline import Outline
+from nested_crud.admin.permissions import refusals
+from nested_crud.engine.errors import MissingRootError, RefusedError
+from nested_crud.engine.job import Job
+from nested_crud.engine.meta import label
+from nested_crud.engine.transaction import atomically
+from nested_crud.engine.tree import Node
+
+Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
+
+
+class Deletion:
+    def __init__(self, admin: Any, request: HttpRequest, objs: Iterable[Model]) -> None:
+        self.objs = list(objs)
+        self.outline = Outline(admin, request, self.objs[0] if len(self.objs) == 1 else None)
+        self.job = Job(self.outline.db, request.user)
+
+    def run(self) -> None:
+        atomically(self.job.db, lambda attempt: self.job.delete(self._roots(), attempt))
+
+    def preview(self) -> Preview:
+        """As ``get_deleted_objects()``: rows, their counts, permissions lacking, and obstacles."""
+        admin, request = self.outline.admin, self.outline.request
+        try:
+            plan = self.job.plan(self._roots(), delete=True)
+        except RefusedError as error:
+            return [], {}, set(), [str(problem.message.text) for problem in error.problems]
+        except MissingRootError:
+            return [], {}, set(), [wording.GONE % {"name": label(admin.model)}]
+        gone = [
+            change
+            for change in plan.changes
+            if change.action in ("delete", "soft_delete") and not change.model._meta.auto_created
+        ]
+        lacking = {label(change.model) for change, _ in refusals(self.outline, plan)}
+        if not all(admin.has_delete_permission(request, obj) for obj in self.objs):
+            lacking.add(label(admin.model))
+        return (
+            [f"{capfirst(label(change.model))}: {change.instance}" for change in gone],
+            Counter(change.model._meta.verbose_name_plural for change in gone),
+            lacking,
+            [],
+        )
+
+    def _roots(self) -> list[Node]:
+        return [Node.of_stored(self.outline.shape, obj) for obj in self.objs]

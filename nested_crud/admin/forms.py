@@ -1,0 +1,88 @@
+"""Model forms that leave to the engine what can only be judged on the whole page."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import router
+from django.db.models import Model, UniqueConstraint
+from django.forms import BaseModelForm, ModelChoiceField
+from django.forms.models import construct_instance
+from django.forms.utils import ErrorDict
+
+from nested_crud.engine.meta import Field, foreign_keys, overrides
+
+
+class RowForm(BaseModelForm):  # type: ignore[type-arg]
+    """Uniqueness and ``Model.clean()`` wait until each row has its parent and its final values."""
+
+    #: False for a row that is only shown again: one that is removed, or left blank.
+    is_judged = True
+
+    def full_clean(self: Any) -> None:
+        if self.is_judged:
+            super().full_clean()
+        else:
+            self._errors, self.cleaned_data = ErrorDict(), {}
+
+    def _post_clean(self: Any) -> None:
+        for step in (_fill, _check_fields, _check_own_uniqueness, _check_constraints):
+            try:
+                step(self, self._get_validation_exclusions())
+            except ValidationError as error:
+                self._update_errors(error)
+
+
+def row_form(base: Any, dropped: Collection[Any], *mixins: type) -> Any:
+    """RowForm comes last, so that it replaces Django's code and none of the project's."""
+    bases = (*mixins, base) if issubclass(base, RowForm) else (*mixins, base, RowForm)
+    form: Any = type(base)(base.__name__, bases, {"__module__": base.__module__})
+    # From the base, since a get_form() override may have edited its fields.
+    form.base_fields = {n: field for n, field in base.base_fields.items() if n not in dropped}
+    return form
+
+
+def _fill(form: Any, exclude: set[str]) -> None:
+    form.instance = construct_instance(form, form.instance, form._meta.fields, form._meta.exclude)
+
+
+def _check_fields(form: Any, exclude: set[str]) -> None:
+    form.instance.clean_fields(exclude | set(_found_keys(form)))
+
+
+def _found_keys(form: Any) -> Iterable[str]:
+    """Foreign keys whose row the form has just found, which the model would look up again."""
+    for field in foreign_keys(type(form.instance)):
+        is_found = isinstance(form.fields.get(field.name), ModelChoiceField)
+        if is_found and form.cleaned_data.get(field.name) and not field.validators:
+            yield field.name
+
+
+def _check_own_uniqueness(form: Any, exclude: set[str]) -> None:
+    """``unique_for_date`` and a model's own rules, which the engine does not know."""
+    if overrides(type(form.instance), Model, "validate_unique"):
+        form.instance.validate_unique(exclude=exclude)
+    _, checks = form.instance._get_unique_checks(exclude=exclude)
+    if errors := form.instance._perform_date_checks(checks):
+        raise ValidationError(errors)
+
+
+def _check_constraints(form: Any, exclude: set[str]) -> None:
+    instance = form.instance
+    db = router.db_for_write(type(instance), instance=instance)
+    for model, constraints in instance.get_constraints():
+        for constraint in constraints:
+            if not isinstance(constraint, UniqueConstraint):
+                constraint.validate(model, instance, exclude=exclude, using=db)
+
+
+def is_posted(form: Any, names: Collection[str]) -> bool:
+    """Whether the row came with its fields. A form of checkboxes alone may send none of them."""
+    if any(name == own or name.startswith(f"{own}_") for own in form.fields for name in names):
+        return True
+    widgets = (field.widget for field in form.fields.values() if not field.disabled)
+    return not any(widget.value_omitted_from_data({}, {}, "") for widget in widgets)
+
+
+def plain_columns(model: type[Model]) -> list[Field]:
+    return [field for field in model._meta.concrete_fields if not field.generated]

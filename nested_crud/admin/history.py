@@ -1,0 +1,52 @@
+"""The nested changes of a save, in the structure that Django's history page reads."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.utils import translation
+from django.utils.text import capfirst
+
+from nested_crud.admin.rows import Entry
+from nested_crud.admin.saving import Saving
+from nested_crud.engine.tree import Node
+
+
+def change_messages(saving: Saving) -> list[dict[str, Any]]:
+    # Django stores them untranslated, and translates when they are read.
+    with translation.override(None):
+        return list(_messages(saving))
+
+
+def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
+    gone = {(c.model, c.pk) for c in saving.plan.changes if c.action in ("delete", "soft_delete")}
+    for group in saving.branches:
+        name = str(group.level.inline.verbose_name)
+        for entry in group.entries:
+            if entry.is_removed and entry.is_member and entry.stored:
+                is_gone = (type(entry.stored), entry.stored.pk) in gone
+                what = name if is_gone else f"link to {name}"
+                yield {"deleted": {"name": what, "object": entry.title}}
+            elif entry.is_wanted and entry in saving.saved:
+                yield from _written(saving, entry, name)
+
+
+def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]]:
+    node, form = saving.nodes[entry], entry.form
+    title = str(saving.saved[entry] if entry.stored is None else form.instance)
+    if node.stored is None:
+        yield {"added": {"name": name, "object": title}}
+        return
+    if not entry.is_member:
+        yield {"added": {"name": f"link to {name}", "object": title}}
+    if fields := list(_changed_labels(entry, node)):
+        yield {"changed": {"name": name, "object": title, "fields": fields}}
+
+
+def _changed_labels(entry: Entry, node: Node) -> Iterator[str]:
+    form, group = entry.form, entry.group
+    if form.is_judged and (entry.stored is not None or node.changed):
+        matched = () if entry.stored is not None else entry.level.edge.match_on
+        names = (name for name in form.changed_data if name not in matched)
+        yield from (str(form.fields[name].label or name) for name in names)
+    if entry in group.moved and group.level.edge.order:
+        yield str(capfirst(group.level.edge.order.verbose_name))

@@ -1,0 +1,221 @@
+"""Fill a page with stored and posted rows, with a few queries an inline and depth."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from django.db.models import FileField, Model, prefetch_related_objects
+
+from nested_crud.admin import wording
+from nested_crud.admin.choices import share_queries
+from nested_crud.admin.forms import is_posted, plain_columns
+from nested_crud.admin.outline import Level
+from nested_crud.admin.posted import Posted
+from nested_crud.admin.rows import Entry, Group, Parent
+from nested_crud.conf import setting
+from nested_crud.engine import read
+from nested_crud.engine.conventions import managed_fields
+from nested_crud.engine.keys import MalformedKeyError, parse_key
+from nested_crud.engine.meta import foreign_keys, key_fields
+from nested_crud.engine.queries import by_key
+from nested_crud.engine.relations import kinds
+
+
+class Loader:
+    def __init__(self, posted: Posted | None = None) -> None:
+        self.posted = posted
+
+    def fill(self, parents: Sequence[Parent]) -> None:
+        """Add everything under these rows."""
+        while parents:
+            by_level: dict[Level, list[Group]] = {}
+            for parent in parents:
+                for group in self._groups_of(parent):
+                    if group.level.is_shown:
+                        by_level.setdefault(group.level, []).append(group)
+            parents = [e for level, groups in by_level.items() for e in self._load(level, groups)]
+
+    def fill_entry(self, entry: Entry) -> Entry:
+        """Complete one row that the browser will add to a page."""
+        self._give_forms([entry])
+        self.fill([entry])
+        return entry
+
+    def _groups_of(self, parent: Parent) -> list[Group]:
+        groups = [Group(level, parent, name) for name, level in parent.levels.items()]
+        lineage, limit = parent.lineage, setting("MAX_DEPTH")
+        if len(lineage) >= limit:
+            if self.posted and any(self.posted.indexes(group.prefix) for group in groups):
+                parent.errors.append(wording.TOO_DEEP % {"limit": limit})
+        elif not _loops(lineage):
+            parent.groups = groups
+        return parent.groups
+
+    def _load(self, level: Level, groups: list[Group]) -> list[Entry]:
+        known = [(group, group.parent.source) for group in groups if group.parent.source]
+        if known and level.may_view:
+            shares = read.visible_rows(level.edge, [source for _, source in known])
+            for (group, _), rows in zip(known, shares, strict=True):
+                group.current = {row.pk: row for row in rows}
+        named = {group: self._named(group) for group in groups}
+        picked = pick(
+            level,
+            (
+                text
+                for group, texts in named.items()
+                for text in texts.values()
+                if text and group.can_pick and _key(level, text) not in group.current
+            ),
+        )
+        preload(level, [*(row for g in groups for row in g.current.values()), *picked.values()])
+        for group in groups:
+            self._add_entries(group, named[group], picked if group.can_pick else {})
+        entries = [entry for group in groups for entry in group.entries]
+        self._give_forms(entries)
+        return entries
+
+    def _named(self, group: Group) -> dict[int, str]:
+        """The id of each posted row by its index, or those that the add page's address gives."""
+        if posted := self.posted:
+            name, indexes = group.level.key_name, posted.indexes(group.prefix)
+            return {index: posted.text(f"{group.prefix}-{index}", name) for index in indexes}
+        if group.parent.source or group.parent.prefix or not group.can_pick:
+            return {}
+        initial = group.parent.form.initial.get(group.level.kind.name) or ()
+        values = [initial] if isinstance(initial, str | Model | int) else initial
+        values = values if isinstance(values, Iterable) else [values]
+        return dict(enumerate(str(getattr(value, "pk", value)) for value in values))
+
+    def _add_entries(self, group: Group, named: dict[int, str], picked: dict[Any, Model]) -> None:
+        unnamed = dict(group.current)
+        seen = set()
+        for index, text in named.items():
+            key = _key(group.level, text) if text else None
+            entry = _add(group, group.current.get(key) or picked.get(key), index)
+            if text and entry.source is None:
+                entry.bad_key = text
+            elif text and key in seen:
+                entry.is_listed = False
+                entry.errors.append(group.say(wording.TWICE))
+            seen.add(key)
+            unnamed.pop(key, None)
+            if self.posted and entry.bad_key is None:
+                entry.is_removed = self.posted.is_ticked(entry.prefix, "DELETE")
+        # Rows that the POST does not mention stay, but for a link that another one replaces.
+        level = group.level
+        is_replaced = not level.kind.many and level.edge.policy == "unlink"
+        is_replaced = is_replaced and any(e.source and not e.is_removed for e in group.entries)
+        for row in unnamed.values():
+            _add(group, row).is_removed = is_replaced
+        if not self.posted:
+            _add_blanks(group)
+
+    def _give_forms(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            level, parent = entry.level, entry.group.parent
+            if entry.source is not None:
+                is_link_only = entry.stored is not None and not level.options.update
+                entry.is_frozen = parent.is_frozen or is_link_only
+                entry.is_editable = level.can_edit and not entry.is_frozen
+            entry.form = self._form(entry)
+        share_queries(entry.form for entry in entries if entry.is_editable)
+
+    def _form(self, entry: Entry) -> Any:
+        posted, instance = self.posted, _instance_for(entry)
+        names = posted.names(entry.prefix) if posted and entry.is_editable else None
+        if posted and names:
+            form = _make_form(entry, instance, data=posted.data, files=posted.files)
+            if entry.source is None or is_posted(form, names):
+                return form
+        return _make_form(entry, instance)
+
+
+def pick(level: Level, texts: Iterable[str]) -> dict[Any, Model]:
+    """The rows with these ids that may be linked, by key."""
+    keys = [key for text in texts if (key := _key(level, text)) is not None]
+    if not keys:
+        return {}
+    db = level.outline.db
+    rows = by_key(level.pickable(db), keys)
+    for row in rows.values():
+        read.pin(row, db)
+    return rows
+
+
+def preload(level: Level, rows: Sequence[Model]) -> None:
+    """What titles and fields would otherwise read row by row."""
+    if not rows:
+        return
+    relations = kinds(level.model)
+    for field in foreign_keys(level.model):
+        read.load(relations[field.name], rows)
+    shown = [field.name for field in level.model._meta.many_to_many]
+    prefetch_related_objects(rows, *(name for name in shown if name in level.field_names))
+
+
+def _key(level: Level, text: str) -> Any:
+    try:
+        return parse_key(level.model, text)
+    except MalformedKeyError:
+        return None
+
+
+def _loops(lineage: list[Entry]) -> bool:
+    """Whether a row is shown under itself, as rows that point at each other are."""
+    if not lineage or lineage[0].source is None:
+        return False
+    own = lineage[0]
+    return any(above.level is own.level and above.source == own.source for above in lineage[1:])
+
+
+def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
+    entry, kind = group.add(row, index), group.level.kind
+    entry.is_listed = row is not None and row.pk in group.current
+    if entry.is_listed and group.parent.stored is None and (kind.exclusive or kind.in_place):
+        entry.stored = None  # "Save as new": a row that can have one parent only is copied.
+    return entry
+
+
+def _add_blanks(group: Group) -> None:
+    level, parent = group.level, group.parent
+    # Under a blank row of the same inline, blank rows would never end.
+    if not group.can_add or any(e.level is level and not e.source for e in parent.lineage):
+        return
+    fewest = group.fewest if parent.source is None else level.min_num
+    total = max(len(group.entries), fewest) + level.extra
+    while len(group.entries) < min(total, total if level.max_num is None else level.max_num):
+        group.add()
+
+
+def _instance_for(entry: Entry) -> Model:
+    """The object that the form fills. A shared row may be on the page twice, so it is a copy."""
+    if entry.stored is not None:
+        return copy.copy(entry.stored)
+    instance: Model = entry.level.model()
+    if entry.source is not None:
+        _copy_columns(entry.level, entry.source, instance)
+    kind = entry.level.kind
+    if kind.field in kind.remote_keys and entry.group.parent.form is not None:
+        kind.field.set_cached_value(instance, entry.group.parent.form.instance)
+    return instance
+
+
+def _copy_columns(level: Level, source: Model, target: Model) -> None:
+    own = {*level.hidden, *(field.name for field in managed_fields(level.model))}
+    for field in plain_columns(level.model):
+        is_typed = field.name in level.form_class.base_fields
+        if field.name not in own and (is_typed or (field.editable and not field.unique)):
+            value = getattr(source, field.attname)
+            setattr(target, field.attname, value.name if isinstance(field, FileField) else value)
+
+
+def _make_form(entry: Entry, instance: Model, **data: Any) -> Any:
+    form = entry.level.form_class(
+        instance=instance, prefix=entry.prefix, use_required_attribute=False, **data
+    )
+    form.is_judged = False
+    if entry.stored is not None:
+        for key in (*key_fields(entry.level.model), entry.level.model._meta.pk):
+            if key.name in form.fields:
+                form.fields[key.name].disabled = True
+    return form

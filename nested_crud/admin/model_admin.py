@@ -1,0 +1,70 @@
+"""The model admin."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from django.contrib.admin import ModelAdmin
+from django.core.checks import CheckMessage
+from django.http import HttpRequest
+from django.urls import URLPattern, path
+
+from nested_crud.admin.checks import check_admin
+from nested_crud.admin.deleting import Deletion
+from nested_crud.admin.picking import row_view, search_view
+from nested_crud.admin.visit import respond
+from nested_crud.engine.conventions import live
+
+if TYPE_CHECKING:
+    _Base = ModelAdmin[Any]
+else:
+    _Base = object
+
+
+class NestedModelAdminMixin(_Base):
+    """Lets a ModelAdmin take NestedInline and RelatedInline among its inlines."""
+
+    #: An integer field that rises with each change, so that a stale page cannot be saved.
+    version_field: str | None = None
+    #: Whether soft-deleted objects are listed.
+    show_deleted = False
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        queryset = super().get_queryset(request)
+        return queryset if self.show_deleted else live(queryset)
+
+    def changeform_view(
+        self,
+        request: HttpRequest,
+        object_id: str | None = None,
+        form_url: str = "",
+        extra_context: dict[str, Any] | None = None,
+    ) -> Any:
+        def view(admin: Any) -> Any:
+            stock: Any = super()
+            return stock.changeform_view(request, object_id, form_url, extra_context)
+
+        return respond(self, request, object_id, view)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        return Deletion(self, request, objs).preview()
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        Deletion(self, request, [obj]).run()
+
+    def delete_queryset(self, request: HttpRequest, queryset: Any) -> None:
+        Deletion(self, request, queryset).run()
+
+    def get_urls(self) -> list[URLPattern]:
+        stem, guard = f"{self.opts.app_label}_{self.opts.model_name}", self.admin_site.admin_view
+        return [
+            path("nested-search/", guard(partial(search_view, self)), name=f"{stem}_nested_search"),
+            path("nested-row/", guard(partial(row_view, self)), name=f"{stem}_nested_row"),
+            *super().get_urls(),
+        ]
+
+    def check(self, **kwargs: Any) -> list[CheckMessage]:
+        return [*super().check(**kwargs), *check_admin(self)]
+
+
+class NestedModelAdmin(NestedModelAdminMixin, ModelAdmin):  # type: ignore[type-arg]
+    pass

@@ -1,0 +1,252 @@
+"""The declarations as they hold for one request: relations, permissions and form classes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+from django.contrib.admin import ModelAdmin, TabularInline
+from django.contrib.admin.utils import flatten_fieldsets
+from django.core.exceptions import ImproperlyConfigured
+from django.db import router
+from django.http import HttpRequest
+
+from nested_crud.admin.forms import row_form
+from nested_crud.admin.inlines import BaseInline, inline_classes, is_inline_class
+from nested_crud.engine.conventions import managed_fields
+from nested_crud.engine.edges import Edge
+from nested_crud.engine.meta import ModelClass, Query
+from nested_crud.engine.options import Relation, given_options
+from nested_crud.engine.tree import Shape
+
+
+class Outline:
+    """The inlines of one page. They may repeat, so their levels form a graph and not a tree."""
+
+    def __init__(self, admin: Any, request: HttpRequest, obj: Any) -> None:
+        self.admin, self.request, self.obj = admin, request, obj
+        self.db = router.db_for_write(admin.model, instance=obj)
+        self.levels: dict[str, Level] = {}
+        self._known: dict[tuple[ModelClass, type], Level] = {}
+        inlines = _top_inlines(admin, request, obj)
+        stock = {inline.model for inline in inlines if not isinstance(inline, BaseInline)}
+        own = [inline for inline in inlines if isinstance(inline, BaseInline)]
+        self.children = self._levels(own, "", stock)
+        self.shape = _shape(admin.model, self.children, admin.version_field)
+
+    def _levels(
+        self, inlines: Iterable[BaseInline], path: str, stock: Collection[ModelClass] = ()
+    ) -> dict[str, Level]:
+        """By the name that their form fields go under."""
+        levels: dict[str, Level] = {}
+        for inline in inlines:
+            if inline._fault:
+                raise inline._fault
+            name = inline._kind.name
+            name = f"{inline.opts.model_name}_set" if "+" in name else name
+            if name in levels or inline.model in stock:  # A stock inline would take that name.
+                name = f"{name}_{len(levels) + 1}"
+            levels[name] = self._level(inline, path + name)
+        return levels
+
+    def _level(self, inline: BaseInline, name: str) -> Level:
+        key = (inline.parent_model, type(inline))
+        if key not in self._known:
+            level = self._known[key] = self.levels[name] = Level(self, inline, name)
+            classes = inline_classes(inline, inline.get_inlines(self.request, self.obj))
+            if not all(map(is_inline_class, classes)):
+                raise ImproperlyConfigured(
+                    f"{type(inline).__name__}: inlines may hold only NestedInline and "
+                    'RelatedInline classes, and "self".'
+                )
+            below = [one(inline.model, inline.admin_site) for one in classes]
+            level.children.update(self._levels(below, f"{name}."))
+        return self._known[key]
+
+
+class Level:
+    """One inline under one model."""
+
+    def __init__(self, outline: Outline, inline: BaseInline, name: str) -> None:
+        self.outline, self.inline, self.name = outline, inline, name
+        self.kind, self.model = inline._kind, inline.model
+        self.children: dict[str, Level] = {}
+        request, obj = self._hook_arguments = outline.request, outline.obj
+        self.edge = _scoped_edge(inline, request, name)
+        self.edge.shape = _shape(self.model, self.children)
+        self.options = self.edge.options
+        self.may_view = inline.has_view_or_change_permission(request, obj)
+        self.may_add = inline.has_add_permission(request, obj)
+        self.may_change = inline.has_change_permission(request, obj)
+        self.may_delete = inline.has_delete_permission(request, obj)
+        self.is_shown = self.may_view or self.may_add or self.may_delete
+        self.is_tabular = inline.tabular or isinstance(inline, TabularInline)
+
+    # What the user may do, under a parent that allows it
+
+    @property
+    def can_add(self) -> bool:
+        return self.may_add and self.options.create
+
+    @property
+    def can_edit(self) -> bool:
+        return self.may_change and self.options.update
+
+    @property
+    def can_pick(self) -> bool:
+        return self.options.adopt and self.may_change if self.kind.exclusive else self.may_view
+
+    @property
+    def can_remove(self) -> bool:
+        if self.edge.policy == "error" or not self.inline.can_delete:
+            return False
+        if self.edge.policy == "unlink":
+            return self.may_change or not self.kind.exclusive
+        return self.may_delete
+
+    @property
+    def can_reorder(self) -> bool:
+        order = self.edge.order
+        return order is not None and (self.can_edit or not issubclass(self.model, order.model))
+
+    # How many rows
+
+    @cached_property
+    def is_required(self) -> bool:
+        """Whether the parent's own field, which this inline replaces, would be required."""
+        field = self.kind.field
+        is_parents = not self.kind.exclusive and field.name == self.kind.name
+        return is_parents and field.editable and not field.blank and not field.has_default()
+
+    @cached_property
+    def extra(self) -> int:
+        return self.inline.get_extra(*self._hook_arguments)
+
+    @cached_property
+    def min_num(self) -> int:
+        return self.inline.get_min_num(*self._hook_arguments) or 0
+
+    @cached_property
+    def max_num(self) -> int | None:
+        limits = [self.inline.get_max_num(*self._hook_arguments), self.options.max_items]
+        limits.append(None if self.kind.many else 1)
+        return min((limit for limit in limits if limit is not None), default=None)
+
+    # The form of a row
+
+    @cached_property
+    def hidden(self) -> set[str]:
+        """The fields that nesting sets."""
+        order = self.edge.order
+        names = {order.name} if order and issubclass(self.model, order.model) else set()
+        return names | self.kind.back | replaced_fields(self.children)
+
+    @cached_property
+    def fieldsets(self) -> list[Any]:
+        return without(self.inline.get_fieldsets(*self._hook_arguments), self.hidden)
+
+    @cached_property
+    def field_names(self) -> list[Any]:
+        return flatten_fieldsets(self.fieldsets)
+
+    @cached_property
+    def readonly(self) -> list[Any]:
+        managed = [field.name for field in managed_fields(self.model)]
+        return [*self.inline.get_readonly_fields(*self._hook_arguments), *managed]
+
+    @cached_property
+    def prepopulated(self) -> dict[str, Any]:
+        return dict(self.inline.get_prepopulated_fields(*self._hook_arguments))
+
+    @cached_property
+    def form_class(self) -> Any:
+        base = self.inline.get_form(*self._hook_arguments, fields=self.field_names)
+        return row_form(base, [*self.hidden, *self.readonly])
+
+    @cached_property
+    def key_name(self) -> str:
+        """The hidden input that names a stored row."""
+        return "pk" if "id" in self.form_class.base_fields else "id"
+
+    # Picking
+
+    @cached_property
+    def own_admin(self) -> ModelAdmin[Any] | None:
+        site = self.inline.admin_site
+        return site.get_model_admin(self.model) if site.is_registered(self.model) else None
+
+    def pickable(self, db: str) -> Query:
+        """Rows that the related model's own admin hides from this user stay hidden here."""
+        rows = self.edge.nameable(db)
+        if self.own_admin is None:
+            return rows
+        return within(rows, self.own_admin.get_queryset(self.outline.request))
+
+
+def replaced_fields(levels: dict[str, Level]) -> set[str]:
+    """The parent's fields that these inlines stand in for."""
+    return {level.kind.name for level in levels.values() if not level.kind.exclusive}
+
+
+def without(fieldsets: Iterable[Any], names: Collection[str]) -> list[Any]:
+    kept = []
+    for title, options in fieldsets:
+        lines = [
+            [name for name in line if name not in names] if isinstance(line, list | tuple) else line
+            for line in options.get("fields", ())
+        ]
+        lines = [line for line in lines if line and (isinstance(line, list) or line not in names)]
+        if lines or not options.get("fields"):
+            kept.append((title, {**options, "fields": lines}))
+    return kept
+
+
+def within(rows: Query, scope: Query) -> Query:
+    return rows.filter(pk__in=scope.order_by().values("pk")) if scope.query.where else rows
+
+
+def _top_inlines(admin: Any, request: HttpRequest, obj: Any) -> Sequence[Any]:
+    """Django leaves out those without permission. Ours still replace their field and cascade."""
+    inlines = list(admin.get_inline_instances(request, obj))
+    for inline in inlines:
+        if isinstance(inline, BaseInline) and not inline.has_add_permission(request, obj):
+            vars(inline).pop("max_num", None)  # Django's 0 would rule picking out as well.
+    present = {type(inline) for inline in inlines}
+    for declared in admin.get_inlines(request, obj):
+        if is_inline_class(declared) and declared not in present:
+            inline = declared(admin.model, admin.admin_site)
+            if not (
+                inline.has_view_or_change_permission(request, obj)
+                or inline.has_add_permission(request, obj)
+                or inline.has_delete_permission(request, obj)
+            ):
+                inlines.append(inline)
+    return inlines
+
+
+def declared_edge(inline: BaseInline, context: dict[str, Any] | None = None) -> Edge:
+    kind, where = inline._kind, type(inline).__name__
+    return Edge(kind.name, kind, inline.options, where=where, context=context, model=inline.model)
+
+
+def _scoped_edge(inline: BaseInline, request: HttpRequest, name: str) -> Edge:
+    """The declared relation, narrowed to the inline's queryset."""
+    declared = declared_edge(inline, {"request": request, "user": request.user})
+    options = given_options(inline.options) if inline.options else {}
+    options["queryset"] = inline.get_queryset(request)
+    if declared.options.queryset is not None:
+        options["queryset"] = within(options["queryset"], declared._scope)
+    if declared.options.on_remove == "keep":
+        options["on_remove"] = "auto"  # A page leaves nothing out: each removal is asked for.
+    return Edge(name, declared.kind, Relation(**options), where=declared.where, model=inline.model)
+
+
+def _shape(model: ModelClass, levels: dict[str, Level], version: str | None = None) -> Shape:
+    return Shape(
+        model,
+        edges=lambda: [level.edge for level in levels.values()],
+        names={field.name: field.name for field in model._meta.get_fields()},
+        version_field=version,
+        clean=True,
+    )

@@ -1,0 +1,92 @@
+"""One add or change page: the object's own form, and all the rows under it."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from django.db.models import Model
+
+from nested_crud.admin.loading import Loader
+from nested_crud.admin.outline import Outline
+from nested_crud.admin.posted import Posted
+from nested_crud.admin.rows import Entry, Group, Parent
+from nested_crud.engine.edits import remember
+from nested_crud.engine.keys import MalformedKeyError, parse_value
+from nested_crud.engine.meta import columns, label
+from nested_crud.engine.queries import all_rows, by_key, locking
+from nested_crud.engine.read import pin
+
+VERSION = "_version"
+
+
+class Fault(NamedTuple):
+    """An error of a save, at the row or group with this prefix."""
+
+    prefix: str
+    field: str | None
+    text: str
+
+
+class Page(Parent):
+    def __init__(self, outline: Outline, form: Any, original: Model | None = None) -> None:
+        """`original` is the object that "Save as new" copies."""
+        super().__init__(outline.children)
+        admin, request, obj = outline.admin, outline.request, outline.obj
+        self.outline, self.form = outline, form
+        self.readonly = admin.get_readonly_fields(request, obj)
+        if obj is not None:
+            remember(obj)
+            self.stored = copy.copy(obj)
+            self.is_editable = admin.has_change_permission(request, obj)
+            self.is_frozen = not self.is_editable
+        self.source = self.stored or original
+        if form.is_bound and self.source is not None:
+            pin(self.source, outline.db)
+            # Another save of this object ends before its rows are read.
+            by_key(locking(all_rows(admin.model, outline.db)), [self.source.pk])
+        Loader(Posted(request) if form.is_bound else None).fill([self])
+
+    @property
+    def version(self) -> str:
+        """The version that the user's edits are based on."""
+        name = self.outline.shape.version_field
+        if name is None or self.stored is None:
+            return ""
+        return str(self.outline.request.POST.get(VERSION, getattr(self.stored, name) or 0))
+
+    def seen_version(self) -> Any:
+        if not self.version:
+            return None
+        name = self.outline.shape.version_field or ""
+        try:
+            seen = parse_value(columns(self.outline.admin.model)[name], self.version)
+        except MalformedKeyError:
+            return self.version  # It is the version of no row, so the save is refused.
+        return None if seen == 0 and getattr(self.stored, name) is None else seen
+
+    def entries(self) -> list[Entry]:
+        return [entry for group in self.all_groups() for entry in group.entries]
+
+    def validate(self, faults: Sequence[Fault]) -> bool:
+        self.validate_groups()
+        places: dict[str, Parent | Group] = {entry.prefix: entry for entry in self.entries()}
+        places |= {group.prefix: group for group in self.all_groups() if group.level.is_shown}
+        for prefix, field, text in faults:
+            place = places.get(prefix, self)
+            if isinstance(place, Group):
+                place.errors.append(text)
+            else:
+                place.add_error(text, field)
+        for text in self.errors:
+            self.form.add_error(None, text)
+        return not self.form.errors and not any(self.errors_below())
+
+    def errors_below(self) -> Iterator[Any]:
+        for group in self.all_groups():
+            yield from group.errors
+            for entry in group.entries:
+                yield from (*entry.errors, *entry.form.errors.values())
+
+
+def whole_page(text: Any, model: type[Model]) -> Fault:
+    return Fault("", None, text % {"name": label(model)})

@@ -1,0 +1,44 @@
+"""The last word on a plan, which also holds what no form shows: matched and cascaded rows."""
+
+from collections.abc import Iterator
+
+from nested_crud.admin import wording
+from nested_crud.admin.outline import Level, Outline
+from nested_crud.engine.errors import Message, Problem
+from nested_crud.engine.meta import label
+from nested_crud.engine.plan import Change, Plan
+
+_VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
+
+
+def refusals(outline: Outline, plan: Plan) -> Iterator[tuple[Change, Problem]]:
+    levels = {level.edge.shape: level for level in outline.levels.values()}
+    seen = set()
+    for change in plan.changes:
+        verb = _VERBS.get(change.action)
+        if verb is None or change._shape is outline.shape:
+            continue
+        # A row that goes with its parent comes without its place, and is known by its model.
+        own = levels.get(change._shape) if change._shape else None
+        judges = [own] if own else [one for one in levels.values() if one.model is change.model]
+        if judges:
+            is_allowed = any(_by_inline(level, verb) for level in judges)
+        else:
+            is_allowed = _by_site(outline, change, verb)
+        if not is_allowed and (change.path, change.model) not in seen:
+            seen.add((change.path, change.model))
+            text = wording.NO_PERMISSION[verb] % {"name": label(change.model)}
+            yield change, Problem(change.path, Message(text, "permission_denied"))
+
+
+def _by_inline(level: Level, verb: str) -> bool:
+    return {"create": level.may_add, "update": level.may_change, "delete": level.may_delete}[verb]
+
+
+def _by_site(outline: Outline, change: Change, verb: str) -> bool:
+    """As on Django's delete page, a row that goes with another is up to its own admin, if any."""
+    site = outline.admin.admin_site
+    if verb != "delete" or not site.is_registered(change.model):
+        return True
+    admin = site.get_model_admin(change.model)
+    return bool(admin.has_delete_permission(outline.request, change.instance))

@@ -1,0 +1,198 @@
+"""Hand a valid page to the engine, and bring what it refuses back to its place."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from django.db.models import Model
+
+from nested_crud.admin import wording
+from nested_crud.admin.forms import plain_columns
+from nested_crud.admin.outline import Level
+from nested_crud.admin.page import Fault, Page
+from nested_crud.admin.permissions import refusals
+from nested_crud.admin.rows import Entry, Group, Parent
+from nested_crud.engine import messages
+from nested_crud.engine.diff import mark_changed
+from nested_crud.engine.errors import ROW, Path, Problem, refuse
+from nested_crud.engine.job import Job
+from nested_crud.engine.meta import columns, key_fields, label
+from nested_crud.engine.plan import Plan
+from nested_crud.engine.queries import by_key
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.tree import Branch, Node
+from nested_crud.engine.values import same
+
+
+class RootWriter:
+    """Has ``save_model()`` save the page's object, once the rows it points at exist."""
+
+    writes_below = False
+
+    def __init__(self, save_model: Callable[[], None]) -> None:
+        self.save_model = save_model
+        self.has_run = False
+
+    def applies(self, *, is_new: bool) -> bool:
+        return True
+
+    def __call__(self, instance: Any, assigned: dict[str, Any]) -> Any:
+        for name, value in assigned.items():
+            setattr(instance, name, value)
+        self.has_run = True
+        self.save_model()
+        return instance
+
+
+class Saving:
+    plan: Plan
+
+    def __init__(self, page: Page) -> None:
+        self.page = page
+        self.nodes: dict[Parent, Node] = {}
+        self.branches: dict[Group, Branch] = {}
+        #: The row that each entry has become.
+        self.saved: dict[Parent, Model] = {}
+
+    def run(self, obj: Model, writer: RootWriter, attempt: Attempt, *, is_changed: bool) -> None:
+        page, outline = self.page, self.page.outline
+        root = self.nodes[page] = Node(outline.shape)
+        root.instance, root.writer, root.changed = obj, writer, is_changed
+        if page.stored is not None:
+            root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
+            root.values = {key.attname: getattr(obj, key.attname) for key in key_fields(type(obj))}
+        self._grow(page, root)
+        Job(outline.db, outline.request.user, self._authorize).save([root], attempt)
+        self._find_saved()
+        for entry, row in self.saved.items():
+            if isinstance(entry, Entry):
+                _save_many_to_many(entry, row)
+
+    def _authorize(self, plan: Plan) -> None:
+        self.plan = plan
+        refuse(list(self._unpickable()))
+        refuse([problem for _, problem in refusals(self.page.outline, plan)])
+
+    def _unpickable(self) -> Iterator[Problem]:
+        """``match_on`` may only link what the user could have picked."""
+        found: dict[Level, list[tuple[Entry, Node, Any]]] = {}
+        for entry, node in self.nodes.items():
+            row = node.stored if node.matched else None
+            if row and isinstance(entry, Entry) and row.pk not in entry.group.current:
+                found.setdefault(entry.level, []).append((entry, node, row.pk))
+        for level, matches in found.items():
+            allowed = by_key(level.pickable(level.outline.db), [key for _, _, key in matches])
+            for entry, node, key in matches:
+                if key not in allowed or not entry.group.can_pick:
+                    yield node.fault(messages.NOT_FOUND.format(model=label(level.model)))
+
+    def _grow(self, parent: Parent, node: Node) -> None:
+        for group in parent.groups:
+            if group.has_changed:
+                self._branch(group, node)
+
+    def _branch(self, group: Group, parent: Node) -> None:
+        """Only what changes is named, unless the order of the whole list is at stake."""
+        is_whole = not group.level.kind.many or (group.can_reorder and group.is_rearranged)
+        branch = parent.grow(group.level.edge, (group.name,), partial=not is_whole)
+        self.branches[group] = branch
+        for entry in group.entries:
+            if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
+                node = self.nodes[entry] = branch.add(_node_for(entry))
+                if entry.form.is_judged and _edits_many_to_many(entry):
+                    mark_changed(node)
+                self._grow(entry, node)
+            elif entry.is_removed and entry.is_member and not is_whole:
+                self.nodes[entry] = branch.add(_stored_node(entry), remove=True)
+
+    def _find_saved(self) -> None:
+        rows = self.plan._rows
+        new = {row.node.identity or row.node: row for row in rows if row.node and not row.stored}
+        for entry, node in self.nodes.items():
+            row = rows.find(node.stored) if node.stored else new.get(node.identity or node)
+            if row and (instance := row.instance or row.stored):
+                self.saved[entry] = instance
+
+    def faults(self, problems: list[Problem]) -> Iterator[Fault]:
+        entries = {node.path: entry for entry, node in self.nodes.items()}
+        groups = {branch.path: group for group, branch in self.branches.items()}
+        for path, message in problems:
+            place, field = _locate(path, entries, groups) or (self.page, None)
+            admin = place.level.inline if isinstance(place, Entry | Group) else None
+            model = (admin or self.page.outline.admin).model
+            name = admin.verbose_name if admin else label(model)
+            own = wording.reworded(message, model)
+            yield Fault(place.prefix, field, own % {"name": name} if own else str(message.text))
+
+
+def _locate(
+    path: Path, entries: dict[Path, Parent], groups: dict[Path, Group]
+) -> tuple[Parent | Group, str | None] | None:
+    if path in groups:
+        return groups[path], None
+    for end in range(len(path), -1, -1):
+        if path[:end] in entries:
+            field = str(path[end]) if end < len(path) else ROW
+            return entries[path[:end]], None if field == ROW else field
+    return None
+
+
+def _stored_node(entry: Entry) -> Node:
+    node = Node(entry.level.edge.shape)
+    node.key, node.may_create = entry.stored and entry.stored.pk, False
+    return node
+
+
+def _node_for(entry: Entry) -> Node:
+    form, edge = entry.form, entry.level.edge
+    instance = form.save(commit=False) if form.is_judged else form.instance
+    if entry.stored is not None:
+        node = _stored_node(entry)
+        node.values = _differences(entry, entry.stored, instance) if form.is_judged else {}
+    elif edge.match_on and entry.source is None:
+        # It may turn out to be a stored row, of which only what was typed may change.
+        node = Node(edge.shape, _typed_values(entry, instance))
+    else:
+        node = Node(edge.shape)
+        node.instance = instance
+    return node
+
+
+def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
+    deferred = after.get_deferred_fields()
+    return {
+        field.attname: getattr(after, field.attname)
+        for field in plain_columns(entry.level.model)
+        if field.attname not in deferred
+        and not same(field, getattr(before, field.attname), getattr(after, field.attname))
+    }
+
+
+def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
+    model, form = entry.level.model, entry.form
+    fields = columns(model)
+    values = {
+        name: value
+        for name, value in _differences(entry, model(), instance).items()
+        if fields[name].name in form.changed_data or not callable(fields[name].default)
+    }
+    return values | {name: getattr(instance, name) for name in entry.level.edge.match_on}
+
+
+def _edits_many_to_many(entry: Entry) -> bool:
+    return any(
+        field.name in entry.form.changed_data for field in entry.level.model._meta.many_to_many
+    )
+
+
+def _save_many_to_many(entry: Entry, row: Model) -> None:
+    """Many-to-many fields of a row's own form, which are not inlines."""
+    form = entry.form
+    for field in entry.level.model._meta.many_to_many:
+        if form.is_judged and field.name not in form.changed_data:
+            form.cleaned_data.pop(field.name, None)
+        elif not form.is_judged and entry.source and not entry.stored and field.name in form.fields:
+            field.save_form_data(row, field.value_from_object(entry.source))
+    if form.is_judged:
+        typed, form.instance = form.instance, row
+        form.save_m2m()
+        form.instance = typed

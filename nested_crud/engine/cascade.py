@@ -75,7 +75,11 @@ class Cascade:
         self._held_back: list[tuple[Doom, Way, Model]] = []
         self._witnesses: list[tuple[Doom, Way, Model]] = []
         self._cascaded: list[tuple[Doom, Edge, Member]] = []
-        level = [Doom(n.stored, fate_of(type(n.stored)), n, n.shape) for n in roots if n.stored]
+        level = [
+            Doom(n.stored, fate_of(type(n.stored)), n, n.shape)
+            for n in roots
+            if n.stored is not None
+        ]
         for edge, _, member, origin in removals:
             fate: Fate = "delete" if edge.policy == "delete" else "soft_delete"
             level.append(Doom(member.instance, fate, origin, edge.shape, edge))

@@ -141,7 +141,8 @@ class Diff:
                 self._leave(Departure(edge, parent, branch.current[node.stored.pk], node))
         if branch.merges or any(node.problem for node in branch.nodes):
             return
-        if not branch.nodes and not edge.kind.optional and (branch.current or not parent.stored):
+        is_emptied = not branch.nodes and (branch.current or parent.stored is None)
+        if is_emptied and not edge.kind.optional:
             self.rows.problems.append(branch.fault(_about(messages.NOT_NULL, edge)))
         elif branch.nodes or edge.options.on_remove != "keep":
             staying = {row.stored_key for row in named}
@@ -217,7 +218,8 @@ class Diff:
         """Refuse real changes where a relation forbids them."""
         for node, row in self.rows.visited:
             branch = node.branch
-            if node.changed and node.stored and branch and not branch.edge.options.update:
+            is_edited = node.changed and node.stored is not None
+            if is_edited and branch and not branch.edge.options.update:
                 fields = columns(row.model)
                 sent = (fields[name] for name in node.values if name in fields)
                 name = next((field.name for field in sent if field.attname in row.values), None)

@@ -8,7 +8,7 @@ from django.db.models import Model
 
 from nested_crud.engine.diff import mark_changed
 from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.meta import Field, overrides
+from nested_crud.engine.meta import Field, first, overrides
 from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.values import same
 
@@ -93,7 +93,7 @@ def _is_given(row: Row, field: Field) -> bool:
 
 
 def _copy_of(row: Row) -> Model:
-    base = row.stored or (row.node.instance if row.node else None)
+    base = first(row.stored, row.node.instance if row.node else None)
     draft = row.model() if base is None else copy.copy(base)
     for name, value in row.values.items():
         if not isinstance(value, Ref):

@@ -35,7 +35,8 @@ def _built(queryset: Query) -> Iterator[Model]:
 
 
 def _is_plain_query(queryset: Any) -> bool:
-    query, fresh = queryset.query, QuerySet(queryset.model)
+    query = queryset.query
+    fresh: Query = QuerySet(queryset.model)
     return (
         queryset._iterable_class is ModelIterable
         and not overrides(type(queryset), QuerySet, "__iter__", "_fetch_all", "values_list")

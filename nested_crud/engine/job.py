@@ -10,6 +10,7 @@ from django.db.models import Model
 
 from nested_crud.engine.edits import remember
 from nested_crud.engine.load import Loader
+from nested_crud.engine.meta import first
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planner import Planner, Work
 from nested_crud.engine.queries import all_rows, by_key
@@ -44,7 +45,7 @@ class Job:
         rows = self._carry_out(roots, attempt, delete=False).rows
         current = self._current(rows, rows.roots)
         instances: list[Any] = [
-            row.instance or node.instance or row.stored
+            first(row.instance, node.instance, row.stored)
             for node, row in zip(roots, rows.roots, strict=True)
         ]
         for node, row, instance in zip(roots, rows.roots, instances, strict=True):
@@ -102,7 +103,7 @@ class Job:
     def _bring_up_to_date(
         self, instance: Model, row: Row, current: dict[Row, Model | None]
     ) -> None:
-        source = current.get(row) or row.instance or row.stored
+        source = first(current.get(row), row.instance, row.stored)
         if source is not None and source is not instance:
             copy_columns(source, instance)
         instance._state.adding, instance._state.db = False, self.db

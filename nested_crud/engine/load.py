@@ -30,7 +30,7 @@ class Loader:
 
     def load_roots(self, roots: Sequence[Node]) -> None:
         named = [
-            (node, type(node.instance) if node.instance else node.shape.model)
+            (node, node.shape.model if node.instance is None else type(node.instance))
             for node in roots
             if node.key is not None
         ]
@@ -103,7 +103,7 @@ class Finder:
         self._load_positions(branches)
 
     def _load_members(self, branches: list[Branch]) -> None:
-        whole = [(b, b.parent.stored) for b in branches if b.parent.stored and not b.merges]
+        whole = _with_parents(branches, merging=False)
         parents = {parent.pk: parent for _, parent in whole if parent.pk not in self._members}
         if parents:
             members = self.kind.members(list(parents.values()), self.edge.visible(self.db))
@@ -208,7 +208,7 @@ class Finder:
         pairs = [
             (branch, parent, row)
             for branch, _, candidates in hits
-            if branch.merges and (parent := branch.parent.stored)
+            if branch.merges and (parent := branch.parent.stored) is not None
             for row in candidates
         ]
         unknown = [(p, row) for _, p, row in pairs if (p.pk, row.pk) not in self._links]
@@ -260,7 +260,7 @@ class Finder:
     def _load_positions(self, branches: list[Branch]) -> None:
         if self.edge.order is None:
             return
-        merging = [(b, b.parent.stored) for b in branches if b.merges and b.parent.stored]
+        merging = _with_parents(branches, merging=True)
         parents = {parent.pk: parent for _, parent in merging if parent.pk not in self._positions}
         if parents:
             found = self.kind.next_positions(list(parents.values()), self.edge.order, self.db)
@@ -271,6 +271,11 @@ class Finder:
     def _refuse(self, node: Node, message: Message, **values: Any) -> None:
         node.stored = None
         node.problem = node.key_fault(message.format(model=label(self.edge.model), **values))
+
+
+def _with_parents(branches: list[Branch], *, merging: bool) -> list[tuple[Branch, Model]]:
+    stored = ((branch, branch.parent.stored) for branch in branches if branch.merges == merging)
+    return [(branch, parent) for branch, parent in stored if parent is not None]
 
 
 def _is_anonymous(node: Node) -> bool:

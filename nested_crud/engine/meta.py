@@ -71,5 +71,10 @@ def overrides(cls: type, base: Any, *methods: str) -> bool:
     return any(getattr(cls, name) is not getattr(base, name) for name in methods)
 
 
+def first(*objects: Any) -> Any:
+    """The first that is not None. `or` will not do: a model with ``__len__`` can be false."""
+    return next((one for one in objects if one is not None), None)
+
+
 def label(model: ModelClass) -> str:
     return str(model._meta.verbose_name)

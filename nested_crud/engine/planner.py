@@ -59,7 +59,7 @@ class Planner:
     def delete(self, roots: Sequence[Node]) -> Work:
         self._load_roots(roots)
         rows = Rows(self.loader.db)
-        rows.roots = [rows.of(node.stored, node) for node in roots if node.stored]
+        rows.roots = [rows.of(node.stored, node) for node in roots if node.stored is not None]
         Cascade(rows).run((), roots)
         for row in rows.roots:
             if row.fate == "soft_delete" and row.shape and (name := row.shape.version_field):

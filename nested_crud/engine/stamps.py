@@ -12,7 +12,7 @@ from nested_crud.engine.tree import Node
 
 def check_version(node: Node) -> None:
     name = node.shape.version_field
-    if name and node.stored and node.version not in (None, getattr(node.stored, name)):
+    if name and node.version not in (None, getattr(node.stored, name, node.version)):
         model = label(node.shape.model)
         raise ConflictError(messages.STALE.format(model=model, version=node.version))
 

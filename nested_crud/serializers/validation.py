@@ -81,7 +81,9 @@ class Validation:
 
     def _stand_at(self, serializer: Any, sketch: Sketch) -> None:
         serializer._visit = (self, sketch)
-        serializer.instance = instance = sketch.instance or sketch.stored
+        serializer.instance = instance = (
+            sketch.stored if sketch.instance is None else sketch.instance
+        )
         is_partial = instance is not None and (self._partial or sketch.is_link)
         serializer.partial = self._root.partial = sketch.was_partial = is_partial
 

@@ -9,7 +9,7 @@ from rest_framework.serializers import as_serializer_error
 
 from nested_crud.engine.errors import Message, Problem, RefusedError
 from nested_crud.engine.keys import key_names
-from nested_crud.engine.meta import columns
+from nested_crud.engine.meta import columns, first
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.serializers.layout import Layout
@@ -43,7 +43,7 @@ class SerializerWriter:
             serializer.initial_data, serializer.partial = sketch.raw, sketch.was_partial
         try:
             if self.use_save:
-                saved = serializer.save() or serializer.instance
+                saved = first(serializer.save(), serializer.instance)
             elif instance is None:
                 saved = serializer.create(data)
             else:

@@ -7,6 +7,7 @@ from typing import Any
 import django
 from django.db.models.signals import m2m_changed
 
+from nested_crud.engine.meta import first
 from nested_crud.engine.relations import Kind
 from nested_crud.engine.rows import Row, Rows
 
@@ -33,8 +34,8 @@ def announcing(rows: Rows, action: str) -> Iterator[None]:
 def _arguments(kind: Kind, parent: Row, children: list[Row], db: str) -> dict[str, Any]:
     own = parent.node.instance if parent.node else None
     return {
-        "instance": parent.instance or own or parent.stored,
+        "instance": first(parent.instance, own, parent.stored),
         "using": db,
-        **kind.signal_arguments([child.instance or child.stored for child in children]),
+        **kind.signal_arguments([first(child.instance, child.stored) for child in children]),
         **({"raw": False} if django.VERSION >= (6, 1) else {}),
     }

@@ -97,11 +97,11 @@ class Saver:
         """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""
         if not overrides(row.model, Model, "save"):
             return
-        linked = filter(None, map(object_of, row.related.values()))
+        linked = (one for one in map(object_of, row.related.values()) if one is not None)
         kin = [other for other in linked if table_of(type(other)) is table_of(row.model)]
         if not kin:
             return
-        kin += filter(None, [row.stored])
+        kin += [] if row.stored is None else [row.stored]
         current = by_key(locking(all_rows(table_of(row.model), self.db)), [k.pk for k in kin])
         editable = [field.attname for field in row.model._meta.concrete_fields if field.editable]
         for other in kin:
@@ -114,7 +114,7 @@ class Saver:
             row.instance = node.writer(self._base(row), self._assigned(row))
         elif row.stored is not None:
             self._apply(row).save(force_update=True, using=self.db)
-        elif has_own_create(row.model) and not (node and node.instance):
+        elif has_own_create(row.model) and (node is None or node.instance is None):
             manager = row.model._default_manager.db_manager(self.db)
             row.instance = manager.create(**row.extras, **self._assigned(row))
         else:

@@ -79,6 +79,7 @@ SPECTACULAR_SETTINGS = {
     "TITLE": "Library and shop",
     "DESCRIPTION": "To write, press **Authorize** and give basicAuth `demo` and `demo`.",
     "VERSION": "1",
+    "COMPONENT_SPLIT_REQUEST": True,
     "SERVE_INCLUDE_SCHEMA": False,
     # Swagger UI comes from the installed package, so the page works offline.
     "SWAGGER_UI_DIST": "SIDECAR",

@@ -13,7 +13,7 @@ class NestedCrudConfig(AppConfig):
     def ready(self) -> None:
         from nested_crud import checks
 
-        register(checks.check_settings)
-        register(checks.check_routes, Tags.urls)
+        register(checks.check_settings, self.label)
+        register(checks.check_routes, self.label, Tags.urls)
         if find_spec("drf_spectacular"):
             import_module("nested_crud.contrib.spectacular")

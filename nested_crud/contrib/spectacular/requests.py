@@ -116,7 +116,7 @@ def _array(slot: Slot, item: Schema) -> Schema:
     if isinstance(slot.input, ListSerializer):
         limits.append(getattr(slot.input, "max_length", None))
     most = min((limit for limit in limits if limit is not None), default=None)
-    return build_array_type(item, max_length=most)
+    return {**build_array_type(item), **({} if most is None else {"maxItems": most})}
 
 
 def _list_forms(slot: Slot, item: Schema, key: Schema) -> list[Schema]:

@@ -1,0 +1,127 @@
+"""Rows of django-polymorphic's models, each through the serializer of its own class."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from django.core.exceptions import ImproperlyConfigured
+from django.utils.translation import gettext_lazy as _
+from rest_framework.exceptions import ValidationError
+from rest_framework.fields import ChoiceField, JSONField
+
+from nested_crud.engine.keys import key_names
+from nested_crud.engine.meta import ModelClass, columns
+from nested_crud.serializers.adapt import adapt
+from nested_crud.serializers.model import NestedModelSerializerMixin
+
+__all__ = ["NestedPolymorphicSerializer"]
+
+# The key in validated_data of the serializer that has validated the row, and will write it.
+_WRITER = "_serializer"
+
+
+class Unjudged(JSONField):
+    """Passes its value on to the serializer of the row's class."""
+
+    def run_validation(self, data: Any = None) -> Any:
+        return self.validate_empty_values(data)[1]
+
+
+class NestedPolymorphicSerializer(NestedModelSerializerMixin):
+    # Declared like django-polymorphic's PolymorphicSerializer, with Meta.model for the base.
+
+    model_serializer_mapping: Mapping[ModelClass, Any] = {}
+    resource_type_field_name = "resourcetype"
+    default_error_messages = {
+        "type_needed": _("A new row needs its type. Use one of: {choices}."),
+        "type_fixed": _('This row is a "{name}", and its type cannot change. Add a new row.'),
+    }
+
+    def get_fields(self) -> dict[str, Any]:
+        if not self.model_serializer_mapping or not hasattr(self, "Meta"):
+            raise ImproperlyConfigured(
+                f"{type(self).__name__} needs Meta.model, the base model, and "
+                "model_serializer_mapping, a dict of models to serializer classes."
+            )
+        layouts = [reader._layout for reader in self._readers.values()]
+        shown = {name for layout in layouts for name in layout.serializer.fields}
+        taken = {name for layout in layouts for name in layout.value_keys}
+        fields: dict[str, Any] = {
+            name: Unjudged(required=False, allow_null=True, read_only=name not in taken)
+            for name in sorted((shown | taken) - set(key_names(self.Meta.model)))
+        }
+        kind = ChoiceField(list(self._models), required=False)
+        return {self.resource_type_field_name: kind, **fields}
+
+    @cached_property
+    def _models(self) -> dict[str, ModelClass]:
+        return {model.__name__: model for model in self.model_serializer_mapping}
+
+    @cached_property
+    def _readers(self) -> dict[ModelClass, Any]:
+        return {model: self._serializer(model) for model in self.model_serializer_mapping}
+
+    def _serializer(self, model: ModelClass, **kwargs: Any) -> Any:
+        serializer = self.model_serializer_mapping[model](context=self.context, **kwargs)
+        adapt(serializer, NestedModelSerializerMixin)
+        return serializer
+
+    def _mapped(self, row: Any) -> ModelClass:
+        for model in type(row).__mro__:
+            if model in self.model_serializer_mapping:
+                return model
+        raise ImproperlyConfigured(
+            f"{type(self).__name__}.model_serializer_mapping lacks {type(row).__name__}."
+        )
+
+    def to_representation(self, instance: Any) -> Any:
+        name = self.resource_type_field_name
+        if isinstance(instance, Mapping):
+            writer = instance.get(_WRITER)
+            return {**writer.data, name: writer.Meta.model.__name__} if writer else dict(instance)
+        data = self._readers[self._mapped(instance)].to_representation(instance)
+        return {**data, name: type(instance).__name__}
+
+    def validate(self, attrs: Any) -> Any:
+        model = self._model_for(attrs.pop(self.resource_type_field_name, None))
+        writer = self._serializer(model, instance=self.instance, data=attrs, partial=self.partial)
+        for field in writer.fields.values():
+            if self._above and field.source in self._above.kind.back:
+                field.read_only, field.required = True, False
+        writer.is_valid(raise_exception=True)
+        values = {name: attrs[name] for name in key_names(self.Meta.model) if name in attrs}
+        if self.instance is not None and not writer.plan().changes:
+            return values
+        own = columns(self.Meta.model)
+        values |= {
+            name: value
+            for name, value in writer.validated_data.items()
+            if name in own and not isinstance(value if own[name].is_relation else None, Mapping)
+        }
+        return {**values, _WRITER: writer}
+
+    def _model_for(self, name: str | None) -> ModelClass:
+        if self.instance is None and name is not None:
+            return self._models[name]
+        if self.instance is None:
+            code, values = "type_needed", {"choices": ", ".join(self._models)}
+        elif name in (None, type(self.instance).__name__):
+            return self._mapped(self.instance)
+        else:
+            code, values = "type_fixed", {"name": type(self.instance).__name__}
+        message = self.error_messages[code].format(**values)
+        raise ValidationError({self.resource_type_field_name: [message]}, code)
+
+    def create(self, validated_data: Any) -> Any:
+        return self._hand_over(None, validated_data)
+
+    def update(self, instance: Any, validated_data: Any) -> Any:
+        if _WRITER not in validated_data:
+            return super().update(instance, validated_data)
+        return self._hand_over(instance, validated_data)
+
+    def _hand_over(self, instance: Any, validated_data: Any) -> Any:
+        values = dict(validated_data)
+        writer = values.pop(_WRITER)
+        writer.instance, writer._outer, writer._attempt = instance, self._outer, self._attempt
+        return writer.save(**values)

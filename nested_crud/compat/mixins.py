@@ -12,9 +12,9 @@ from django.db import router, transaction
 from django.db.models import Model
 from drf_writable_nested import mixins
 from rest_framework.exceptions import ValidationError
-from rest_framework.serializers import ListSerializer
 
 from nested_crud.compat.ids import SentIds, sent_ids
+from nested_crud.compat.lists import AtomicListSerializer
 from nested_crud.compat.relations import Declared, declared_relations
 from nested_crud.contrib.writable_nested import Link, Linking, Refusal
 from nested_crud.engine.options import Relation
@@ -22,14 +22,6 @@ from nested_crud.serializers.adapt import adapt
 from nested_crud.serializers.fields import IdField, id_field_arguments
 
 __all__ = ["NestedCreateMixin", "NestedUpdateMixin", "UniqueFieldsMixin"]
-
-
-class AtomicListSerializer(ListSerializer):  # type: ignore[type-arg]
-    child: Any
-
-    def save(self, **kwargs: Any) -> Any:
-        with transaction.atomic(using=router.db_for_write(self.child.Meta.model)):
-            return super().save(**kwargs)
 
 
 class Safeguards(Linking, mixins.BaseNestedModelSerializer):
@@ -106,7 +98,8 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
         if declared is None:
             return super()._get_serializer_for_field(field, **kwargs)
         row = kwargs.get("instance")
-        if row is not None and declared.is_taken(row, self._row or self.instance, self._db):
+        parent = self.instance if self._row is None else self._row
+        if row is not None and declared.is_taken(row, parent, self._db):
             return Refusal(declared.edge.model, kwargs.get("data"))
         serializer = super()._get_serializer_for_field(field, **kwargs)
         if isinstance(serializer, Safeguards):
@@ -125,6 +118,11 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
             yield
             return
         instance, unnamed = self.instance, list(_without_pk(getattr(self, "initial_data", None)))
+        if self.parent is not None:
+            # Under a list, the last item to be validated need not be the one that is saved.
+            self._sent_ids = sent_ids(
+                self._relations, getattr(self, "initial_data", None), self._db
+            )
         self._is_atomic = True
         try:
             with self._errors_as_sent(), transaction.atomic(using=self._db):

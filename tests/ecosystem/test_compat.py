@@ -200,6 +200,20 @@ class TestIds:
         assert write(serializer, {"text": "c", "recipeId": recipe.pk}).recipe == recipe
         assert codes(refuse(serializer, {"text": "c", "recipeId": ""})) == {"recipeId": "null"}
 
+    def test_each_of_many_roots_gets_its_own(self):
+        first, second = (Tag.objects.create(name=name).pk for name in "ab")
+        payload = [
+            {"title": "Soup", "tagsIds": [first], "notes": [{"text": "c"}]},
+            {"title": "Pie", "tagsIds": [second]},
+        ]
+        serializer = RecipeSerializer(data=payload, many=True)
+        serializer.is_valid(raise_exception=True)
+
+        serializer.save()
+
+        rows = column(Recipe, "title", "tags__name", "notes__text")
+        assert rows == [("Soup", "a", "c"), ("Pie", "b", None)]
+
     def test_at_depth(self):
         recipe = soup()
 

@@ -12,8 +12,6 @@ from django.core.management import call_command
 
 @pytest.mark.skipif(not os.environ.get("FUZZ_EXAMPLES"), reason="make fuzz runs this")
 @pytest.mark.urls("example_project.urls")
-# The server's threads leave their sockets to the garbage collector when a client hangs up.
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_no_request_gives_a_server_error(live_server, tmp_path):
     call_command("seed", stdout=StringIO())
     command = [

@@ -6,8 +6,8 @@ import pytest
 
 from nested_crud import Relation
 from nested_crud.serializers import RecursiveSerializer
-from tests.ecosystem.app.models import Period
-from tests.helpers import call, codes, nested, refuse, save
+from tests.ecosystem.app.models import Period, Room
+from tests.helpers import call, codes, column, nested, refuse, save
 
 pytestmark = pytest.mark.django_db
 
@@ -123,3 +123,17 @@ def test_any_reshuffle(root, seed):
     save(PeriodSerializer, placed[0], root)
 
     assert len(descendants()["r"]) == 6
+
+
+def test_order_insertion_by():
+    serializer = nested(Room, "name", children=RecursiveSerializer(many=True, required=False))
+    root = save(serializer, node("r", node("c", node("z"), node("y")), node("a"), node("b")))
+    assert column(root.get_descendants(), "name") == list("abcyz")
+    keys = dict(column(Room, "name", "pk"))
+    renamed = [{"id": keys[old], "name": new} for old, new in ("af", "be", "cd")]
+
+    save(serializer, {"children": renamed}, root)
+
+    assert column(root.get_descendants(), "name", "lft") == list(
+        zip("dyzef", (2, 3, 5, 8, 10), strict=True)
+    )

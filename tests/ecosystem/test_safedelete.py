@@ -57,6 +57,13 @@ def test_a_masked_row_is_not_removed_again(gallery, short):
     assert column(Tour.all_objects.filter(pk=short.pk), "deleted") == before
 
 
+def test_deleting_the_parent_takes_masked_rows_too(gallery, short):
+    short.delete()
+
+    assert call(GallerySerializer, "delete", gallery).status_code == 204
+    assert (Tour.all_objects.count(), Stop.all_objects.count()) == (0, 0)
+
+
 def test_the_viewset_masks_a_root(short):
     assert call(TourSerializer, "delete", short).status_code == 204
     assert column(Tour.deleted_objects, "name") == ["Short"]

@@ -4,7 +4,6 @@ from typing import Any, get_args
 
 from drf_spectacular.drainage import isolate_view_method
 from drf_spectacular.extensions import OpenApiViewExtension
-from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import ResolvedComponent, build_array_type
 from drf_spectacular.utils import OpenApiParameter
 
@@ -36,7 +35,7 @@ class NestedViewExtension(OpenApiViewExtension):
             kwargs = getattr(method, "kwargs", {})
             schema = kwargs.get("schema") or view.schema
             base = schema if isinstance(schema, type) else type(schema)
-            if issubclass(base, AutoSchema):
+            if hasattr(base, "get_override_parameters"):
                 method.kwargs = {**kwargs, "schema": type(base.__name__, (NestedAction, base), {})}
         return view
 

@@ -80,3 +80,11 @@ class Poster(models.Model):
 class Period(MPTTModel):
     name = models.CharField(max_length=50)
     parent = TreeForeignKey("self", models.CASCADE, null=True, blank=True, related_name="children")
+
+
+class Room(MPTTModel):
+    name = models.CharField(max_length=50)
+    parent = TreeForeignKey("self", models.CASCADE, null=True, blank=True, related_name="children")
+
+    class MPTTMeta:
+        order_insertion_by = ["name"]

@@ -36,7 +36,7 @@ def _key_of(field: Any) -> Any:
         sql, parameters = field.queryset.query.sql_with_params()
     except EmptyResultSet:
         return None
-    return (field.queryset.db, sql, repr(parameters), field.to_field_name)
+    return (field.queryset.model, field.queryset.db, sql, repr(parameters), field.to_field_name)
 
 
 class Pool:
@@ -79,7 +79,8 @@ class Pool:
             return None
 
     def _to_python(self, field: Any, value: Any) -> Any:
-        return self._named.get(self._parse(value)) or type(field).to_python(field, value)
+        row = self._named.get(self._parse(value))
+        return type(field).to_python(field, value) if row is None else row
 
     def _label_and_url(self, widget: Any, value: Any) -> tuple[str, str]:
         row = self._named.get(self._parse(value))

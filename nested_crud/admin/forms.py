@@ -1,16 +1,20 @@
 """Model forms that leave to the engine what can only be judged on the whole page."""
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import router
 from django.db.models import Model, UniqueConstraint
-from django.forms import BaseModelForm, ModelChoiceField
+from django.forms import BaseModelForm, CharField, ModelChoiceField
 from django.forms.models import construct_instance
 from django.forms.utils import ErrorDict
+from django.utils.functional import cached_property
 
 from nested_crud.engine.meta import Field, foreign_keys, overrides
+
+_LINE_END = re.compile(r"\r\n?")
 
 
 class RowForm(BaseModelForm):  # type: ignore[type-arg]
@@ -18,6 +22,10 @@ class RowForm(BaseModelForm):  # type: ignore[type-arg]
 
     #: False for a row that is only shown again: one that is removed, or left blank.
     is_judged = True
+
+    @cached_property
+    def changed_data(self) -> list[str]:
+        return [name for name in super().changed_data if not _is_respelled(self, name)]
 
     def full_clean(self: Any) -> None:
         if self.is_judged:
@@ -42,6 +50,15 @@ def row_form(base: Any, dropped: Collection[Any], *mixins: type) -> Any:
     return form
 
 
+def _is_respelled(form: Any, name: str) -> bool:
+    """Whether a text came back as it was, but for the line ends that browsers send."""
+    field, before = form.fields[name], form[name].initial
+    if not isinstance(field, CharField) or not isinstance(before, str):
+        return False
+    texts = [_LINE_END.sub("\n", str(text or "")) for text in (before, form[name].data)]
+    return texts[0] == texts[1]
+
+
 def _fill(form: Any, exclude: set[str]) -> None:
     form.instance = construct_instance(form, form.instance, form._meta.fields, form._meta.exclude)
 
@@ -54,7 +71,7 @@ def _found_keys(form: Any) -> Iterable[str]:
     """Foreign keys whose row the form has just found, which the model would look up again."""
     for field in foreign_keys(type(form.instance)):
         is_found = isinstance(form.fields.get(field.name), ModelChoiceField)
-        if is_found and form.cleaned_data.get(field.name) and not field.validators:
+        if is_found and form.cleaned_data.get(field.name) is not None and not field.validators:
             yield field.name
 
 

@@ -8,6 +8,7 @@ from django.utils.text import capfirst
 
 from nested_crud.admin.rows import Entry
 from nested_crud.admin.saving import Saving
+from nested_crud.engine.meta import table_of
 from nested_crud.engine.tree import Node
 
 
@@ -18,12 +19,13 @@ def change_messages(saving: Saving) -> list[dict[str, Any]]:
 
 
 def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
-    gone = {(c.model, c.pk) for c in saving.plan.changes if c.action in ("delete", "soft_delete")}
+    removals = (c for c in saving.plan.changes if c.action in ("delete", "soft_delete"))
+    gone = {(table_of(change.model), change.pk) for change in removals}
     for group in saving.branches:
         name = str(group.level.inline.verbose_name)
         for entry in group.entries:
-            if entry.is_removed and entry.is_member and entry.stored:
-                is_gone = (type(entry.stored), entry.stored.pk) in gone
+            if entry.is_removed and entry.is_member:
+                is_gone = (table_of(entry.level.model), entry.key) in gone
                 what = name if is_gone else f"link to {name}"
                 yield {"deleted": {"name": what, "object": entry.title}}
             elif entry.is_wanted and entry in saving.saved:

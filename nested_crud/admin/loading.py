@@ -52,7 +52,7 @@ class Loader:
         return parent.groups
 
     def _load(self, level: Level, groups: list[Group]) -> list[Entry]:
-        known = [(group, group.parent.source) for group in groups if group.parent.source]
+        known = [(g, g.parent.source) for g in groups if g.parent.source is not None]
         if known and level.may_view:
             shares = read.visible_rows(level.edge, [source for _, source in known])
             for (group, _), rows in zip(known, shares, strict=True):
@@ -79,7 +79,7 @@ class Loader:
         if posted := self.posted:
             name, indexes = group.level.key_name, posted.indexes(group.prefix)
             return {index: posted.text(f"{group.prefix}-{index}", name) for index in indexes}
-        if group.parent.source or group.parent.prefix or not group.can_pick:
+        if group.parent.source is not None or group.parent.prefix or not group.can_pick:
             return {}
         initial = group.parent.form.initial.get(group.level.kind.name) or ()
         values = [initial] if isinstance(initial, str | Model | int) else initial
@@ -91,7 +91,7 @@ class Loader:
         seen = set()
         for index, text in named.items():
             key = _key(group.level, text) if text else None
-            entry = _add(group, group.current.get(key) or picked.get(key), index)
+            entry = _add(group, group.current.get(key, picked.get(key)), index)
             if text and entry.source is None:
                 entry.bad_key = text
             elif text and key in seen:
@@ -104,7 +104,7 @@ class Loader:
         # Rows that the POST does not mention stay, but for a link that another one replaces.
         level = group.level
         is_replaced = not level.kind.many and level.edge.policy == "unlink"
-        is_replaced = is_replaced and any(e.source and not e.is_removed for e in group.entries)
+        is_replaced &= any(e.source is not None and not e.is_removed for e in group.entries)
         for row in unnamed.values():
             _add(group, row).is_removed = is_replaced
         if not self.posted:
@@ -179,7 +179,7 @@ def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
 def _add_blanks(group: Group) -> None:
     level, parent = group.level, group.parent
     # Under a blank row of the same inline, blank rows would never end.
-    if not group.can_add or any(e.level is level and not e.source for e in parent.lineage):
+    if not group.can_add or any(e.level is level and e.source is None for e in parent.lineage):
         return
     fewest = group.fewest if parent.source is None else level.min_num
     total = max(len(group.entries), fewest) + level.extra

@@ -115,7 +115,9 @@ class Level:
     @cached_property
     def is_required(self) -> bool:
         """Whether the parent's own field, which this inline replaces, would be required."""
-        field = self.kind.field
+        field, through = self.kind.field, self.kind.through
+        if through is not None and not through._meta.auto_created:
+            return False  # Django's forms leave such a field out.
         is_parents = not self.kind.exclusive and field.name == self.kind.name
         return is_parents and field.editable and not field.blank and not field.has_default()
 

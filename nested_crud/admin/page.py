@@ -39,7 +39,7 @@ class Page(Parent):
             self.stored = copy.copy(obj)
             self.is_editable = admin.has_change_permission(request, obj)
             self.is_frozen = not self.is_editable
-        self.source = self.stored or original
+        self.source = original if obj is None else self.stored
         if form.is_bound and self.source is not None:
             pin(self.source, outline.db)
             # Another save of this object ends before its rows are read.

@@ -6,6 +6,7 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
+from django.conf import settings
 from django.contrib.admin.helpers import AdminForm
 from django.contrib.admin.utils import quote
 from django.contrib.admin.widgets import AutocompleteSelect, get_select2_language
@@ -88,7 +89,7 @@ class Renderer:
                 "inline": level.inline,
                 "form": form,
                 "cells": level.is_tabular and list(_fields(form)),
-                "key": key_text(entry.source) if entry.source else entry.bad_key or "",
+                "key": (entry.bad_key or "") if entry.source is None else key_text(entry.source),
                 "errors": [*entry.errors, *entry.form.non_field_errors()],
                 "groups": [self._html[group] for group in entry.groups if group.level.is_shown],
                 "change_url": _change_url(entry),
@@ -141,6 +142,7 @@ class Block:
             "search_url": renderer.url("search"),
             "row_url": renderer.url("row"),
             "language": get_select2_language() or "",
+            "limit": str(settings.DATA_UPLOAD_MAX_NUMBER_FIELDS or ""),
             "version_name": VERSION,
             "blanks": [
                 (entry.level.name, renderer.lone_entry(entry))
@@ -187,7 +189,7 @@ def _has_errors(group: Group) -> bool:
 
 def _change_url(entry: Entry) -> str:
     inline, meta = entry.level.inline, entry.level.model._meta
-    if not (entry.source and inline.show_change_link and entry.level.own_admin):
+    if entry.source is None or not (inline.show_change_link and entry.level.own_admin):
         return ""
     name = f"admin:{meta.app_label}_{meta.model_name}_change"
     return reverse(name, args=[quote(entry.source.pk)], current_app=inline.admin_site.name)

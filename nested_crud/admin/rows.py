@@ -80,6 +80,10 @@ class Entry(Parent):
         return [self, *self.group.parent.lineage]
 
     @property
+    def key(self) -> Any:
+        return None if self.stored is None else self.stored.pk
+
+    @property
     def is_member(self) -> bool:
         return self.is_listed and self.group.parent.stored is not None
 
@@ -147,14 +151,14 @@ class Group:
     @property
     def is_rearranged(self) -> bool:
         """Whether rows come, go or move."""
-        keys = [e.stored.pk if e.is_member and e.stored else None for e in self.wanted]
+        keys = [e.key if e.is_member else None for e in self.wanted]
         current = list(self.current) if self.parent.stored is not None else []
         return keys != current if self.can_reorder else set(keys) != set(current)
 
     @cached_property
     def moved(self) -> set[Entry]:
         """The rows that stay, and have another place among themselves."""
-        staying = {e.stored.pk: e for e in self.wanted if e.is_member and e.stored}
+        staying = {entry.key: entry for entry in self.wanted if entry.is_member}
         before = [key for key in self.current if key in staying and self.can_reorder]
         return {staying[new] for new, old in zip(staying, before, strict=False) if new != old}
 

@@ -21,6 +21,7 @@ from nested_crud.engine.queries import by_key
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Branch, Node
 from nested_crud.engine.values import same
+from nested_crud.engine.write.saving import object_of
 
 
 class RootWriter:
@@ -28,8 +29,8 @@ class RootWriter:
 
     writes_below = False
 
-    def __init__(self, save_model: Callable[[], None]) -> None:
-        self.save_model = save_model
+    def __init__(self, save_model: Callable[[], None], attempt: Attempt) -> None:
+        self.save_model, self.attempt = save_model, attempt
         self.has_run = False
 
     def applies(self, *, is_new: bool) -> bool:
@@ -38,6 +39,7 @@ class RootWriter:
     def __call__(self, instance: Any, assigned: dict[str, Any]) -> Any:
         for name, value in assigned.items():
             setattr(instance, name, value)
+        self.attempt.uploads.watch(instance)
         self.has_run = True
         self.save_model()
         return instance
@@ -77,7 +79,7 @@ class Saving:
         found: dict[Level, list[tuple[Entry, Node, Any]]] = {}
         for entry, node in self.nodes.items():
             row = node.stored if node.matched else None
-            if row and isinstance(entry, Entry) and row.pk not in entry.group.current:
+            if row is not None and isinstance(entry, Entry) and row.pk not in entry.group.current:
                 found.setdefault(entry.level, []).append((entry, node, row.pk))
         for level, matches in found.items():
             allowed = by_key(level.pickable(level.outline.db), [key for _, _, key in matches])
@@ -105,11 +107,9 @@ class Saving:
                 self.nodes[entry] = branch.add(_stored_node(entry), remove=True)
 
     def _find_saved(self) -> None:
-        rows = self.plan._rows
-        new = {row.node.identity or row.node: row for row in rows if row.node and not row.stored}
+        row_of = dict(self.plan._rows.visited)
         for entry, node in self.nodes.items():
-            row = rows.find(node.stored) if node.stored else new.get(node.identity or node)
-            if row and (instance := row.instance or row.stored):
+            if (instance := object_of(row_of.get(node))) is not None:
                 self.saved[entry] = instance
 
     def faults(self, problems: list[Problem]) -> Iterator[Fault]:
@@ -138,7 +138,7 @@ def _locate(
 
 def _stored_node(entry: Entry) -> Node:
     node = Node(entry.level.edge.shape)
-    node.key, node.may_create = entry.stored and entry.stored.pk, False
+    node.key, node.may_create = entry.key, False
     return node
 
 
@@ -186,12 +186,12 @@ def _edits_many_to_many(entry: Entry) -> bool:
 
 def _save_many_to_many(entry: Entry, row: Model) -> None:
     """Many-to-many fields of a row's own form, which are not inlines."""
-    form = entry.form
+    form, original = entry.form, entry.source if entry.stored is None else None
     for field in entry.level.model._meta.many_to_many:
         if form.is_judged and field.name not in form.changed_data:
             form.cleaned_data.pop(field.name, None)
-        elif not form.is_judged and entry.source and not entry.stored and field.name in form.fields:
-            field.save_form_data(row, field.value_from_object(entry.source))
+        elif not form.is_judged and original is not None and field.name in form.fields:
+            field.save_form_data(row, field.value_from_object(original))
     if form.is_judged:
         typed, form.instance = form.instance, row
         form.save_m2m()

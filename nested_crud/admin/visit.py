@@ -47,7 +47,7 @@ def respond(admin: Any, request: HttpRequest, object_id: str | None, view: View)
     visits: list[Visit] = []
 
     def work(attempt: Attempt) -> Any:
-        attempt.has_files = bool(request.FILES)
+        attempt.uploads.can_repeat = not request.FILES  # Any hook may use one up.
         visits.append(Visit(admin, request, object_id, attempt=attempt))
         return visits[-1].run(view)
 
@@ -143,7 +143,7 @@ class Visit:
         return original
 
     def save_model(self, own: Any, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        writer = RootWriter(partial(own, request, obj, form, change))
+        writer = RootWriter(partial(own, request, obj, form, change), self.attempt)
         self.saving = Saving(self.page)
         is_changed = form.has_changed() or any(one.has_changed() for one in self._formsets)
         self.saving.run(obj, writer, self.attempt, is_changed=is_changed)

@@ -17,6 +17,7 @@ class Form(HTMLParser):
         self.errors = {}
         self.buttons = {}
         self._open = []
+        self._templates = 0
         self.feed(html)
 
     def _inside(self, test):
@@ -30,7 +31,8 @@ class Form(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         attrs = {name: value or "" for name, value in attrs}
-        if not self._inside(lambda tag, _: tag == "template"):
+        self._templates += tag == "template"
+        if not self._templates:
             self._read(tag, attrs)
         if tag not in VOID:
             self._open.append((tag, attrs))
@@ -51,16 +53,17 @@ class Form(HTMLParser):
             self.data[name] = attrs.get("value", "")
 
     def handle_endtag(self, tag):
+        self._templates -= tag == "template"
         while tag not in VOID and self._open and self._open.pop()[0] != tag:
             pass
 
     def handle_data(self, text):
-        if not self._open or self._inside(lambda tag, _: tag == "template"):
+        if not self._open or self._templates or text.isspace():
             return
         if self._open[-1][0] == "textarea":
             self.data[self._open[-1][1]["name"]] += text.removeprefix("\n")
         errors = self._inside(lambda _, attrs: "errorlist" in attrs.get("class", ""))
-        if errors is not None and text.strip():
+        if errors is not None:
             field = errors.get("id", "").removeprefix("id_").removesuffix("_error")
             self.errors.setdefault(field or self._place(), []).append(text.strip())
 
@@ -84,7 +87,7 @@ class Page(Form):
         before = everything()
         page = Page(self.client, self.url, self.post(changes, without))
         assert everything() == before
-        assert 'class="errornote"' in page.html
+        assert "Please correct the error" in page.html
         return page
 
 

@@ -108,8 +108,11 @@ def test_add_an_article_with_a_new_book_and_a_new_and_a_picked_tag(tab):
     tab.field("book-0-name").fill("Moby-Dick")
     tab.add("tags")
     tab.field("tags-0-name").fill("mammals")
+    tab.add("tags")
+    tab.field("tags-1-name").fill("second thought")
+    tab.button("tags-1", "Remove").click()
     tab.pick("tags", "se", "sea")
-    expect(tab.field("tags-1-name")).to_have_value("sea")
+    expect(tab.field("tags-2-name")).to_have_value("sea")
     tab.save()
 
     article = Article.objects.get()
@@ -199,8 +202,7 @@ def test_three_levels_with_autocomplete_date_file_and_slug_widgets(tab, serve, t
     tab.field("teacher-0-name").fill("Moss")
     tab.add("units")
     tab.add("units-0-lessons")
-    tab.add("units-0-lessons")
-    tab.button("units-0-lessons-0", "Remove").click()
+    tab.add("units-0-lessons")  # The first is left blank.
     prefix = "units-0-lessons-1"
     row = tab.page.locator(f"#{prefix}")
 
@@ -251,6 +253,18 @@ def test_a_validation_error_keeps_what_was_typed(tab, school, course):
     units = course.units.order_by("position")
     assert [unit.name for unit in units] == ["Roots", "Bark", "Leaves", "Fruit"]
     assert not course.goals.exists()
+
+
+def test_a_page_with_too_many_fields_is_held_back(tab, article, settings):
+    settings.DATA_UPLOAD_MAX_NUMBER_FIELDS = 8  # Just what the page has.
+    tab.open(article)
+    tab.add("tags")
+
+    tab.field("_save").click()
+
+    expect(tab.page.get_by_text("more than the 8 fields")).to_be_visible()
+    tab.button("tags-1", "Remove").click()
+    tab.save()
 
 
 def test_by_keyboard(tab, school, course):

@@ -1,5 +1,6 @@
 import pytest
 from django.core.exceptions import ValidationError
+from django.core.files.storage import default_storage
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db.models.signals import pre_save
 
@@ -87,6 +88,19 @@ def test_a_row_that_fails_while_saving_takes_everything_back(school, course, vis
         pre_save.disconnect(refuse, sender=Task)
 
     assert page.errors == {"goals-0-tasks-0-name": ["Not today."]}
+
+
+def test_a_save_that_fails_leaves_no_upload_behind(serve, course, visit):
+    def save_model(self, request, obj, form, change):
+        obj.save()
+        raise ValidationError("Not today.")
+
+    serve(model=Lesson, fields=["name", "handout"], save_model=save_model)
+
+    page = visit(Lesson.objects.first()).refused({"handout": SimpleUploadedFile("left.txt", b"x")})
+
+    assert page.errors == {"": ["Not today."]}
+    assert not default_storage.exists("handouts/left.txt")
 
 
 def test_a_removed_row_is_not_validated(school, course, visit):

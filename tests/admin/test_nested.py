@@ -14,10 +14,12 @@ from tests.admin.app.models import (
     Course,
     Exam,
     Lesson,
+    Named,
     Pupil,
     Reading,
     Remark,
     Syllabus,
+    Teacher,
     Text,
     Unit,
 )
@@ -53,9 +55,10 @@ def test_three_levels_are_added_at_once(school, visit):
 
 def test_an_unchanged_page_writes_only_its_history(visit, order):
     order.items.filter(position=1).update(position=20)
+    Note.objects.update(text="Two\nlines\n")
     before = everything()
 
-    visit(order).save()
+    visit(order).save({"items-0-notes-0-text": "Two\r\nlines\r\n"})
 
     after = everything()
     assert [model.__name__ for model in before if before[model] != after[model]] == ["LogEntry"]
@@ -236,7 +239,19 @@ def test_rows_that_point_at_each_other_end(serve, course, visit):
 
     inputs = visit(course).inputs
 
-    assert max(inputs, key=len) == "goals-0-courses-0-goals-0-DELETE"
+    assert max(name.count("-0-") for name in inputs) == 3
+
+
+def test_rows_that_are_false_are_rows(school, course, visit, monkeypatch):
+    monkeypatch.setattr(Named, "__len__", lambda self: 0, raising=False)
+    other = Teacher.objects.create(name="Fern")
+
+    visit(course).save(
+        {"units-0-lessons-0-name": "Clay", "units-1-DELETE": "on", "teacher-0-id": other.pk},
+        without=["teacher-"],
+    )
+
+    assert (names(Lesson.objects), Course.objects.get().teacher) == (["Clay", "Water"], other)
 
 
 def test_the_stock_tabular_class_mixes_in(serve, course, visit):

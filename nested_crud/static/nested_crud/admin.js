@@ -234,6 +234,20 @@
         }
     });
 
+    // Django would answer with a bare "Bad Request", and what was typed would be lost.
+    document.addEventListener("submit", (event) => {
+        const warning = event.target.querySelector(".nc-too-long");
+        if (warning) {
+            const values = [...new FormData(event.target, event.submitter).values()];
+            const fields = values.filter((value) => !value.name);
+            warning.hidden = fields.length <= Number(warning.dataset.limit);
+            if (!warning.hidden) {
+                event.preventDefault();
+                warning.scrollIntoView({ block: "center" });
+            }
+        }
+    });
+
     document.addEventListener("DOMContentLoaded", () => {
         document.querySelectorAll(".nc-group").forEach(refresh);
         document.querySelectorAll(".nc-row").forEach(prepopulate);

@@ -1,6 +1,6 @@
 """Writes are batched only where nothing can tell the difference."""
 
-from django.db import models
+from django.db import connections, models
 from django.db.models import signals
 
 from nested_crud.engine.meta import Field, ModelClass, cache, overrides
@@ -16,6 +16,9 @@ def why_row_by_row(row: Row) -> str | None:
     forced = row.edge.options.bulk if row.edge and not row.junction else None
     if forced is False:
         return "the relation has bulk=False"
+    needs_key = row.stored is None and not row.junction and row.model._meta.pk.db_returning
+    if needs_key and not connections[row.db].features.can_return_rows_from_bulk_insert:
+        return "this database does not return the keys of a batch"
     return _model_reason(row.model, is_new=row.stored is None, forced=bool(forced))
 
 

@@ -46,7 +46,10 @@ class Row:
     #: The saved object.
     instance: Model | None = None
 
-    def __init__(self, model: ModelClass, stored: Model | None, origin: Node | Branch) -> None:
+    def __init__(
+        self, model: ModelClass, stored: Model | None, origin: Node | Branch, db: str
+    ) -> None:
+        self.db = db
         self.model = model
         self.stored = stored
         self.stored_key = None if stored is None else stored.pk
@@ -150,7 +153,7 @@ class Rows:
         key = (table_of(model), instance.pk)
         row = self._stored.get(key)
         if row is None:
-            row = self._stored[key] = Row(model, instance, origin)
+            row = self._stored[key] = Row(model, instance, origin, self.db)
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
             row.model, row.stored = model, instance
@@ -159,7 +162,7 @@ class Rows:
     def new(self, model: ModelClass, origin: Node | Branch, identity: Any = None) -> Row:
         row = None if identity is None else self._new.get((table_of(model), identity))
         if row is None:
-            row = Row(model, None, origin)
+            row = Row(model, None, origin, self.db)
             self.all.append(row)
             if identity is not None:
                 self._new[table_of(model), identity] = row

@@ -132,6 +132,10 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         validation, sketch = self._visit
         return validation.internal_value(self, sketch, data, super().to_internal_value)
 
+    def run_validators(self, value: Any) -> None:
+        if self.validators:  # DRF gathers the read-only defaults even for none.
+            super().run_validators(value)
+
     def _validate_root(self, data: Any, validate: Any, *, check: bool) -> Any:
         instance = self.instance if isinstance(self.instance, Model) else None
         job, sketch = job_for(self, instance), Sketch(None, self._layout, empty)

@@ -12,7 +12,7 @@ from nested_crud.engine.referrers import ways
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.order import needs_first
-from nested_crud.engine.write.statements import Edit, update_rows
+from nested_crud.engine.write.updates import Edit, update_rows
 
 
 def delete(rows: Rows, doomed: Sequence[Row], *, unlink: bool = True) -> None:

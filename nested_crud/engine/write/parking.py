@@ -19,7 +19,7 @@ from nested_crud.engine.meta import Field, key_columns, value_field
 from nested_crud.engine.queries import all_rows, select_in
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.unique import Handover
-from nested_crud.engine.write.statements import Edit, update_rows
+from nested_crud.engine.write.updates import Edit, update_rows
 
 _STEPS: dict[type, Any] = {
     models.IntegerField: 1,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db import connections
 from django.db.models import FileField, Model
 
 from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
@@ -17,13 +16,14 @@ from nested_crud.engine.meta import (
     table_of,
     value_field,
 )
-from nested_crud.engine.queries import all_rows, by_key, locking, parameter_limit
+from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.rows import Ref, Row
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.values import is_upload, same
 from nested_crud.engine.write.failures import blamed_on
-from nested_crud.engine.write.statements import Edit, update_rows
+from nested_crud.engine.write.inserts import insert_links, insert_rows
+from nested_crud.engine.write.updates import Edit, update_rows
 
 
 class Saver:
@@ -40,8 +40,7 @@ class Saver:
         for row in batch:
             case = (row.edge, row.junction, row.node and row.node.writer)
             if case not in decided:
-                is_alone = why_row_by_row(row) or (is_new and not self._gets_key_back(row))
-                decided[case] = alone if is_alone else together
+                decided[case] = alone if why_row_by_row(row) else together
             decided[case].append(row)
         for group in [[row] for row in together] if self.attempt.careful else [together]:
             if group:
@@ -53,20 +52,12 @@ class Saver:
             with blamed_on([row]):
                 self._save_alone(row)
 
-    def _gets_key_back(self, row: Row) -> bool:
-        if row.junction or connections[self.db].features.can_return_rows_from_bulk_insert:
-            return True
-        return not row.model._meta.pk.db_returning
-
     def _insert(self, rows: list[Row]) -> None:
         model = rows[0].model
-        instances = [self._apply(row) for row in rows]
-        all_rows(model, self.db).bulk_create(
-            instances,
-            batch_size=max(parameter_limit(self.db) // len(model._meta.concrete_fields), 1),
-            # As add() does, since the other side may be adding the same link.
-            ignore_conflicts=bool(model._meta.auto_created),
-        )
+        if model._meta.auto_created:
+            insert_links(model, [_final_values(row) for row in rows], self.db)
+        else:
+            insert_rows(model, [self._apply(row) for row in rows], self.db)
 
     def _update(self, rows: list[Row]) -> None:
         model, edits = rows[0].model, []

@@ -17,7 +17,7 @@ from nested_crud.engine.write.link_signals import announcing
 from nested_crud.engine.write.order import Schedule
 from nested_crud.engine.write.parking import park
 from nested_crud.engine.write.saving import Saver
-from nested_crud.engine.write.statements import Edit, update_rows
+from nested_crud.engine.write.updates import Edit, update_rows
 
 
 def write(rows: Rows, handovers: Sequence[Handover], attempt: Attempt) -> None:

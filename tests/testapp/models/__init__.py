@@ -1,6 +1,6 @@
 """The world of a few restaurants, one topic a module."""
 
-from .baking import Bake, Loaf, Tray
+from .baking import Bake, Loaf, Reading, Tray
 from .chefs import Address, Chef, Locker, Profile
 from .festivals import Cheese, Country, Festival, Region, Stall, Tent, Ticket
 from .music import Album, Artist, Genre, Playlist, Track
@@ -89,6 +89,7 @@ __all__ = [
     "Poster",
     "Profile",
     "Publisher",
+    "Reading",
     "Receipt",
     "Recipe",
     "Region",

@@ -31,3 +31,22 @@ class Tray(Row):
 
     class Meta(Row.Meta):
         constraints = [models.CheckConstraint(condition=models.Q(buns__lte=24), name="tray_fits")]
+
+
+class Reading(Row):
+    """What an oven's probe reports: a column of every kind."""
+
+    bake = models.ForeignKey(Bake, models.CASCADE, related_name="readings")
+    label = models.CharField(max_length=20, null=True, blank=True)
+    remark = models.TextField(null=True, blank=True)
+    count = models.BigIntegerField(null=True)
+    degrees = models.FloatField(null=True)
+    cost = models.DecimalField(max_digits=20, decimal_places=4, null=True)
+    done = models.BooleanField(null=True)
+    day = models.DateField(null=True)
+    hour = models.TimeField(null=True)
+    moment = models.DateTimeField(null=True)
+    took = models.DurationField(null=True)
+    probe = models.UUIDField(null=True)
+    host = models.GenericIPAddressField(null=True)
+    extra = models.JSONField(null=True)

@@ -4,14 +4,15 @@
 row. Joining a table of values does neither. It is an UPDATE, so it never brings a row back.
 """
 
+import sqlite3
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from django.db import connections
-from django.db.models import Field as BaseField
 
 from nested_crud.engine.meta import Field, ModelClass
 from nested_crud.engine.queries import all_rows, chunks
+from nested_crud.engine.write.tables import can_spell, prepared, row_by_row, unnest
 
 
 class Edit(NamedTuple):
@@ -23,30 +24,24 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     """Set each row's own columns and no others. Returns how many of the rows exist."""
     model = model._meta.concrete_model or model
     fields = list(dict.fromkeys(field for edit in edits for field in edit.values))
-    keys = model._meta.pk_fields
-    if len(edits) == 1 or not _can_join(edits, [*keys, *fields], db):
+    cells = [[edit.values.get(field) for edit in edits] for field in fields]
+    if (
+        len(edits) == 1
+        or not _can_join(db)
+        or not can_spell([*model._meta.pk_fields, *fields], cells, db)
+    ):
         return _update_with_orm(model, edits, db)
     statement = _Update(model, fields, edits, db)
     with connections[db].cursor() as cursor:
         count = 0
-        for chunk in chunks(edits, db, statement.width):
+        for chunk in chunks(edits, db, 1 if statement.arrays else statement.width):
             cursor.execute(statement.sql(len(chunk)), statement.parameters(chunk))
             count += cursor.rowcount
     return count
 
 
-def _can_join(edits: Sequence[Edit], fields: list[Field], db: str) -> bool:
-    connection = connections[db]
-    if connection.vendor == "sqlite":
-        if connection.Database.sqlite_version_info < (3, 33):  # type: ignore[attr-defined]
-            return False
-    elif connection.vendor not in ("postgresql", "mysql"):
-        return False
-    for hook in ("get_placeholder", "get_placeholder_sql"):
-        if any(getattr(type(f), hook, None) is not getattr(BaseField, hook, None) for f in fields):
-            return False
-    values = (value for edit in edits for value in edit.values.values())
-    return not any(hasattr(value, "resolve_expression") for value in values)
+def _can_join(db: str) -> bool:
+    return connections[db].vendor != "sqlite" or sqlite3.sqlite_version_info >= (3, 33)
 
 
 def _update_with_orm(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
@@ -74,19 +69,23 @@ class _Update:
         self.fields = fields
         self.sparse = [f for f in fields if not all(f in edit.values for edit in edits)]
         self.width = len(self.keys) + len(fields) + len(self.sparse)
+        self.arrays = unnest([*self.keys, *fields, *[None] * len(self.sparse)], db)
 
     def parameters(self, edits: Sequence[Edit]) -> list[Any]:
-        connection, parameters = self.connection, []
-        for key, values in edits:
-            for field, part in zip(self.keys, key if len(self.keys) > 1 else (key,), strict=True):
-                parameters.append(field.get_db_prep_value(part, connection))
-            for field in self.fields:
-                is_set = field in values
-                parameters.append(
-                    field.get_db_prep_save(values[field], connection) if is_set else None
-                )
-            parameters += [int(field in values) for field in self.sparse]
-        return parameters
+        keys = [edit.key if len(self.keys) > 1 else (edit.key,) for edit in edits]
+        columns = [
+            [field.get_db_prep_value(key[index], self.connection) for key in keys]
+            for index, field in enumerate(self.keys)
+        ]
+        for field in self.fields:
+            given = [edit.values[field] for edit in edits if field in edit.values]
+            values = prepared(field, given, self.connection.alias)
+            if field in self.sparse:
+                rest = iter(values)
+                values = [next(rest) if field in edit.values else None for edit in edits]
+            columns.append(values)
+        columns += [[int(field in edit.values) for edit in edits] for field in self.sparse]
+        return columns if self.arrays else row_by_row(columns)
 
     def sql(self, count: int) -> str:
         table, quote = self.table, self.connection.ops.quote_name
@@ -110,8 +109,11 @@ class _Update:
         return f"UPDATE {table} SET {columns} FROM ({values}) AS nested_values WHERE {join}"
 
     def _values(self, names: list[str], count: int) -> str:
-        """A first row that matches nothing lends the values the columns' types and collations."""
+        if self.arrays:
+            aliases = ", ".join(f"column{number + 1}" for number in range(self.width))
+            return f"SELECT * FROM {self.arrays} AS arrays ({aliases})"
         marks = ", ".join(["%s"] * self.width)
+        # A first row that matches nothing lends the values the columns' types and collations.
         flags = ["0"] * len(self.sparse)
         if self.connection.vendor == "mysql":
             first = ", ".join(f"{n} AS column{i + 1}" for i, n in enumerate([*names, *flags]))

@@ -104,7 +104,9 @@ class Finder:
 
     def _load_members(self, branches: list[Branch]) -> None:
         whole = _with_parents(branches, merging=False)
-        parents = {parent.pk: parent for _, parent in whole if parent.pk not in self._members}
+        # A search finds only what may be newly linked, which a linked row need not be.
+        limited = [] if self.kind.choices() is None else _with_parents(branches, merging=True)
+        parents = {p.pk: p for _, p in (*whole, *limited) if p.pk not in self._members}
         if parents:
             members = self.kind.members(list(parents.values()), self.edge.visible(self.db))
             self._members.update(zip(parents, members, strict=True))
@@ -164,11 +166,12 @@ class Finder:
         return hits
 
     def _among_members(self, branch: Branch, search: Search) -> list[Model]:
-        if not branch.current or branch.merges or branch.parent.stored is None:
+        parent = branch.parent.stored
+        if parent is None or not self._members.get(parent.pk):
             return []
-        key = (branch.parent.stored.pk, search.names)
+        key = (parent.pk, search.names)
         if key not in self._indexes:
-            members = (member.instance for member in branch.current.values())
+            members = (member.instance for member in self._members[parent.pk].values())
             self._indexes[key] = self._index(members, search.names)
         return self._indexes[key].get(search.values, [])
 

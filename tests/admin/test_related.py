@@ -208,6 +208,17 @@ def test_link_only_shows_rows_read_only_and_still_swaps(serve, course, visit):
     assert names(course.goals) == ["Grow"]
 
 
+def test_limit_choices_to_bounds_new_links_only(school, course, visit, monkeypatch):
+    monkeypatch.setattr(Course.goals.rel, "limit_choices_to", {"weight": 2})
+    other = Goal.objects.create(name="Grow")
+    assert "goals-1" in visit(course).refused({"goals-1-id": other.pk}).errors
+
+    visit(course).save({"goals-0-name": "Watch"})
+    visit(course).save({"goals-0-DELETE": "on"})
+
+    assert (names(Goal.objects), names(course.goals)) == (["Watch", "Grow"], [])
+
+
 def test_a_read_only_relation_keeps_its_link(serve, course, visit):
     serve(TeacherInline, readonly_fields=["teacher"])
     other = Teacher.objects.create(name="Fern")

@@ -1,6 +1,7 @@
 """Permission for each change of a nested write."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from django.contrib.auth import get_permission_codename
@@ -40,10 +41,10 @@ def permissions_for(change: Change) -> list[str]:
     return [f"{m._meta.app_label}.{get_permission_codename(verb, m._meta)}" for verb, m in needs]
 
 
-def authorizer(view: Any, request: Any) -> Callable[[Plan], None] | None:
+def authorizer(view: Any, request: Any, root: Any = None) -> Callable[[Plan], None] | None:
     """What a view and its permission classes ask of a plan."""
     permissions = view.get_permissions() if hasattr(view, "get_permissions") else ()
-    rules = [rule for one in permissions if (rule := _rule_of(one, request, view))]
+    rules = [rule for one in permissions if (rule := _rule_of(one, request, view, root))]
     return enforcing([*rules, getattr(view, "has_nested_permission", allow_all)])
 
 
@@ -64,20 +65,29 @@ def allow_all(self: Any, change: Change) -> bool:
     return True
 
 
-def _rule_of(permission: Any, request: Any, view: Any) -> Rule | None:
+def _rule_of(permission: Any, request: Any, view: Any, root: Any) -> Rule | None:
     if isinstance(permission, NOT):
         return None
     if not isinstance(permission, AND | OR):
         method = getattr(permission, "has_nested_permission", None)
         return (lambda change: bool(method(request, view, change))) if method else None
     sides = [vars(permission)["op1"], vars(permission)["op2"]]
-    if isinstance(permission, OR):
-        sides = [side for side in sides if side.has_permission(request, view)]
-    rules = [_rule_of(side, request, view) for side in sides]
-    combine = any if isinstance(permission, OR) else all
+    rules = [_rule_of(side, request, view, root) for side in sides]
     if not any(rules):
         return None
-    return lambda change: combine(rule is None or rule(change) for rule in rules)
+    if isinstance(permission, AND):
+        return lambda change: all(rule is None or rule(change) for rule in rules)
+
+    @cache
+    def admits(index: int) -> bool:
+        """Only a side that lets the request in, object and all, speaks for its changes."""
+        side = sides[index]
+        is_in = side.has_permission(request, view)
+        return bool(is_in and (root is None or side.has_object_permission(request, view, root)))
+
+    return lambda change: any(
+        admits(index) and (rule is None or rule(change)) for index, rule in enumerate(rules)
+    )
 
 
 def _refusal(change: Change) -> str:

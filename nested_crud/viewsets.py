@@ -7,6 +7,7 @@ from django.db.models import Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import BooleanField
 from rest_framework.generics import GenericAPIView
+from rest_framework.parsers import JSONParser
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -19,6 +20,7 @@ from nested_crud.engine.plan import Plan
 from nested_crud.engine.transaction import atomically, is_contention
 from nested_crud.engine.tree import Node
 from nested_crud.exceptions import Conflict
+from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
 from nested_crud.serializers.adapt import adapt
 from nested_crud.serializers.errors import as_drf_errors
@@ -35,6 +37,10 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
     # No docstring: DRF would show it on the page of every view that has none.
 
     has_nested_permission = allow_all
+
+    def get_parsers(self) -> list[Any]:
+        parsers = super().get_parsers()
+        return [NestedJSONParser() if type(one) is JSONParser else one for one in parsers]
 
     def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
         if isinstance(kwargs.get("data"), list) and not args and "instance" not in kwargs:

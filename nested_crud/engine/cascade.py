@@ -35,6 +35,8 @@ class Doom:
     #: Whether a ``delete()`` of the model's own stands above it, and has the last word.
     by_own_code: bool = False
     junction: bool = False
+    #: Whether it, or a row above it, may be one that the client cannot see.
+    is_hidden: bool = False
 
     @property
     def is_shared(self) -> bool:
@@ -146,7 +148,8 @@ class Cascade:
     def _implied(self, above: Doom, way: Way, instance: Model, edge: Edge | None) -> Doom:
         is_shown = edge and edge.options.queryset is None and not is_soft_deleted(instance)
         doom = Doom(instance, above.fate, above.origin, edge.shape if edge else None)
-        doom.edge = edge if is_shown else None
+        doom.is_hidden = above.is_hidden or not is_shown
+        doom.edge = None if doom.is_hidden else edge
         doom.implied, doom.by_own_code = above.fate == "delete", above.by_own_code
         doom.junction = way.junction_of is not None and edge is None
         return doom

@@ -95,6 +95,7 @@ class Diff:
     def _assign(self, node: Node, row: Row) -> bool:
         fields, stored, changed = columns(row.model), row.stored, False
         held = {} if stored is None else vars(stored)
+        secrets = node.shape.secrets
         for name, value in self._values(node).items():
             field = fields.get(name)
             if field is None:
@@ -109,6 +110,9 @@ class Diff:
             is_plainly_same = type(old) is type(value) and type(old) in SCALARS and old == value
             if not is_plainly_same and not field.generated:
                 changed |= self.rows.set(row, field, value, node)
+            if secrets and field in secrets:
+                self.rows.force(row, field, value)  # Else the reply would confirm a right guess.
+                changed = True
         return changed
 
     def _values(self, node: Node) -> dict[str, Any]:

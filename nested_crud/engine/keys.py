@@ -44,6 +44,13 @@ def parse_value(field: Field, raw: Any) -> Any:
         raise MalformedKeyError from error
 
 
+def is_sendable(value: Any) -> bool:
+    """Whether every driver can pass the value on. No column holds one that it cannot."""
+    if type(value) is int:
+        return -_BIGINT <= value < _BIGINT
+    return type(value) is not str or _UNSTORABLE.search(value) is None
+
+
 def _may_convert(field: Field, raw: Any) -> bool:
     if isinstance(raw, bool):
         return isinstance(field, models.BooleanField)

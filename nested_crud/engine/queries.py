@@ -8,6 +8,7 @@ from django.db import connections
 from django.db.models import Model, Q
 
 from nested_crud.engine.fetch import fetch
+from nested_crud.engine.keys import is_sendable
 from nested_crud.engine.meta import ModelClass, Query, key_columns
 
 T = TypeVar("T")
@@ -60,7 +61,7 @@ def select_any(
 
 
 def _among(name: str, values: Sequence[Any]) -> Q:
-    among = Q(**{f"{name}__in": list(dict.fromkeys(values))})
+    among = Q(**{f"{name}__in": list(filter(is_sendable, dict.fromkeys(values)))})
     return among | Q(**{f"{name}__isnull": True}) if None in values else among
 
 

@@ -37,6 +37,8 @@ class Shape:
     edges: Callable[[], Sequence[Edge]] = tuple
     #: Model field name to the name that the client knows it by.
     names: Mapping[str, str] = field(default_factory=dict)
+    #: The columns that a client may set but not read. Sending one always counts as a change.
+    secrets: frozenset[Any] = frozenset()
     version_field: str | None = None
     clean: bool = False
     #: Whether the model's field validators run too, for values that no door has validated.

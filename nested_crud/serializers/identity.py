@@ -85,8 +85,9 @@ class Identity:
             elif key != sketch.key:
                 sketch.error = (TWO_KEYS, (name,))
         if sketch.key is not None:
-            if self._input and data.get(self._input) in (None, ""):
-                sketch.data = {**data, self._input: data[sketch.key_at[0]]}  # type: ignore[index]
+            if self._input:
+                raw = data[sketch.key_at[0]]  # type: ignore[index]
+                sketch.data = {**data, self._input: raw.strip() if isinstance(raw, str) else raw}
             return
         if self._url and data.get(self._url.field_name):
             self._read_url(sketch, data[self._url.field_name], (self._url.field_name,))

@@ -44,6 +44,7 @@ class Layout:
             self.model,
             edges=lambda: [slot.edge for slot in self.slots if not slot.via],
             names=self._names(),
+            secrets=self._secrets(),
             version_field=self._version_field(),
             clean=self._option("clean_models") or (above.owner.shape if above else mode).clean,
             unique_messages=take_over_unique_validators(serializer) if self._is_written else {},
@@ -215,6 +216,17 @@ class Layout:
                 names[known[field.source].name if field.source in known else field.source] = name
         names.update({source: slot.input.field_name for source, slot in self.inputs.items()})
         return names
+
+    def _secrets(self) -> frozenset[Field]:
+        known, fields = columns(self.model), self.serializer.fields.values()
+        shown = {known.get(field.source) for field in fields if not field.write_only}
+        return frozenset(
+            column
+            for field in fields
+            if (column := known.get(field.source)) and column not in shown
+            if not (column.is_relation or column in self.model._meta.pk_fields)
+            if not isinstance(field, HiddenField)
+        )
 
     def _version_field(self) -> str | None:
         name = self.serializer._mode.version_field or self._option("version_field")

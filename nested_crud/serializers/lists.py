@@ -19,6 +19,7 @@ from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.extras import with_extras
 from nested_crud.serializers.mode import job_for
 from nested_crud.serializers.saving import in_transaction
+from nested_crud.serializers.screen import screen
 from nested_crud.serializers.sketch import Sketch
 from nested_crud.serializers.trees import TreeBuilder
 from nested_crud.serializers.validated import copied, sketch_of
@@ -40,6 +41,7 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
         validation = self._validation = Validation(self.child, job)
         try:
             with as_drf_errors():
+                screen(data)
                 rows = super().run_validation(data)
                 if rows and validation.needs_plan([sketch_of(row) for row in rows]):
                     job.check(self._roots(rows, TreeBuilder(final=False)), validation.loader)

@@ -22,3 +22,32 @@ UNKNOWN_EXPANSION = Message(
     _('"%(path)s" is not a nested relation. Use one of: %(names)s.'), "invalid"
 )
 BAD_VERSION = Message(_("A version is a whole number. Send it as you received it."), "invalid")
+BAD_ENCODING = Message(
+    _(
+        "The body is not valid %(encoding)s at byte %(position)s. Send UTF-8, or name the encoding "
+        'in the Content-Type header, as in "application/json; charset=windows-1252".'
+    ),
+    "encoding",
+)
+HALF_CHARACTER = Message(
+    _("This text holds half of a surrogate pair. Send whole Unicode characters."),
+    "surrogate_characters_not_allowed",
+)
+NESTED_TOO_DEEP = Message(
+    _(
+        "Rows may be nested %(rows)s levels deep at most (MAX_DEPTH), and lists and objects "
+        "%(limit)s. Send deeper ones separately."
+    ),
+    "max_depth",
+)
+BAD_PARTS = Message(
+    _('Number the rows of this list, as in "items[0][name]", or send it as JSON text.'),
+    "not_a_list",
+)
+MIXED_PARTS = Message(
+    _("This row is sent both as an id and as fields. Send the id as one of its fields."), "invalid"
+)
+PART_TOO_BIG = Message(
+    _("A JSON part may hold %(limit)s bytes at most (DATA_UPLOAD_MAX_MEMORY_SIZE). Send less."),
+    "max_size",
+)

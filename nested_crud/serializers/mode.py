@@ -34,5 +34,5 @@ def job_for(serializer: Any, instance: Any = None) -> Job:
     return Job(
         router.db_for_write(serializer.Meta.model, **hints),
         mode.user or getattr(context.get("request"), "user", None),
-        mode.authorize or authorizer(context.get("view"), context.get("request")),
+        mode.authorize or authorizer(context.get("view"), context.get("request"), instance),
     )

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import empty
+from rest_framework.fields import FloatField, empty
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import stamps
@@ -26,6 +26,7 @@ from nested_crud.serializers.lists import NestedListSerializer
 from nested_crud.serializers.mode import Mode, job_for
 from nested_crud.serializers.output import View
 from nested_crud.serializers.saving import in_transaction
+from nested_crud.serializers.screen import finite, screen
 from nested_crud.serializers.sketch import Sketch
 from nested_crud.serializers.slots import Slot, child_of
 from nested_crud.serializers.trees import TreeBuilder
@@ -73,6 +74,8 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         for field in fields.values():
             if (child := child_of(field)) is not None:
                 adapt(child, NestedModelSerializerMixin)
+            elif isinstance(field, FloatField):
+                field.validators = [*field.validators, finite]
         protect_managed_fields(self.Meta.model, fields)
         return fields
 
@@ -145,6 +148,7 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         state = validation.enter(self, sketch)
         try:
             with as_drf_errors():
+                screen(data)
                 value = validate(validation.own_copy(self, data))
                 value = validated(value, sketch := self._visit[1])  # type: ignore[index]
                 if instance is not None and sketch.stored is not None:

@@ -18,6 +18,7 @@ from nested_crud.serializers.identity import read_bare_key
 from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.lookups import ByKey, Lookup
 from nested_crud.serializers.mode import Mode
+from nested_crud.serializers.screen import screen
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Slot
 
@@ -76,6 +77,7 @@ class Scanner:
         data = sketch.data
         if is_html_input(data):
             data = sketch.data = from_form(layout, data, is_root=sketch.slot is None)
+            screen(data, sketch)
         if identify:
             layout.identity.read(sketch, data)
             data = sketch.data

@@ -8,7 +8,6 @@ from typing import Any
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import SkipField, empty
 
-from nested_crud.conf import setting
 from nested_crud.engine import messages
 from nested_crud.engine.errors import ROW, Message, Problem, RefusedError
 from nested_crud.engine.job import Job
@@ -62,11 +61,7 @@ class Validation:
 
     def own_copy(self, serializer: Any, raw: Any) -> Any:
         """A ``to_internal_value()`` of the project's own may change what it is given."""
-        try:
-            return copied(raw) if serializer._reads_raw_items else raw
-        except RecursionError:
-            message = messages.TOO_DEEP.format(limit=setting("MAX_DEPTH"))
-            raise invalid([Problem((ROW,), message)]) from None
+        return copied(raw) if serializer._reads_raw_items else raw
 
     def enter(self, serializer: Any, sketch: Sketch) -> tuple[Any, ...]:
         state = (serializer.instance, serializer.partial, getattr(self._root, "partial", False))

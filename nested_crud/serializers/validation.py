@@ -15,9 +15,9 @@ from nested_crud.engine.keys import key_names
 from nested_crud.engine.load import Loader
 from nested_crud.engine.meta import label
 from nested_crud.engine.tree import Branch
+from nested_crud.serializers.early_plan import needs_plan
 from nested_crud.serializers.errors import detail_of, invalid
 from nested_crud.serializers.scan import Scanner
-from nested_crud.serializers.screening import needs_plan
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Deferred, Slot
 from nested_crud.serializers.validated import Changes, Validated, copied, validated

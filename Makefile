@@ -1,5 +1,7 @@
 PYTHON ?= python3
 PORT ?= 8000
+EXAMPLES ?= 15
+JOBS ?= 1
 VENV := .venv
 BIN := $(VENV)/bin
 SITE := http://127.0.0.1:$(PORT)
@@ -22,16 +24,18 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test browser lint tox bench load
+.PHONY: help demo test browser fuzz install-check lint tox bench load
 
 help:
-	@echo "make demo     serve the example site on $(SITE) (PORT=... for another port)"
-	@echo "make test     run the tests on SQLite (ARGS=... goes to pytest)"
-	@echo "make browser  run the tests that drive Chromium, which must be installed"
-	@echo "make lint     run ruff and mypy"
-	@echo "make tox      test the wheel across versions and databases (ARGS=... goes to tox)"
-	@echo "make bench    compare speed with other packages (ARGS=--help for the options)"
-	@echo "make load     put the example site under load (ARGS=--help for the options)"
+	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
+	@echo "make test           run the tests on SQLite (ARGS=... goes to pytest)"
+	@echo "make browser        run the tests that drive Chromium, which must be installed"
+	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
+	@echo "make install-check  follow the README from a wheel, an sdist and a Git URL"
+	@echo "make lint           run ruff and mypy"
+	@echo "make tox            test the wheel across versions and databases (ARGS=... goes to tox)"
+	@echo "make bench          compare speed with other packages (ARGS=--help for the options)"
+	@echo "make load           put the example site under load (ARGS=--help for the options)"
 
 demo: $(VENV)/example.installed
 	$(BIN)/python manage.py migrate --verbosity 0
@@ -45,6 +49,12 @@ test: $(VENV)/test.installed
 browser: $(VENV)/test.installed $(VENV)/browser.installed
 	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser $(ARGS)
 
+fuzz: $(VENV)/test.installed $(VENV)/fuzz.installed
+	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest tests/ecosystem/test_fuzz.py $(ARGS)
+
+install-check: $(VENV)/dist.installed
+	$(BIN)/python -m tests.docs.install $(ARGS)
+
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -53,7 +63,7 @@ lint: $(VENV)/lint.installed
 # setuptools reuses build/, so a module deleted since the last run would stay in the wheel.
 tox: $(VENV)/tox.installed
 	rm -rf build
-	$(BIN)/tox run $(ARGS)
+	$(BIN)/tox $(if $(filter 1,$(JOBS)),run,run-parallel --parallel $(JOBS) --parallel-no-spinner) $(ARGS)
 
 bench: $(VENV)/bench.installed $(VENV)/example.installed $(VENV)/postgres.installed
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -241,3 +241,37 @@ def test_the_history_lists_the_nested_changes(serve, course, visit):
         "Changed Position for unit “Roots”. Deleted lesson “Soil”. Added lesson “Worms”. "
         "Deleted link to goal “Observe”. Added link to goal “Grow”."
     )
+
+
+def test_the_remaining_stock_options(serve, course, visit):
+    lessons = vary(
+        LessonInline,
+        autocomplete_fields=[],
+        radio_fields={"room": admin.VERTICAL},
+        exclude=["minutes"],
+        ordering=["-name"],
+        can_delete=False,
+        show_change_link=True,
+        readonly_fields=[lambda lesson: f"{lesson.minutes} minutes"],
+    )
+    serve(vary(UnitInline, inlines=[lessons])).register(Lesson)
+    room, water = Room.objects.create(name="Lab"), Lesson.objects.get(name="Water")
+    page = visit(course)
+    assert f'href="/admin/school/lesson/{water.pk}/change/"' in page.html
+    assert "45 minutes" in page.html
+    assert not {"units-0-lessons-0-minutes", "units-0-lessons-0-DELETE"} & page.inputs
+    assert f'type="radio" name="units-0-lessons-0-room" value="{room.pk}"' in page.html
+
+    page.save({"units-0-lessons-0-room": room.pk})
+
+    assert room.lesson_set.get() == water
+
+
+def test_ids_survive_number_formats_and_a_popup_closes(school, course, visit, settings):
+    settings.USE_THOUSAND_SEPARATOR, settings.LANGUAGE_CODE = True, "de"
+    course.units.create(pk=12345, name="Bark", position=2)
+
+    response = visit(course, query="?_popup=1").post({"units-2-name": "Rinde"})
+
+    assert "popup_response" in response.text
+    assert Unit.objects.get(pk=12345).name == "Rinde"

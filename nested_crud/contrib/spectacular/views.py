@@ -89,7 +89,7 @@ def _plan() -> Schema:
     change = {
         "action": {"type": "string", "description": f"One of: {', '.join(get_args(Action))}."},
         "model": {"type": "string", "description": "As `app_label.model_name`."},
-        "pk": {**anything, "description": "Null for a row that has no key yet."},
+        "pk": {**anything, "description": "Null if the row has no key yet, or it is not shown."},
         "path": {**build_array_type(step), "description": "The row's place in the payload."},
         "fields": {"type": "object", "additionalProperties": values},
     }

@@ -10,6 +10,7 @@ from django.urls import URLPattern, path
 
 from nested_crud.admin.checks import check_admin
 from nested_crud.admin.deleting import Deletion
+from nested_crud.admin.listing import respond_to_list
 from nested_crud.admin.picking import row_view, search_view
 from nested_crud.admin.visit import respond
 from nested_crud.engine.conventions import live
@@ -44,6 +45,15 @@ class NestedModelAdminMixin(_Base):
             return stock.changeform_view(request, object_id, form_url, extra_context)
 
         return respond(self, request, object_id, view)
+
+    def changelist_view(
+        self, request: HttpRequest, extra_context: dict[str, Any] | None = None
+    ) -> Any:
+        def view(admin: Any) -> Any:
+            stock: Any = super()
+            return stock.changelist_view(request, extra_context)
+
+        return respond_to_list(self, request, view)
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         return Deletion(self, request, objs).preview()

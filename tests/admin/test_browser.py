@@ -214,12 +214,33 @@ def test_three_levels_with_autocomplete_date_file_and_slug_widgets(tab, serve, t
     tab.page.locator(".select2-search__field").focus()
     tab.search("la", "Lab")
     row.locator(".selector-chooseall").click()
+    tab.add("units-0-lessons")
+    tab.page.locator("#units-0-lessons-2 .selector-chooseall").click()
+    tab.button("units-0-lessons-2", "Remove").click()
     tab.save()
 
     lesson = Lesson.objects.get(unit__course__name="Botany")
     assert (lesson.slug, lesson.room.name, lesson.handout.read()) == ("top-soil", "Lab", b"loam")
     assert lesson.day is not None
     assert names(lesson.helpers) == ["Fern"]
+
+
+def test_a_row_made_in_a_popup_is_offered_in_rows_added_later(tab, serve, course):
+    serve(vary(UnitInline, inlines=[vary(LessonInline, autocomplete_fields=[])]))
+    tab.open(course)
+    with tab.page.expect_popup() as popup:
+        tab.page.locator("#add_id_units-0-lessons-0-room").click()
+    popup.value.locator('[name="name"]').fill("Shed")
+    popup.value.locator('[name="_save"]').click()
+    expect(tab.field("units-0-lessons-0-room")).to_contain_text("Shed")
+
+    tab.add("units-1-lessons")
+    tab.page.keyboard.type("Shade")
+    expect(tab.field("units-1-lessons-1-room")).to_contain_text("Shed")
+    tab.field("units-1-lessons-1-room").select_option(label="Shed")
+    tab.save()
+
+    assert names(Room.objects.get().lesson_set) == ["Soil", "Shade"]
 
 
 def test_an_inline_repeats_under_itself(tab):

@@ -3,6 +3,7 @@
 "use strict";
 {
     const PLACEHOLDER = "__prefix__";
+    const CHOICES = "available-source";
 
     const shared = () => document.getElementById("nested-crud");
 
@@ -91,6 +92,30 @@
         focusRow(row);
     }
 
+    /** The admin's popups tell each select on the page about a row that they add or rename. They
+        cannot reach into a template, so an empty select listens for each model there. */
+    function listenToPopups() {
+        const wrappers = [...document.querySelectorAll("#nested-crud > template")].flatMap(
+            (template) => [...template.content.querySelectorAll("[data-model-ref]")],
+        );
+        for (const model of new Set(wrappers.map((wrapper) => wrapper.dataset.modelRef))) {
+            const listener = shared().appendChild(document.createElement("div"));
+            listener.dataset.modelRef = model;
+            listener.appendChild(document.createElement("select")).dataset.context = CHOICES;
+        }
+    }
+
+    function catchUpWithPopups(row) {
+        for (const heard of shared().querySelectorAll("[data-model-ref] option")) {
+            const model = heard.closest("[data-model-ref]").dataset.modelRef;
+            const selector = `[data-model-ref="${model}"] select[data-context="${CHOICES}"]`;
+            for (const select of row.querySelectorAll(selector)) {
+                const known = [...select.options].find((option) => option.value === heard.value);
+                (known ?? select.appendChild(new Option("", heard.value))).text = heard.text;
+            }
+        }
+    }
+
     function add(group) {
         const blank = [...shared().querySelectorAll("template")].find(
             (template) => template.dataset.inline === group.dataset.inline,
@@ -104,7 +129,17 @@
                 }
             }
         }
+        catchUpWithPopups(row);
         insert(group, row);
+    }
+
+    /** On submit, the admin looks up every two-box select that it has ever started. */
+    function discard(row) {
+        for (const select of row.querySelectorAll(".selector-chosen select")) {
+            select.removeAttribute("name");
+            shared().append(select);
+        }
+        row.remove();
     }
 
     /** A stored row is marked, so that it can be brought back. Any other just goes. */
@@ -115,7 +150,7 @@
             mark.checked = removed;
             row.classList.toggle("nc-removed", removed);
         } else if (removed) {
-            row.remove();
+            discard(row);
             announce(document, "formset:removed", group);
         }
         refresh(group);
@@ -251,6 +286,7 @@
     document.addEventListener("DOMContentLoaded", () => {
         document.querySelectorAll(".nc-group").forEach(refresh);
         document.querySelectorAll(".nc-row").forEach(prepopulate);
+        listenToPopups();
     });
 
     // Going back to the page, the browser may restore a mark that cannot be seen.

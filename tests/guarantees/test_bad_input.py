@@ -3,9 +3,10 @@
 import copy
 
 import pytest
+from django.db import connection
 from hypothesis import given
 from hypothesis import strategies as st
-from rest_framework.serializers import IntegerField, SlugRelatedField
+from rest_framework.serializers import CharField, IntegerField, SlugRelatedField
 
 from nested_crud import Relation
 from tests.guarantees.app.models import Booth, Fair, Label
@@ -18,7 +19,7 @@ from tests.guarantees.support import (
     send,
     undone,
 )
-from tests.helpers import many, nested
+from tests.helpers import column, many, nested
 
 pytestmark = pytest.mark.django_db
 
@@ -116,6 +117,17 @@ def test_each_awkward_value_in_each_kind_of_field(serializer, payload, path):
     fair = full_fair()
     for value in AWKWARD:
         assert_no_harm(serializer, fair, replaced(payload, path, value), None)
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_text_that_is_too_long_for_its_column_is_never_cut_short(is_stored):
+    fair, serializer = full_fair(), nested(Fair, booths=many(Booth, name=CharField()))
+    rows = [
+        {"id": booth.pk if is_stored else None, "name": "x" * 300} for booth in fair.booths.all()
+    ]
+    status = send(serializer, "patch", fair, {"booths": rows}).status_code
+    expected = (200, ["x" * 300] * 2) if connection.vendor == "sqlite" else (400, ["one", "two"])
+    assert (status, column(Booth, "name")) == expected
 
 
 @pytest.mark.parametrize("value", [True, 1.5, [1], {"id": [1]}, "1 OR 1=1", "1\x00", 2**64 + 1])

@@ -5,7 +5,7 @@ import threading
 from functools import partial
 
 import pytest
-from django.db import connection, transaction
+from django.db import OperationalError, connection, transaction
 from rest_framework.exceptions import ValidationError
 
 from nested_crud import Relation
@@ -56,8 +56,18 @@ def setting(request, monkeypatch):
     monkeypatch.setitem(connection.settings_dict, "OPTIONS", {"isolation_level": level})
     monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", bool(atomic))
 
+    def as_request(call):
+        statuses = []
+        try:
+            in_request_transaction(lambda: statuses.append(call()))
+        except OperationalError:
+            # PostgreSQL may refuse Django's commit, after the view has returned.
+            assert (statuses, request.param) == ([200], "serializable, atomic requests")
+            return 409
+        return statuses[0]
+
     def run(*calls):
-        return together(*(partial(in_request_transaction, c) if atomic else c for c in calls))
+        return together(*(partial(as_request, call) if atomic else call for call in calls))
 
     run.waits_its_turn = request.param.startswith("read committed")
     return run
@@ -71,6 +81,7 @@ every_setting = pytest.mark.parametrize(
         "serializable",
         "read committed, atomic requests",
         "repeatable read, atomic requests",
+        "serializable, atomic requests",
     ],
     indirect=True,
 )

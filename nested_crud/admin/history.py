@@ -23,12 +23,14 @@ def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
     gone = {(table_of(change.model), change.pk) for change in removals}
     for group in saving.branches:
         name = str(group.level.inline.verbose_name)
+        told = set()  # With match_on, several entries may turn out to be one row.
         for entry in group.entries:
             if entry.is_removed and entry.is_member:
                 is_gone = (table_of(entry.level.model), entry.key) in gone
                 what = name if is_gone else f"link to {name}"
                 yield {"deleted": {"name": what, "object": entry.title}}
-            elif entry.is_wanted and entry in saving.saved:
+            elif entry.is_wanted and entry in saving.saved and saving.saved[entry].pk not in told:
+                told.add(saving.saved[entry].pk)
                 yield from _written(saving, entry, name)
 
 
@@ -38,7 +40,7 @@ def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]
     if node.stored is None:
         yield {"added": {"name": name, "object": title}}
         return
-    if not entry.is_member:
+    if entry.group.parent.stored is None or node.stored.pk not in entry.group.current:
         yield {"added": {"name": f"link to {name}", "object": title}}
     if fields := list(_changed_labels(entry, node)):
         yield {"changed": {"name": name, "object": title, "fields": fields}}

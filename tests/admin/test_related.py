@@ -1,6 +1,7 @@
 """Rows that the parent points at."""
 
 import pytest
+from django.contrib.admin.models import LogEntry
 
 from example_project.library.models import Article, Book, Tag
 from nested_crud import Relation
@@ -130,6 +131,17 @@ def test_match_on_links_a_known_row_and_keeps_what_was_not_typed(serve, course, 
     visit(course).save({"goals-1-name": "Grow", "goals-1-note": "", "goals-1-weight": "1"})
 
     assert course.goals.filter(pk=goal.pk, note="Slowly", weight=5).exists()
+
+
+def test_the_history_tells_only_what_match_on_really_added(serve, course, visit):
+    serve(vary(GoalInline, options=Relation(match_on="name")))
+    first, second = ({f"goals-{n}-name": "Grow", f"goals-{n}-weight": "1"} for n in (1, 2))
+
+    visit(course).save(first | second)
+    visit(course).save(second)
+
+    told = [entry.get_change_message() for entry in LogEntry.objects.order_by("pk")]
+    assert told == ["Added goal “Grow”.", "No fields changed."]
 
 
 def test_a_required_forward_key_is_created_on_the_add_page(school, visit):

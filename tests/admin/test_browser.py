@@ -288,6 +288,27 @@ def test_a_page_with_too_many_fields_is_held_back(tab, article, settings):
     tab.save()
 
 
+def test_the_titles_of_collapsed_parts_can_be_read(tab, serve, course):
+    fieldsets = [("More", {"fields": ["name"], "classes": ["collapse"]})]
+    lessons = vary(LessonInline, classes=["collapse"])
+    serve(vary(UnitInline, fieldsets=fieldsets, inlines=[lessons]))
+    tab.open(course)
+
+    for title in ["More", "Lessons"]:
+        heading = tab.page.locator("#units-0").get_by_role("heading", name=title)
+        on_bar = heading.evaluate("title => getComputedStyle(title.parentElement).color")
+        expect(heading).to_have_css("color", on_bar)
+
+
+def test_a_wide_table_does_not_widen_the_page(tab, serve, course):
+    serve(vary(UnitInline, inlines=[vary(LessonInline, tabular=True)]))
+    tab.page.set_viewport_size({"width": 420, "height": 800})
+
+    tab.open(course)
+
+    assert tab.page.evaluate("document.documentElement.scrollWidth") == 420
+
+
 def test_by_keyboard(tab, school, course):
     tab.open(course)
     press = tab.page.keyboard.press

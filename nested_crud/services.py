@@ -49,13 +49,11 @@ def set_related(instance: Model, relation: str, rows: Iterable[Model]) -> None:
     """Give an instance the whole new set of a relation, in memory, for ``persist()`` to save."""
     kind = find_kind(type(instance), relation, "set_related()")
     rows = list(rows)
-    if not kind.many or not all(
-        isinstance(row, kind.target._meta.concrete_model or Model) for row in rows
-    ):
-        raise TypeError(
-            f"set_related() takes a relation to many rows, and {kind.target.__name__} instances. "
-            "Assign a single row to its attribute."
-        )
+    model = kind.target._meta.concrete_model or kind.target
+    if kind.local_key or (len(rows) > 1 and not kind.many):
+        raise TypeError(f"set_related(): assign one row, or None, to the attribute {relation!r}.")
+    if not all(isinstance(row, model) for row in rows):
+        raise TypeError(f"set_related(): {relation!r} takes {model.__name__} instances.")
     set_whole(kind, instance, rows)
 
 
@@ -245,8 +243,12 @@ class NestedServiceMixin:
         keys = self._serializer(user)._layout.identity.keys_in(batch)
         if attempt:
             self._lock(keys, attempt.db)
-        roots = by_key(live(self.get_queryset(user)).using(self._db), keys)
-        serializer = self._validated(list(roots.values()), batch, user, many=True)
+        scope, asked = live(self.get_queryset(user)).using(self._db), set(keys)
+        roots = list(by_key(scope, keys).values())
+        serializer = self._serializer(user, instance=roots, data=batch, partial=True, many=True)
+        # A to_internal_value() of the project's own may bring a key to light.
+        serializer._find_more = lambda key: None if key in asked else scope.filter(pk=key).first()
+        serializer.is_valid(raise_exception=True)
         serializer._attempt = attempt
         return serializer
 

@@ -96,7 +96,7 @@ class Cascade:
     def _admit(self, doom: Doom) -> bool:
         key = _key(doom.instance)
         known = self._dooms.get(key)
-        if doom.is_shared and key in self._spared:
+        if doom.is_shared and (key in self._spared or self.rows.is_kept(doom.instance)):
             return False
         if known and not (known.fate == "soft_delete" and doom.fate == "delete"):
             return False
@@ -122,21 +122,21 @@ class Cascade:
         fate = fate_of(edge.model)
         for doom in group:
             for member in self._members[edge, doom.instance.pk].values():
-                if not self._has_moved(member.instance, edge.kind.remote_keys):
+                if not self.rows.has_moved(member.instance, edge.kind.remote_keys):
                     self._leaving.update(map(_key, member.links))
                     self._cascaded.append((doom, edge, member))
                     yield Doom(member.instance, fate, doom.origin, edge.shape, edge)
 
     def _along_way(self, group: list[Doom], way: Way, edge: Edge | None) -> Iterator[Doom]:
         first = group[0]
-        is_witness = first.is_shared and not edge and not self._is_own_junction(first, way)
+        is_witness = first.is_shared and not self._is_part_of(first, way, edge)
         follows = self._follows(first.fate, way, edge)
         if not is_witness and not follows and (first.fate != "delete" or way.effect == "nothing"):
             return
         found = self._referrers.of(way, [doom.instance for doom in group])
         for doom, referrers in zip(group, found, strict=True):
             for referrer in referrers:
-                if self._has_moved(referrer, way.kind.remote_keys):
+                if self.rows.has_moved(referrer, way.kind.remote_keys):
                     self.rows.delete_last |= doom.fate == "delete"
                 elif is_witness:
                     self._witnesses.append((doom, way, referrer))
@@ -161,6 +161,12 @@ class Cascade:
         is_heir = way.kind.field.remote_field.parent_link
         return is_owned and not is_heir and soft_delete_field(way.kind.target) is not None
 
+    def _is_part_of(self, doom: Doom, way: Way, edge: Edge | None) -> bool:
+        """Whether rows that refer to a shared row in this way belong to it, rather than use it."""
+        is_way_in = doom.edge is not None and doom.edge.kind.field is way.kind.field
+        is_nested = edge is not None and edge.nests and edge.kind.owned and not is_way_in
+        return is_nested or self._is_own_junction(doom, way)
+
     def _is_own_junction(self, doom: Doom, way: Way) -> bool:
         """Whether these are the row's links to others, rather than the links of others to it."""
         field = way.junction_of
@@ -168,10 +174,6 @@ class Cascade:
             return False
         is_near_end = way.kind.field.name == field.m2m_field_name()
         return is_near_end and not field.remote_field.symmetrical
-
-    def _has_moved(self, instance: Model, keys: Sequence[Any]) -> bool:
-        row = self.rows.find(instance)
-        return row is not None and any(key.attname in row.values for key in keys)
 
     def _newly_referred_to(self) -> set[tuple[Any, Any]]:
         return {

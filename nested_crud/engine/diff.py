@@ -30,8 +30,8 @@ class Departure(NamedTuple):
 class Diff:
     """With `for_writing`, it skips what a door's own writer will do under a row."""
 
-    def __init__(self, db: str, *, for_writing: bool = False) -> None:
-        self.rows = Rows(db)
+    def __init__(self, db: str, *, for_writing: bool = False, whole: Rows | None = None) -> None:
+        self.rows = Rows(db, whole)
         self.for_writing = for_writing
         #: The rows to delete or soft-delete, as far as nothing else needs them.
         self.removals: list[Departure] = []
@@ -131,6 +131,7 @@ class Diff:
         return {**_own_values(node, node.instance), **values}
 
     def _branch(self, parent: Row, branch: Branch) -> None:
+        branch.edge.require_writable()
         earlier = self._branches.setdefault((parent, branch.edge.kind.name), [])
         if any(_same_branch(branch, other) for other in earlier):
             return  # A row that recurs with the same children has them once.
@@ -159,6 +160,8 @@ class Diff:
         named: set[Row] = set()
         position = branch.next_position
         for node in branch.nodes:
+            if node.only_if_linked and _has_left(node, branch):
+                continue
             if node.problem:
                 self.rows.problems.append(node.problem)
                 continue
@@ -204,8 +207,7 @@ class Diff:
 
     def _depart(self, departure: Departure) -> None:
         edge = departure.edge
-        row = self.rows.find(departure.member.instance)
-        if row and any(key.attname in row.values for key in edge.kind.remote_keys):
+        if self.rows.has_moved(departure.member.instance, edge.kind.remote_keys):
             return  # It has moved to another parent.
         if edge.policy == "unlink":
             unlink(self.rows, departure)
@@ -247,6 +249,11 @@ def mark_changed(node: Node | None) -> None:
     while node and not node.changed:
         node.changed = True
         node = node.branch.parent if node.branch else None
+
+
+def _has_left(node: Node, branch: Branch) -> bool:
+    is_linked = node.stored is not None and node.stored.pk in branch.current
+    return not is_linked and (branch.edge.kind.many or not branch.current)
 
 
 def _takes_over(node: Node, row: Row, first: Node) -> bool:

@@ -75,6 +75,14 @@ class Edge:
         """Whether a linked row may be out of sight."""
         return self.options.queryset is not None or soft_delete_field(self.model) is not None
 
+    def require_writable(self) -> None:
+        if getattr(self.kind.field.remote_field, "parent_link", False):
+            self._wrong(
+                f"this link joins the two tables of one {self.kind.field.model.__name__}, and "
+                f"cannot be written as a relation. Make it read-only, and write "
+                f"{self.kind.field.model.__name__} itself."
+            )
+
     def visible(self, db: str) -> Query:
         """The rows that count when they are linked."""
         if self.options.queryset is None and not self.kind.many:

@@ -91,13 +91,18 @@ class Graph:
         if rows is None:
             return []
         is_whole = _is_whole(kind, parent, rows)
-        rows = [row for row in rows if not is_soft_deleted(row) or row._state.adding]
+        if is_whole:
+            rows = [row for row in rows if not is_soft_deleted(row) or row._state.adding]
         key = kind.local_key
         is_cleared = key is not None and getattr(parent, key.attname) is None
         if not rows and not is_whole and not is_cleared:
             return []
         branch = node.grow(edge, partial=kind.many and not is_whole)
+        branch.has_parts = False
         children = [(branch.add(self._node(edge.shape, row, edge)), row) for row in rows]
+        for child, row in children:
+            is_flagged = is_soft_deleted(row) and not row._state.adding
+            child.only_if_linked = is_flagged or (not is_whole and kind.was_read_as_linked(row))
         return [(child, row) for child, row in children if not child.bare]
 
     def _link_unsaved(self, node: Node) -> None:
@@ -109,8 +114,16 @@ class Graph:
                 f"set_related() was used on {type(instance).__name__}.{min(stray)}, which the "
                 "service does not nest here. Declare that relation."
             )
-        covered = {branch.edge.kind.local_key for branch in node.branches}
-        covered.update(node.branch.edge.kind.remote_keys if node.branch else ())
+        covered = {one.edge.kind.local_key for one in node.branches}
+        if (branch := node.branch) is not None:
+            # The key back to its parent counts only if it was pointed elsewhere.
+            covered.update(
+                key
+                for key in branch.edge.kind.remote_keys
+                if not branch.merges
+                or not key.is_relation
+                or key.get_cached_value(instance, None) is branch.parent.instance
+            )
         for kind in kinds(type(instance)).values():
             if kind.local_key is None or kind.local_key in covered:
                 continue

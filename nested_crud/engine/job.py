@@ -72,19 +72,23 @@ class Job:
     def delete(self, roots: Sequence[Node], attempt: Attempt) -> None:
         self._carry_out(roots, attempt, delete=True)
 
-    def _prepare(self, roots: Sequence[Node], *, lock: bool, delete: bool) -> Work:
+    def _prepare(
+        self, roots: Sequence[Node], *, lock: bool, delete: bool, whole: Rows | None = None
+    ) -> Work:
         loader = Loader(self.db, lock=lock)
-        planner = Planner(loader, self.user, allow_loops=self.allow_loops)
+        planner = Planner(loader, self.user, allow_loops=self.allow_loops, whole=whole)
         work = planner.delete(roots) if delete else planner.save(roots)
         if self.authorize and not self.inner:
             self.authorize(Plan(work.planned))
         return work
 
     def _carry_out(self, roots: Sequence[Node], attempt: Attempt, *, delete: bool) -> Work:
-        work = self._prepare(roots, lock=True, delete=delete)
-        write(work.rows, work.handovers, attempt)
-        if work.planned is not work.rows:
-            _carry_keys_over(work.rows, work.planned)
+        whole = attempt.planned if self.inner else None
+        work = self._prepare(roots, lock=True, delete=delete, whole=whole)
+        attempt.planned = whole or work.planned
+        write(work, attempt)
+        if self.inner or work.planned is not work.rows:
+            _carry_keys_over(work, attempt.saved)
         model = roots[0].shape.model if roots else None
         if model and not self.inner and nested_saved.has_listeners(model):
             send = partial(nested_saved.send, model, plan=Plan(work.planned), using=self.db)
@@ -111,7 +115,10 @@ class Job:
         pin(instance, self.db)
 
 
-def _carry_keys_over(written: Rows, planned: Rows) -> None:
-    instances = {row.node: row.instance for row in written if row.node}
-    for row in planned:
-        row.instance = instances.get(row.node) if row.node else None
+def _carry_keys_over(work: Work, saved: dict[Any, Model]) -> None:
+    """Tell the plan the keys of the rows that were written apart from it."""
+    for node, row in work.rows.visited:
+        if row.instance is not None:
+            saved[node.tag or node] = row.instance
+    for node, row in work.planned.visited:
+        row.instance = first(row.instance, saved.get(node.tag or node))

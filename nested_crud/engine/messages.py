@@ -63,7 +63,15 @@ TWINS = Message(
     "unique",
 )
 TAKEN_BY_DELETED = Message(
-    _("A removed %(model)s is kept with this %(fields)s. Choose a different value."), "unique"
+    _(
+        "A removed %(model)s is kept with this %(fields)s. Choose a different value, or have "
+        "that row restored or deleted for good."
+    ),
+    "unique",
+)
+REFERRED_TO = Message(
+    _("A %(model)s refers to this row by its %(field)s. Keep the value, or unlink that row first."),
+    "referred_to",
 )
 DATABASE = Message(
     _(

@@ -14,6 +14,7 @@ from nested_crud.engine.edits import edits
 from nested_crud.engine.errors import MissingRootError, RacedError, RefusedError, refuse
 from nested_crud.engine.load import Loader
 from nested_crud.engine.meta import columns
+from nested_crud.engine.references import check_references
 from nested_crud.engine.rows import Rows
 from nested_crud.engine.tree import Node
 from nested_crud.engine.unique import Handover, claims
@@ -26,6 +27,8 @@ class Work:
     #: The changes to write here: all but those that doors' writers make under their rows.
     rows: Rows
     handovers: list[Handover]
+    #: The handovers among the rows that doors' writers save.
+    below: Sequence[Handover] = ()
 
 
 @dataclass
@@ -36,12 +39,15 @@ class Planner:
     final: bool = True
     #: Whether new rows may be their own ancestors.
     allow_loops: bool = False
+    #: Inside a door's writer: the plan of the write around it.
+    whole: Rows | None = None
 
     def save(self, roots: Sequence[Node]) -> Work:
         self._load_roots(roots)
         self.loader.load_below(roots)
-        diff = self._diff(roots, for_writing=False)
+        diff = self._diff(roots, self.whole, for_writing=False)
         check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
+        check_references(diff.rows)
         try:
             handovers = self._check_unique(diff.rows)
         except RefusedError:
@@ -52,9 +58,11 @@ class Planner:
             return self.save(roots)
         if not (diff.delegates and self.loader.lock):
             return Work(diff.rows, diff.rows, handovers)
-        rows = self._diff(roots, for_writing=True).rows
-        handovers = [one for rule in claims(rows, final=True) for one in rule.handovers()]
-        return Work(diff.rows, rows, handovers)
+        rows = self._diff(roots, self.whole or diff.rows, for_writing=True).rows
+        ours = _settle_unique(rows, final=True)  # The whole has been judged; a part need not hold.
+        covered = {(one.rule, one.holder.pk) for one in ours}
+        below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
+        return Work(diff.rows, rows, ours, below)
 
     def delete(self, roots: Sequence[Node]) -> Work:
         self._load_roots(roots)
@@ -75,8 +83,8 @@ class Planner:
                     raise MissingRootError(node)
                 stamps.check_version(node)
 
-    def _diff(self, roots: Sequence[Node], *, for_writing: bool) -> Diff:
-        diff = Diff(self.loader.db, for_writing=for_writing).run(roots)
+    def _diff(self, roots: Sequence[Node], whole: Rows | None, *, for_writing: bool) -> Diff:
+        diff = Diff(self.loader.db, for_writing=for_writing, whole=whole).run(roots)
         if self.final:
             for node, _ in diff.rows.visited:
                 if node.version is not None:
@@ -98,12 +106,17 @@ class Planner:
         return any(node.stored is not None for node in sought)
 
     def _check_unique(self, rows: Rows) -> list[Handover]:
-        handovers: list[Handover] = []
-        for rule in claims(rows, final=self.final):
-            handovers += rule.handovers()
-            rows.problems += rule.problems(rows)
+        handovers = _settle_unique(rows, final=self.final)
         refuse(rows.problems)
         return handovers
+
+
+def _settle_unique(rows: Rows, *, final: bool) -> list[Handover]:
+    handovers: list[Handover] = []
+    for rule in claims(rows, final=final):
+        rows.problems += rule.problems(rows)
+        handovers += rule.handovers()
+    return handovers
 
 
 def _is_missing(node: Node) -> bool:

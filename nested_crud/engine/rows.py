@@ -43,6 +43,8 @@ class Row:
     edge: Edge | None = None
     #: Attributes to set that are not columns.
     extras: Mapping[str, Any] = {}
+    #: The values that it holds for a moment, while others take its own.
+    parked: Mapping[Field, Any] = {}
     #: The saved object.
     instance: Model | None = None
 
@@ -125,8 +127,10 @@ class Link(NamedTuple):
 class Rows:
     """Every row of one write, in the order in which the tree reached them."""
 
-    def __init__(self, db: str) -> None:
+    def __init__(self, db: str, whole: Rows | None = None) -> None:
         self.db = db
+        #: Where doors' own writers share the work: the plan that these rows are a part of.
+        self.whole = whole
         self.all: list[Row] = []
         self.roots: list[Row] = []
         #: Each node with its row.
@@ -147,6 +151,23 @@ class Rows:
 
     def find_key(self, model: ModelClass, key: Any) -> Row | None:
         return self._stored.get((table_of(model), key))
+
+    def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
+        """Whether the write gives one of these columns a new value."""
+        row = self.find(instance)
+        if row is not None and any(key.attname in row.values for key in keys):
+            return True
+        row = self.whole.find(instance) if self.whole else None
+        return (
+            row is not None
+            and not row.implied
+            and any(row.related.get(key) is not None and key.attname in row.values for key in keys)
+        )
+
+    def is_kept(self, instance: Model) -> bool:
+        """Whether another part of the plan still wants the row."""
+        row = self.whole.find(instance) if self.whole else None
+        return row is not None and row.node is not None and row.fate is None
 
     def of(self, instance: Model, origin: Node | Branch) -> Row:
         model = type(instance)

@@ -36,16 +36,19 @@ class Attempt:
         #: Whether to write one row a statement, to learn which row the database refuses.
         self.careful = careful
         self.uploads = Uploads()
+        #: For the writes that doors' writers make inside this one: its plan, and their rows by tag.
+        self.planned: Any = None
+        self.saved: dict[Any, Model] = {}
         self.is_committed = False
         self.is_written = False
-        self._saved: dict[int, tuple[Model, dict[str, Any]]] = {}
+        self._protected: dict[int, tuple[Model, dict[str, Any]]] = {}
 
     def protect(self, instance: Model) -> None:
         """Have a caller's object put back as it is now, should the attempt fail."""
-        if id(instance) not in self._saved:
+        if id(instance) not in self._protected:
             state = copy.copy(instance._state)
             state.fields_cache = dict(instance._state.fields_cache)
-            self._saved[id(instance)] = (instance, {**vars(instance), "_state": state})
+            self._protected[id(instance)] = (instance, {**vars(instance), "_state": state})
 
     def run(self, work: Callable[["Attempt"], T], *, commits: bool) -> T:
         try:
@@ -65,7 +68,7 @@ class Attempt:
 
     def _undo(self) -> None:
         self.uploads.discard()
-        for instance, state in self._saved.values():
+        for instance, state in self._protected.values():
             vars(instance).clear()
             vars(instance).update(state)
 

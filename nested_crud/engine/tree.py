@@ -43,6 +43,8 @@ class Shape:
     clean: bool = False
     #: Whether the model's field validators run too, for values that no door has validated.
     clean_fields: bool = False
+    #: Unique columns that a writer's own code looks after. "*" stands for rules of several.
+    waived: frozenset[str] = frozenset()
     #: The door's own wording for a unique rule, by the rule's field names.
     unique_messages: Mapping[frozenset[str], Message] = field(default_factory=dict)
 
@@ -67,6 +69,10 @@ class Node:
     bare: bool = False
     #: Whether to create the row when nothing stored answers to it.
     may_create: bool = True
+    #: Whether to pass over the row if it is no longer in its relation.
+    only_if_linked: bool = False
+    #: What a door knows the row by, in every tree that it builds for one write.
+    tag: Any = None
     #: Columns that identify this row in place of its relation's `match_on`.
     match_on: tuple[str, ...] = ()
     #: The version that the client last saw.
@@ -155,6 +161,8 @@ class Branch:
         self.at = at
         #: True for the upsert/remove form; otherwise `nodes` is the whole new set.
         self.partial = partial
+        #: Whether the rows stand under "upsert" in paths.
+        self.has_parts = partial
         self.nodes: list[Node] = []
         self.remove: list[Node] = []
         #: The length of the list as it was sent, if `nodes` may differ from it.
@@ -185,7 +193,7 @@ class Branch:
         if node.index < len(self.remove) and self.remove[node.index] is node:
             return (*self.at, "remove", Position.of(node.index, len(self.remove)))
         position = Position.of(node.index, max(self.size, len(self.nodes)))
-        return (*self.at, "upsert", position) if self.partial else (*self.at, position)
+        return (*self.at, "upsert", position) if self.has_parts else (*self.at, position)
 
     def fault(self, message: Message) -> Problem:
         return Problem(self.path, message)

@@ -11,6 +11,7 @@ from nested_crud.engine.collation import folder
 from nested_crud.engine.constraints import Rule, rules
 from nested_crud.engine.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.errors import Message, Problem
+from nested_crud.engine.eviction import column_to_vacate, evict
 from nested_crud.engine.meta import Field, label
 from nested_crud.engine.queries import all_rows, select_any
 from nested_crud.engine.rows import Ref, Row, Rows
@@ -48,6 +49,10 @@ class Claims:
                 self._add(row)
 
     def _add(self, row: Row) -> None:
+        if row.stored is None and row.node and row.node.writer:
+            terms = self.rule.terms
+            if (terms[0].field.name if len(terms) == 1 else "*") in row.node.shape.waived:
+                return
         old = None if row.stored is None else self._stored_key(row.stored)
         try:
             new = None if row.fate == "delete" else self._final_key(row)
@@ -111,13 +116,23 @@ class Claims:
             for folded, (_, key) in self.taken.items()
             if folded not in self.given_up and not any(type(part) is Ref for part in key)
         ]
+        evictions: dict[Field, list[tuple[Model, Row]]] = {}
         for holder in self._holders(wanted):
             key = self._stored_key(holder)
             if key in self.taken and key not in self.given_up:
                 known = rows.find(holder)
                 is_removed = is_soft_deleted(holder) or bool(known and known.fate)
-                message = messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
-                yield self._problem(self.taken.pop(key)[0], message)
+                taker = self.taken[key][0]
+                if is_removed and (field := column_to_vacate(self.rule, taker)):
+                    evictions.setdefault(field, []).append((holder, taker))
+                else:
+                    del self.taken[key]
+                    yield self._problem(
+                        taker, messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
+                    )
+        for field, holders in evictions.items():
+            for row in evict(rows, field, holders):
+                self._add(row)
 
     def _holders(self, keys: list[Key]) -> Iterator[Model]:
         if not keys:

@@ -22,6 +22,16 @@ class Item(NamedTuple):
     total: int | None = None
 
 
+class _Number(float):
+    """A float that keeps its digits, for a decimal field to read."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def __str__(self) -> str:
+        return self._text
+
+
 def read_items(stream: IO[Any], encoding: str | None = None) -> Iterator[Item]:
     """JSON Lines are streamed. A JSON document, a list or one object, is read whole."""
     lines = _lines(stream, encoding)
@@ -82,7 +92,9 @@ def _is_whole_object(line: str) -> bool:
 
 def _parse(text: str, first_line: int) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_object, parse_constant=_constant)
+        return json.loads(
+            text, object_pairs_hook=_object, parse_float=_Number, parse_constant=_constant
+        )
     except json.JSONDecodeError as error:
         place = f"Line {first_line + error.lineno - 1}, column {error.colno}"
         hint = " Give one JSON list, or one object a line." if error.msg == "Extra data" else ""

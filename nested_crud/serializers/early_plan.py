@@ -8,7 +8,7 @@ from typing import Any
 
 from nested_crud.engine.ancestry import parent_keys
 from nested_crud.engine.constraints import rules
-from nested_crud.engine.meta import ModelClass, cache, table_of
+from nested_crud.engine.meta import ModelClass, cache, columns, table_of
 from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Slot
@@ -17,15 +17,16 @@ from nested_crud.serializers.slots import Slot
 def needs_plan(layout: Layout, roots: Sequence[Sketch]) -> bool:
     """Whether any rule that only a plan can judge bears on these payloads."""
     named = [(table_of(layout.model), root.key) for root in roots if root.key is not None]
-    strict: dict[Slot, bool] = {}
+    strict: dict[tuple[Slot, bool], bool] = {}
     pending: list[Any] = list(roots)
     for sketch in pending:
         for slot, sent in sketch.sent.items():
-            if slot not in strict:
-                strict[slot] = _is_strict(slot)
             if slot.is_column:
                 continue
-            if strict[slot] or _needs_plan(slot, sent):
+            case = (slot, sent.transient)
+            if case not in strict:
+                strict[case] = _is_strict(slot) or (not sent.transient and _judges_objects(slot))
+            if strict[case] or _needs_plan(slot, sent):
                 return True
             nodes: Any = sent.branch.nodes if sent.branch else ()
             if slot.kind.exclusive or not sent.transient:
@@ -48,21 +49,30 @@ def _is_strict(slot: Slot) -> bool:
 
 
 def _needs_plan(slot: Slot, sent: Sent) -> bool:
-    branch, options = sent.branch, slot.edge.options
+    branch = sent.branch
     if branch is None or branch.remove:
         return True
     if slot.edge.policy != "unlink" and not branch.merges:
         staying = {node.stored.pk for node in branch.nodes if node.stored is not None}
         if not staying.issuperset(branch.current):
             return True
-    if sent.transient or slot.layout is None:
-        return slot.kind.exclusive and slot.owner.shape.clean
+    return slot.kind.exclusive and slot.owner.shape.clean
+
+
+def _judges_objects(slot: Slot) -> bool:
+    options = slot.edge.options
     is_free = options.create and options.update and not slot.edge.match_on
-    return not is_free or _has_rules(slot.layout)
+    return not is_free or (slot.layout is not None and _has_rules(slot.layout))
 
 
 def _has_rules(layout: Layout) -> bool:
-    return layout.shape.clean or layout.identity.is_writable or _model_has_rules(layout.model)
+    has_raw_key = any(
+        (column := columns(layout.model).get(field.source)) and column.name != field.source
+        for field in layout.serializer.fields.values()
+        if not field.read_only
+    )
+    is_checked = layout.shape.clean or layout.identity.is_writable or has_raw_key
+    return is_checked or _model_has_rules(layout.model)
 
 
 @cache

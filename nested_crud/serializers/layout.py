@@ -22,7 +22,7 @@ from nested_crud.serializers.identity import Identity
 from nested_crud.serializers.recursive import unfold_recursion
 from nested_crud.serializers.slots import Slot, child_of, related_field_of
 from nested_crud.serializers.spelling import stem, transient_keys
-from nested_crud.serializers.uniqueness import take_over_unique_validators
+from nested_crud.serializers.uniqueness import take_over_unique_validators, waived_columns
 
 
 class Layout:
@@ -44,6 +44,9 @@ class Layout:
             self.model,
             edges=lambda: [slot.edge for slot in self.slots if not slot.via],
             names=self._names(),
+            waived=waived_columns(serializer)
+            if serializer._has_own("create", "save")
+            else frozenset(),
             secrets=self._secrets(),
             version_field=self._version_field(),
             clean=self._option("clean_models") or (above.owner.shape if above else mode).clean,
@@ -57,6 +60,12 @@ class Layout:
     @cached_property
     def writable(self) -> list[Slot]:
         return [slot for slot in self.slots if slot.input is not None]
+
+    @cached_property
+    def twins(self) -> list[tuple[Slot, Slot]]:
+        """Each nested field with a related field of the project's own for the same relation."""
+        pairs = ((self.inputs[slot.source], slot) for slot in self.writable)
+        return [(main, other) for main, other in pairs if main.is_nested and other is not main]
 
     @cached_property
     def columns_only(self) -> frozenset[str]:

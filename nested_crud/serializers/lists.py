@@ -8,10 +8,8 @@ from rest_framework.fields import empty
 from rest_framework.serializers import ListSerializer
 from rest_framework.utils.html import is_html_input, parse_html_list
 
-from nested_crud.engine import messages
 from nested_crud.engine.edits import rebase
 from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key
-from nested_crud.engine.meta import label
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
@@ -57,8 +55,12 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
         if validation is None or not isinstance(data, list):
             return super().to_internal_value(data)
         validation.scanner.count(len(data), None)
-        known = self._known()
-        sketches = [self._sketch(validation, data, index, known) for index in range(len(data))]
+        if (known := self._known()) is not None:
+            validation.find_root = lambda key: known[key] if key in known else self._find_more(key)
+        sketches = [Sketch(None, self.child._layout, raw) for raw in data]
+        for index, sketch in enumerate(sketches):
+            sketch.index, sketch.siblings = index, len(data)
+            validation.read(sketch)
         validation.scanner.read_matches()
         validation.loader.load(sketches)
         for sketch in sketches:
@@ -67,22 +69,9 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
         with validation.feeding(self.child, sketches):
             return super().to_internal_value(data)
 
-    def _sketch(
-        self, validation: Validation, data: list[Any], index: int, known: dict[Any, Model] | None
-    ) -> Sketch:
-        layout = self.child._layout
-        sketch = Sketch(None, layout, data[index])
-        sketch.index, sketch.siblings = index, len(data)
-        validation.scanner.read(sketch, identify=known is not None)
-        if known is not None and sketch.key is not None:
-            sketch.instance = known.get(sketch.key)
-            if sketch.instance is None and sketch.may_create:
-                sketch.key, sketch.key_at = None, ()
-            elif sketch.instance is None:
-                sketch.problem = sketch.key_fault(
-                    messages.NOT_FOUND.format(model=label(layout.model))
-                )
-        return sketch
+    def _find_more(self, key: Any) -> Model | None:
+        """A row that is not among the given ones. The service may know where else to look."""
+        return None
 
     def _known(self) -> dict[Any, Model] | None:
         rows: Any = self.instance

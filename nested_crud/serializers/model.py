@@ -50,6 +50,7 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
     #: While it saves: its own attempt, or that of the write in which it saves one row.
     _attempt: Attempt | None = None
     _outer: Attempt | None = None
+    _settled: Mapping[Any, Any] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -210,7 +211,9 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
 
     def _tree(self, instance: Any, data: Any, attempt: Attempt | None) -> Node:
         sketch = sketch_of(data) or sketch_of(getattr(self, "_validated_data", None))
-        root = TreeBuilder(attempt).root(self._layout, data, instance, sketch)
+        root = TreeBuilder(attempt, settled=self._settled).root(
+            self._layout, data, instance, sketch
+        )
         if self._outer is not None:
             root.version = None  # The write around this one has checked it.
         return root

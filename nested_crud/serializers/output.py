@@ -252,4 +252,5 @@ def _as_queryset(slot: Slot, rows: list[Model]) -> Any:
     if order is not None and issubclass(slot.edge.model, order.model):
         queryset = queryset.order_by(order.name, "pk")
     queryset._result_cache = rows
+    vars(queryset)["all"] = lambda: queryset  # As a manager gives its prefetched rows.
     return queryset

@@ -20,7 +20,7 @@ from nested_crud.serializers.lookups import ByKey, Lookup
 from nested_crud.serializers.mode import Mode
 from nested_crud.serializers.screen import screen
 from nested_crud.serializers.sketch import Sent, Sketch
-from nested_crud.serializers.slots import Slot
+from nested_crud.serializers.slots import SKIPPED, Slot
 
 _LISTS = (list, tuple, set, frozenset, QuerySet)
 
@@ -87,7 +87,11 @@ class Scanner:
             return
         if layout.shape.version_field:
             _read_version(sketch, layout.shape.version_field)
+        for main, other in layout.twins:
+            data = sketch.data = _without_twin(main, other, data)
         for slot in layout.writable:
+            if layout.twins and data.get(slot.input.field_name) is SKIPPED:
+                continue
             if slot.is_column and slot.name in data and data.keys().isdisjoint(slot.id_keys):
                 self._expect(slot, [data[slot.name]])
             elif sent := _pick(slot, data):
@@ -165,6 +169,17 @@ class Scanner:
             self.lookups.add(lookup)
             lookup.begin(self.db)
         lookup.expect(values)
+
+
+def _without_twin(main: Slot, other: Slot, data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A related field beside a nested one is its transient form: one of the two counts."""
+    whole, reference = _pick(main, data), _pick(other, data)
+    if whole is None and reference is None:
+        return data
+    is_void = whole is None or (not whole.transient and whole.raw in (None, [], ()))
+    loser = main if is_void and reference else other
+    kept = {key: value for key, value in data.items() if key not in loser.id_keys}
+    return {**kept, loser.input.field_name: SKIPPED}
 
 
 def _pick(slot: Slot, data: Mapping[str, Any]) -> Sent | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from rest_framework.fields import empty
+from rest_framework.fields import SkipField, empty
 from rest_framework.relations import ManyRelatedField, RelatedField
 from rest_framework.serializers import ListSerializer, ModelSerializer
 
@@ -38,6 +38,14 @@ class Deferred:
 
     def __init__(self, validate: Callable[[], Any]) -> None:
         self.validate = validate
+
+
+def _skip() -> None:
+    raise SkipField
+
+
+#: Stands in the data for a field that does not count, required or not.
+SKIPPED = Deferred(_skip)
 
 
 class SlotEdge(Edge):
@@ -83,6 +91,8 @@ class Slot:
         self.input: Any = writable[0] if writable and not self.via else None
         self.is_nested = self.input is not None and self.input is field and self.child is not None
         self.edge.nests = self.is_nested
+        if self.is_nested:
+            self.edge.require_writable()
         related = related_field_of(self.input)
         self.lookup = Lookup(related, self) if related else None
         for other in writable[1:]:

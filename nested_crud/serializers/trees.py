@@ -22,16 +22,30 @@ from nested_crud.serializers.writers import SerializerWriter
 
 
 class TreeBuilder:
-    def __init__(self, attempt: Attempt | None = None, *, final: bool = True) -> None:
+    def __init__(
+        self,
+        attempt: Attempt | None = None,
+        *,
+        final: bool = True,
+        settled: Mapping[Any, Any] | None = None,
+    ) -> None:
         self.attempt = attempt
         #: False during validation: ``create()`` may yet take out values that are not the model's.
         self.final = final
+        #: Inside a child's own code: the rows that the whole plan leaves as they are, by sketch.
+        self.settled = settled or {}
         self._extra_edges: dict[Any, Edge] = {}
 
     def root(
-        self, layout: Layout, data: Mapping[str, Any], instance: Model | None, sketch: Sketch | None
+        self,
+        layout: Layout,
+        data: Mapping[str, Any],
+        instance: Model | None,
+        sketch: Sketch | None,
+        *,
+        has_code: bool = False,
     ) -> Node:
-        node = self._object(layout, data, sketch)
+        node = self._object(layout, data, sketch, has_code=has_code)
         if instance is not None:
             node.instance, node.key = instance, instance.pk
             node.may_create = instance._state.adding
@@ -40,17 +54,26 @@ class TreeBuilder:
 
     def listed_root(self, layout: Layout, data: Any, instance: Model | None) -> Node:
         """A root among others, for which its serializer's ``create()`` has not been called."""
-        node = self.root(layout, data, instance, sketch_of(data))
-        if layout.serializer._has_own("create" if instance is None else "update"):
-            node.writer = SerializerWriter(layout, node, data, self.attempt, use_save=False)
+        has_code = layout.serializer._has_own("save", "create" if instance is None else "update")
+        node = self.root(layout, data, instance, sketch_of(data), has_code=has_code)
+        if has_code:
+            node.writer = SerializerWriter(layout, node, data, self.attempt)
         return node
 
-    def _object(self, layout: Layout, data: Mapping[str, Any], sketch: Sketch | None) -> Node:
+    def _object(
+        self, layout: Layout, data: Mapping[str, Any], sketch: Sketch | None, *, has_code: bool
+    ) -> Node:
         node = Node(layout.shape, dict(data))
+        node.tag = sketch
         for source in filter(kinds(layout.model).__contains__, data):
             value = data[source]
-            if source not in layout.columns_only or not (value is None or isinstance(value, Model)):
-                self._grow(node, layout, source, node.values.pop(source), sketch)
+            if source in layout.columns_only and (value is None or isinstance(value, Model)):
+                continue
+            del node.values[source]
+            if has_code and source not in layout.inputs:
+                node.values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
+            else:
+                self._grow(node, layout, source, value, sketch)
         for slot, sent in sketch.sent.items() if sketch and sketch.sent else ():
             if slot.is_column:
                 node.names = {**node.names, slot.source: sent.key}
@@ -91,17 +114,23 @@ class TreeBuilder:
     def _add(self, branch: Branch, items: Iterable[Any], *, remove: bool = False) -> None:
         edge = branch.edge
         layout = edge.slot.layout if isinstance(edge, SlotEdge) else None
-        has_code = layout is not None and layout.serializer._has_own("create", "update", "save")
+        has_own = layout.serializer._has_own if layout and edge.options.bulk is not True else None
+        for_new, for_stored = (bool(has_own and has_own("save", n)) for n in ("create", "update"))
         for item in items:
             if type(item) is not Validated and not isinstance(item, Mapping):
                 branch.add(self._reference(branch, item), remove=remove)
             elif layout is not None:
                 sketch = sketch_of(item)
-                node = self._object(layout, item, sketch)
+                if self.settled and (rest := self.settled.get(sketch)) and rest.data == item:
+                    # Another row's copy of it may have been edited meanwhile.
+                    branch.add(self._reference(branch, rest.stored), remove=remove)
+                    continue
+                has_code = for_new if sketch is None or sketch.stored is None else for_stored
+                node = self._object(layout, item, sketch, has_code=has_code)
                 branch.add(node, sketch.index if sketch and not remove else None, remove=remove)
                 _identify(node, layout, sketch)
-                if has_code and edge.options.bulk is not True:
-                    node.writer = SerializerWriter(layout, node, item, self.attempt, use_save=True)
+                if for_new or for_stored:
+                    node.writer = SerializerWriter(layout, node, item, self.attempt)
             elif self.final:
                 raise ImproperlyConfigured(
                     f"{edge.where}: an object was given for a relation that has no nested "

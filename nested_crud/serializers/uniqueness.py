@@ -44,6 +44,20 @@ def take_over_unique_validators(serializer: Any) -> dict[frozenset[str], Message
     return messages
 
 
+def waived_columns(serializer: Any) -> frozenset[str]:
+    """The unique rules whose validators the project has taken away, as for a get-or-create."""
+    known = columns(serializer.Meta.model)
+    waived = {
+        known[field.source].name
+        for field in serializer.fields.values()
+        if field.source in known
+        and not field.read_only
+        and not any(isinstance(one, UniqueValidator) for one in field.validators)
+    }
+    has_none = getattr(serializer.Meta, "validators", None) in ([], ())
+    return frozenset(waived | ({"*"} if has_none else set()))
+
+
 def _among(validator: Any, others: list[Any]) -> bool:
     return any(validator is other for other in others)
 

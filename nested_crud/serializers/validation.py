@@ -1,6 +1,6 @@
 """Validate a tree once, each row against its stored self."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -30,6 +30,7 @@ class Validation:
         self.job = job
         self.mode = serializer._layout.top.serializer._mode
         self.loader = Loader(job.db)
+        self.find_root: Callable[[Any], Any] | None = None
         self.scanner = Scanner(job.db, self.mode)
         # Fields ask the root whether the update is partial, so that is where a new row says no.
         self._root = serializer.root
@@ -38,6 +39,19 @@ class Validation:
     def close(self) -> None:
         for lookup in self.scanner.lookups:
             lookup.end()
+
+    def read(self, sketch: Sketch) -> None:
+        """Scan a row. A root in a list that is being updated is looked up among the given ones."""
+        self.scanner.read(sketch, identify=bool(sketch.branch or self.find_root))
+        if sketch.branch or self.find_root is None or sketch.key is None:
+            return
+        sketch.instance = self.find_root(sketch.key)
+        if sketch.instance is None and sketch.may_create:
+            sketch.key, sketch.key_at = None, ()
+        elif sketch.instance is None:
+            sketch.problem = sketch.key_fault(
+                messages.NOT_FOUND.format(model=label(sketch.shape.model))
+            )
 
     def needs_plan(self, roots: Sequence[Any]) -> bool:
         return self.mode.check_early and (None in roots or needs_plan(roots[0].layout, roots))
@@ -151,17 +165,16 @@ class Validation:
         new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
         self.scanner.rows -= old.weight
         branch = None
-        if old.branch is None:
-            new.instance, new.key, new.key_at = old.instance, old.key, old.key_at
-            new.may_create, new.error = old.may_create, old.error
-        else:
+        if old.branch is None and self.find_root is None:
+            new.instance, new.key = old.instance, old.key
+        elif old.branch is not None:
             branch = Branch(
                 old.branch.edge, old.branch.parent, old.branch.at, partial=old.branch.partial
             )
             branch.size = old.branch.size
             branch.add(new, old.index)
         try:
-            self.scanner.read(new, identify=branch is not None)
+            self.read(new)
         except RefusedError as error:
             raise invalid(error.problems, under=new.path) from None
         self.scanner.read_matches()
@@ -216,7 +229,7 @@ class Validation:
             return type(field).run_validation(field, sent.items)
         sketches: Any = sent.branch.nodes
         if not sent.transient:
-            with self.feeding(slot.child, sketches):
+            with self.feeding(slot.child, sketches, sent.branch):
                 return type(field).run_validation(field, sent.items)
         rows = self._references(sketches, sent.branch.path + (("upsert",) if sent.partial else ()))
         if slot.is_nested:
@@ -247,7 +260,9 @@ class Validation:
         return value
 
     @contextmanager
-    def feeding(self, child: Any, sketches: Sequence[Sketch]) -> Iterator[None]:
+    def feeding(
+        self, child: Any, sketches: Sequence[Sketch], branch: Branch | None = None
+    ) -> Iterator[None]:
         """Pair each item that a list serializer hands to its child with its sketch."""
         upcoming = iter(sketches)
 
@@ -255,10 +270,10 @@ class Validation:
             sketch = next(upcoming, None)
             if sketch is None or sketch.raw is not raw:
                 # A list serializer of the project's own has changed the items.
-                like = sketch or sketches[-1]
-                sketch = Sketch(like.slot, like.layout, empty)
-                sketch.branch, sketch.index, sketch.depth = like.branch, like.index, like.depth
-                sketch.siblings = like.siblings
+                index = sketch.index if sketch else len(sketches)
+                sketch = Sketch(child._above, child._layout, empty)
+                sketch.branch, sketch.index, sketch.depth = branch, index, child._layout.depth
+                sketch.siblings = len(sketches)
             return self.row(sketch, raw)
 
         with _answering(child, validate):

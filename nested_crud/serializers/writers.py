@@ -1,6 +1,7 @@
 """Save a row through its serializer's own ``create()``, ``update()`` or ``save()``."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
@@ -15,21 +16,42 @@ from nested_crud.engine.tree import Node
 from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.validated import copied, sketch_of, validated
 
+_STATE = ("instance", "partial", "_outer", "_settled", "_validated_data", "_errors", "_data")
+
+
+class Settled(NamedTuple):
+    """A nested object that changes nothing about its stored row."""
+
+    data: Any
+    stored: Model
+
+
+def _settled(node: Node, data: Any) -> Iterator[tuple[Any, Settled]]:
+    for branch in node.branches:
+        value = data.get(branch.edge.kind.name)
+        items = value if isinstance(value, list) else [value]
+        by_sketch = {sketch_of(item): item for item in items}
+        for child in branch.nodes:
+            if child.tag is None or (item := by_sketch.get(child.tag)) is None:
+                continue
+            if child.stored is not None and not child.changed and not branch.edge.kind.exclusive:
+                yield child.tag, Settled(item, child.stored)
+            else:
+                yield from _settled(child, item)
+
 
 class SerializerWriter:
     """Saves a row, and what is under it, through its serializer's own code."""
 
     writes_below = True
 
-    def __init__(
-        self, layout: Layout, node: Node, data: Any, attempt: Attempt | None, *, use_save: bool
-    ) -> None:
+    def __init__(self, layout: Layout, node: Node, data: Any, attempt: Attempt | None) -> None:
         self.layout = layout
         self.serializer = layout.serializer
         self.node = node
         self.data = data
         self.attempt = attempt
-        self.use_save = use_save and self.serializer._has_own("save")
+        self.use_save = self.serializer._has_own("save")
 
     def applies(self, *, is_new: bool) -> bool:
         return self.use_save or bool(self.serializer._has_own("create" if is_new else "update"))
@@ -39,6 +61,7 @@ class SerializerWriter:
         before = dict(vars(serializer))
         serializer.instance, serializer._outer = instance, self.attempt
         serializer._validated_data, serializer._errors = data, {}
+        serializer._settled = dict(_settled(self.node, self.data))
         if sketch := sketch_of(data):
             serializer.initial_data, serializer.partial = sketch.raw, sketch.was_partial
         try:
@@ -52,7 +75,7 @@ class SerializerWriter:
             message = Message(as_serializer_error(error), "invalid")
             raise RefusedError([Problem(self.node.path, message)]) from error
         finally:
-            for name in ("instance", "partial", "_outer", "_validated_data", "_errors", "_data"):
+            for name in _STATE:
                 vars(serializer).pop(name, None)
                 vars(serializer).update({name: before[name]} if name in before else {})
         if not isinstance(saved, Model):

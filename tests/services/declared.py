@@ -41,3 +41,8 @@ class ArtistService(NestedServiceMixin):
 class PlaylistService(NestedServiceMixin):
     model = m.Playlist
     relations = {"tracks": Relation(create=False, update=False)}
+
+
+class BakeService(NestedServiceMixin):
+    model = m.Bake
+    relations = {"readings": Relation()}

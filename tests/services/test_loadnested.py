@@ -127,3 +127,13 @@ def test_chinook_loads():
     models = (m.Artist, m.Album, m.Track, m.Genre, m.Playlist, m.Playlist.tracks.through)
     assert [model.objects.count() for model in models] == [275, 347, 3503, 25, 18, 8715]
     assert m.Track.objects.aggregate(total=Sum("milliseconds"))["total"] == 1_378_778_040
+
+
+def test_a_decimal_keeps_its_digits(load, monkeypatch):
+    seen = []
+    monkeypatch.setattr(m.Reading, "clean", lambda row: seen.append((str(row.cost), row.extra)))
+    load(
+        '{"name": "B", "readings": [{"cost": 1234567890123456.7891, "extra": [0.5]}]}',
+        service="BakeService",
+    )
+    assert seen == [("1234567890123456.7891", [0.5])]

@@ -180,3 +180,35 @@ def test_a_row_deleted_meanwhile_is_not_brought_back():
     with pytest.raises(NotFound):
         OrderService().persist(order)
     assert not m.Order.objects.exists()
+
+
+def test_an_old_prefetched_list_does_not_link_again():
+    recipe = recipes.create({"title": "Soup", "tags": [{"name": "hot"}]})
+    recipes.update(recipe.pk, {"tags": []})
+    recipe.title = "Broth"
+    recipes.persist(recipe)
+    assert column(m.Recipe, "title", "tags") == [("Broth", None)]
+
+
+def test_a_child_may_be_flagged_and_a_flagged_one_is_passed_over():
+    order = OrderService().create({"guest": "A", "lines": [{"dish": "soup"}]})
+    order.lines.all()[0].is_deleted = True
+    for _ in range(2):
+        OrderService().persist(order)
+        assert column(m.Line, "is_deleted") == [True]
+
+
+def test_a_reverse_one_to_one_is_emptied_with_set_related():
+    chefs = service(m.Chef, {"profile": Relation()})
+    chef = chefs.create({"name": "A", "profile": {"bio": "B"}})
+    set_related(chef, "profile", [])
+    chefs.persist(chef)
+    assert not m.Profile.objects.exists()
+
+
+def test_a_child_may_be_pointed_at_a_new_parent(soup):
+    chop, serve = soup.steps.all()[0], m.Step(text="Serve")
+    chop.tips.all()[0].step = serve
+    set_related(soup, "steps", [chop, serve])
+    recipes.persist(soup)
+    assert column(m.Tip, "step__text") == ["Serve"]

@@ -2,7 +2,7 @@ import pytest
 from rest_framework.exceptions import ValidationError
 
 from nested_crud import Relation
-from tests.helpers import MISSING, codes, column, statements
+from tests.helpers import MISSING, codes, column, plain, statements
 from tests.services.declared import RecipeService, service
 from tests.testapp import models as m
 
@@ -94,3 +94,17 @@ def test_the_row_limit_holds_for_an_item_and_not_for_the_stream(settings):
     with pytest.raises(ValidationError) as raised:
         recipes.save_many([*items(2), {"title": "x", "notes": [{"text": "a"}] * 8}])
     assert codes(raised.value.detail) == {"2.notes": "max_rows"}
+
+
+def test_the_serializers_own_code_runs_for_each_item():
+    class Shouting(plain(m.Recipe, "title")):
+        def to_internal_value(self, data):
+            return super().to_internal_value({key.lower(): value for key, value in data.items()})
+
+        def save(self, **kwargs):
+            return super().save(title=self.validated_data["title"].upper())
+
+    soup = m.Recipe.objects.create(title="soup")
+    stream = [{"ID": soup.pk, "Title": "broth"}, {"Title": "pie"}]
+    service(m.Recipe, serializer_class=Shouting).save_many(stream)
+    assert column(m.Recipe, "title") == ["BROTH", "PIE"]

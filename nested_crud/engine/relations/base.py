@@ -102,6 +102,10 @@ class Kind(ABC):
 
     # Django's cache of related objects
 
+    def was_read_as_linked(self, row: Model) -> bool:
+        """Whether Django loaded this shared row through a link, which may have gone since."""
+        return False
+
     def cached(self, parent: Model) -> list[Model] | None:
         """The related rows, if they are loaded on this instance."""
         if self.many:

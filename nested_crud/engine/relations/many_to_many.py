@@ -102,6 +102,9 @@ class ManyToMany(Kind):
         last = dict(select_in(lasts, self.near.attname, keys))
         return [0 if last.get(key) is None else last[key] + 1 for key in keys]
 
+    def was_read_as_linked(self, row: Model) -> bool:
+        return f"_prefetch_related_val_{self.near.attname}" in vars(row)
+
     def choices(self) -> Q | None:
         return None if self.reverse else limit_of(self.field)
 

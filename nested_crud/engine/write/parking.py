@@ -46,7 +46,8 @@ def park(rows: Rows, handovers: Sequence[Handover]) -> list[Handover]:
         edits = [Edit(row.pk, {field: value}) for row, value in zip(holders, values, strict=False)]
         with _dangling_allowed(field, rows.db):
             update_rows(field.model, edits, rows.db)
-        for row in holders:
+        for row, value in zip(holders, values, strict=False):
+            row.parked = {**row.parked, field: value}
             if row.fate != "delete" and field.attname not in row.values:
                 rows.force(row, field, row.get(field.attname))
     return stuck

@@ -19,10 +19,12 @@ from nested_crud.engine.meta import (
 from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.rows import Ref, Row
 from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.tree import Writer
 from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.values import is_upload, same
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.inserts import insert_links, insert_rows
+from nested_crud.engine.write.own_code import assigned_columns
 from nested_crud.engine.write.updates import Edit, update_rows
 
 
@@ -30,6 +32,7 @@ class Saver:
     def __init__(self, attempt: Attempt) -> None:
         self.attempt = attempt
         self.db = attempt.db
+        self.repairs: dict[Row, dict[Field, tuple[Sequence[Any], Any]]] = {}
 
     def save(self, batch: list[Row]) -> None:
         """The rows are of one model, and all new or all stored."""
@@ -102,7 +105,7 @@ class Saver:
         self._refresh_kin(row)
         node = row.node
         if node and node.writer:
-            row.instance = node.writer(self._base(row), self._assigned(row))
+            self._save_through(node.writer, row)
         elif row.stored is not None:
             self._apply(row).save(force_update=True, using=self.db)
         elif has_own_create(row.model) and (node is None or node.instance is None):
@@ -110,6 +113,17 @@ class Saver:
             row.instance = manager.create(**row.extras, **self._assigned(row))
         else:
             self._apply(row).save(force_insert=True, using=self.db)
+
+    def _save_through(self, writer: Writer, row: Row) -> None:
+        instance, values = self._base(row), _final_values(row)
+        for field in assigned_columns(row):
+            wanted = values[field.attname]
+            unwritten = [row.old.get(field.attname, field.get_default())]
+            unwritten += [row.parked[field]] if field in row.parked else []
+            self.repairs.setdefault(row, {})[field] = (unwritten, wanted)
+            if instance is not None:
+                setattr(instance, field.attname, wanted)
+        row.instance = writer(instance, self._assigned(row))
 
     def _base(self, row: Row) -> Model | None:
         """The object to write: the caller's own, brought up to date, else the loaded one."""

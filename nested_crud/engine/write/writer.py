@@ -7,6 +7,7 @@ from django.db.models import F
 
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.meta import ModelClass, columns
+from nested_crud.engine.planner import Work
 from nested_crud.engine.queries import all_rows, by_key, having_keys, locking
 from nested_crud.engine.rows import Row, Rows, resolved
 from nested_crud.engine.transaction import Attempt
@@ -15,14 +16,15 @@ from nested_crud.engine.write.deletion import delete
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.link_signals import announcing
 from nested_crud.engine.write.order import Schedule
+from nested_crud.engine.write.own_code import repair
 from nested_crud.engine.write.parking import park
 from nested_crud.engine.write.saving import Saver
 from nested_crud.engine.write.updates import Edit, update_rows
 
 
-def write(rows: Rows, handovers: Sequence[Handover], attempt: Attempt) -> None:
+def write(work: Work, attempt: Attempt) -> None:
     """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
-    saver = Saver(attempt)
+    rows, handovers, saver = work.rows, work.handovers, Saver(attempt)
     _confirm(rows)
     _outdate_snapshots(rows)
     doomed = [row for row in rows if row.fate == "delete"]
@@ -43,12 +45,32 @@ def write(rows: Rows, handovers: Sequence[Handover], attempt: Attempt) -> None:
     with blamed_on([one.holder for one in pending[:1]]):
         for one in park(rows, pending):
             after.setdefault(one.taker, []).append(one.holder)
+    with blamed_on([one.holder for one in work.below[:1]]):
+        park(work.planned, work.below)
     written = [row for row in rows if row.is_written and row not in first]
     _save(saver, [row for row in written if not row.junction], after)
     with announcing(rows, "add"):
         _save(saver, [row for row in written if row.junction], after)
     if rows.delete_last:
         delete(rows, doomed)
+    if work.planned is not rows:
+        _repair(saver, [one.holder for one in (*pending, *work.below)])
+
+
+def _repair(saver: Saver, parked: list[Row]) -> None:
+    """A parked value that a door's writer has left in place goes back to what it was."""
+    repair(saver.repairs, saver.db)
+    repair(
+        {
+            row: {
+                field: ([value], row.old.get(field.attname, getattr(row.stored, field.attname)))
+                for field, value in row.parked.items()
+                if value is not None or row.values.get(field.attname) is not None
+            }
+            for row in parked
+        },
+        saver.db,
+    )
 
 
 def _is_link(row: Row) -> bool:

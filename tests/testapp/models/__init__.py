@@ -4,7 +4,7 @@ from .baking import Bake, Loaf, Reading, Tray
 from .chefs import Address, Chef, Locker, Profile
 from .festivals import Cheese, Country, Festival, Region, Stall, Tent, Ticket
 from .music import Album, Artist, Genre, Playlist, Track
-from .orders import Line, Order, Receipt, Voucher, Wish
+from .orders import Course, Invoice, Line, Order, Receipt, Voucher, Wish
 from .pantry import Delivery, Dish, Jar, Menu, Parcel, Room, Shelf, Special, Station, Supplier, Wine
 from .recipes import (
     Amount,
@@ -63,6 +63,7 @@ __all__ = [
     "Comment",
     "Cookbook",
     "Country",
+    "Course",
     "Crate",
     "Delivery",
     "Dish",
@@ -72,6 +73,7 @@ __all__ = [
     "Fridge",
     "Genre",
     "Ingredient",
+    "Invoice",
     "Jar",
     "Licence",
     "Line",

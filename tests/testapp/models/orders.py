@@ -35,3 +35,17 @@ class Receipt(Row):
 
     order = models.ForeignKey(Order, models.CASCADE, related_name="receipts")
     void = models.BooleanField(default=False)
+
+
+class Course(Row, SoftDeleteModel):
+    order = models.ForeignKey(Order, models.CASCADE, related_name="courses")
+    name = models.CharField(max_length=50)
+    position = models.PositiveIntegerField()
+
+    class Meta(Row.Meta):
+        unique_together = [("order", "position")]
+
+
+class Invoice(Row, SoftDeleteModel):
+    order = models.OneToOneField(Order, models.CASCADE, null=True, related_name="invoice")
+    name = models.CharField(max_length=50)

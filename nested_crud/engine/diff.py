@@ -2,18 +2,18 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.edges import Edge
-from nested_crud.engine.edits import edits
 from nested_crud.engine.errors import Message
-from nested_crud.engine.meta import columns, key_fields, label, target_column
+from nested_crud.engine.meta import columns, label, target_column
 from nested_crud.engine.rows import Link, Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
 from nested_crud.engine.values import SCALARS
+from nested_crud.engine.wanted import same_branch, wanted_values
 
 _ABSENT = object()
 
@@ -96,7 +96,7 @@ class Diff:
         fields, stored, changed = columns(row.model), row.stored, False
         held = {} if stored is None else vars(stored)
         secrets = node.shape.secrets
-        for name, value in self._values(node).items():
+        for name, value in wanted_values(node).items():
             field = fields.get(name)
             if field is None:
                 if getattr(stored, name, _ABSENT) != value:
@@ -115,25 +115,10 @@ class Diff:
                 changed = True
         return changed
 
-    def _values(self, node: Node) -> dict[str, Any]:
-        values, model = node.values, node.shape.model
-        if node.stored is None:
-            if node.key is not None:
-                keys = key_fields(model)
-                parts = node.key if len(keys) > 1 else (node.key,)
-                values = {**{k.attname: v for k, v in zip(keys, parts, strict=True)}, **values}
-        elif node.matched:
-            # Found by these values, perhaps in another spelling that the database holds equal.
-            matched = {columns(model)[name] for name in node.identity.names}
-            values = {n: v for n, v in values.items() if columns(model).get(n) not in matched}
-        if node.instance is None or node.bare:
-            return values
-        return {**_own_values(node, node.instance), **values}
-
     def _branch(self, parent: Row, branch: Branch) -> None:
         branch.edge.require_writable()
         earlier = self._branches.setdefault((parent, branch.edge.kind.name), [])
-        if any(_same_branch(branch, other) for other in earlier):
+        if any(same_branch(branch, other) for other in earlier):
             return  # A row that recurs with the same children has them once.
         earlier.append(branch)
         edge, named = branch.edge, self._place_nodes(parent, branch)
@@ -265,45 +250,3 @@ def _takes_over(node: Node, row: Row, first: Node) -> bool:
 
 def _about(message: Message, edge: Edge) -> Message:
     return message.format(model=label(edge.model))
-
-
-def _own_values(node: Node, instance: Model) -> dict[str, Any]:
-    """What the caller's object holds, except where the tree says otherwise."""
-    fields = columns(type(instance))
-    if node.stored is None:
-        values = {
-            f.attname: getattr(instance, f.attname) for f in fields.values() if not f.generated
-        }
-    else:
-        values = edits(instance, node.stored)
-        values.pop(node.shape.version_field or "", None)
-    decided = [fields.get(name) for name in node.values]
-    decided += [branch.edge.kind.local_key for branch in node.branches]
-    if node.matched:
-        # A new object that turns out to be a stored row does not reset it to the defaults.
-        decided += [fields[name] for name in node.identity.names]
-        decided += [fields[name] for name in values if values[name] == fields[name].get_default()]
-    if branch := node.branch:
-        stays_put = branch.merges and node.stored is not None and node.stored.pk in branch.current
-        decided += () if stays_put else (*branch.edge.kind.remote_keys, branch.edge.order)
-    return {name: value for name, value in values.items() if fields[name] not in decided}
-
-
-def _same_branch(one: Branch, other: Branch) -> bool:
-    return (
-        one.partial == other.partial
-        and _same_nodes(one.nodes, other.nodes)
-        and _same_nodes(one.remove, other.remove)
-    )
-
-
-def _same_nodes(these: list[Node], those: list[Node]) -> bool:
-    return len(these) == len(those) and all(
-        (a.key, a.values, len(a.branches)) == (b.key, b.values, len(b.branches))
-        and a.instance is b.instance
-        and all(
-            x.edge.kind is y.edge.kind and _same_branch(x, y)
-            for x, y in zip(a.branches, b.branches, strict=True)
-        )
-        for a, b in zip(these, those, strict=True)
-    )

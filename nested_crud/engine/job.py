@@ -16,6 +16,7 @@ from nested_crud.engine.planner import Planner, Work
 from nested_crud.engine.queries import all_rows, by_key
 from nested_crud.engine.read import pin
 from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.snapshots import current_reads
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.engine.write import write
@@ -84,7 +85,8 @@ class Job:
 
     def _carry_out(self, roots: Sequence[Node], attempt: Attempt, *, delete: bool) -> Work:
         whole = attempt.planned if self.inner else None
-        work = self._prepare(roots, lock=True, delete=delete, whole=whole)
+        with current_reads(self.db):
+            work = self._prepare(roots, lock=True, delete=delete, whole=whole)
         attempt.planned = whole or work.planned
         write(work, attempt)
         if self.inner or work.planned is not work.rows:
@@ -100,7 +102,8 @@ class Job:
         written = [row for row in wanted if row.instance is not None and not self.inner]
         current: dict[Row, Model | None] = {}
         for model, group in rows.by_model(written).items():
-            found = by_key(all_rows(model, self.db), [row.pk for row in group])
+            with current_reads(self.db):
+                found = by_key(all_rows(model, self.db), [row.pk for row in group])
             current.update({row: found.get(row.pk) for row in group})
         return current
 

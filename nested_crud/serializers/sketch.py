@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
-from nested_crud.engine.errors import Message
+from nested_crud.engine.errors import ROW, Message, Problem
 from nested_crud.engine.tree import Branch, Node
 
 if TYPE_CHECKING:
@@ -39,6 +39,14 @@ class Sketch(Node):
         self.raw = raw
         #: The object to validate: `raw`, or what a form stands for.
         self.data = raw
+
+    def own_problem(self) -> Problem:
+        """Why the row cannot be read, or else why it was not found."""
+        if self.error is None:
+            return cast(Problem, self.problem)
+        message, at = self.error
+        is_object = isinstance(self.raw, Mapping) and not self.bare
+        return Problem((*self.path, *(at or ((ROW,) if is_object else ()))), message)
 
     @property
     def is_link(self) -> bool:

@@ -1,15 +1,15 @@
 """Validate a tree once, each row against its stored self."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import SkipField, empty
+from rest_framework.fields import empty
 
 from nested_crud.engine import messages
-from nested_crud.engine.errors import ROW, Message, Problem, RefusedError
+from nested_crud.engine.errors import ROW, Problem, RefusedError
 from nested_crud.engine.job import Job
 from nested_crud.engine.keys import key_names
 from nested_crud.engine.load import Loader
@@ -17,10 +17,11 @@ from nested_crud.engine.meta import label
 from nested_crud.engine.tree import Branch
 from nested_crud.serializers.early_plan import needs_plan
 from nested_crud.serializers.errors import detail_of, invalid
+from nested_crud.serializers.relation_values import RelationValue, answering
 from nested_crud.serializers.scan import Scanner
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Deferred, Slot
-from nested_crud.serializers.validated import Changes, Validated, copied, validated
+from nested_crud.serializers.validated import Validated, copied, validated
 
 
 class Validation:
@@ -56,12 +57,10 @@ class Validation:
     def needs_plan(self, roots: Sequence[Any]) -> bool:
         return self.mode.check_early and (None in roots or needs_plan(roots[0].layout, roots))
 
-    # A row
-
     def row(self, sketch: Sketch, raw: Any) -> Any:
         child = sketch.layout.serializer  # type: ignore[union-attr]
         if not child._reads_raw_items and sketch.bare:
-            return self._reference(sketch)
+            return self.reference(sketch)
         state = self.enter(child, sketch)
         try:
             child.initial_data = raw
@@ -106,7 +105,7 @@ class Validation:
         if sketch.is_link:
             _mute(serializer)
             if not sketch.stray and not sketch.matched:
-                return self._reference(sketch)
+                return self.reference(sketch)
         elif sketch.stored is None and _is_link_only(sketch.slot):
             message = messages.NO_CREATE.format(model=label(sketch.shape.model))
             raise invalid([Problem((ROW,), message)])
@@ -136,7 +135,9 @@ class Validation:
         for field in slot.id_fields:
             data.pop(field.field_name, None)
         if sent.error or not slot.lookup or slot.kind.many:
-            data[slot.input.field_name] = Deferred(partial(self._relation, slot, sent, sketch))
+            data[slot.input.field_name] = Deferred(
+                partial(RelationValue(self, slot, sent).validate, sketch)
+            )
 
     def _with_identity(self, values: Any, sketch: Sketch) -> Any:
         """Add what names the row, which read-only fields and PATCH leave out."""
@@ -148,7 +149,7 @@ class Validation:
             values[key_names(sketch.shape.model)[0]] = sketch.stored.pk
         return values
 
-    def _reference(self, sketch: Sketch) -> Any:
+    def reference(self, sketch: Sketch) -> Any:
         if sketch.error or sketch.problem:
             self._raise_fault(sketch)
         if sketch.slot and not sketch.slot.is_nested:
@@ -157,7 +158,7 @@ class Validation:
         return validated(Validated(key), sketch)
 
     def _raise_fault(self, sketch: Sketch) -> None:
-        raise invalid([_fault(sketch)], under=sketch.path)
+        raise invalid([sketch.own_problem()], under=sketch.path)
 
     def _read_again(self, old: Sketch, data: Any) -> Sketch:
         """Sketch the data that reached us, which the project's code may have reshaped."""
@@ -185,80 +186,6 @@ class Validation:
         self.loader.load_below([new])
         return new
 
-    # A relation
-
-    def _relation(self, slot: Slot, sent: Sent, parent: Sketch) -> Any:
-        if sent.error:
-            raise ValidationError([detail_of(sent.error)])
-        if not slot.kind.many:
-            return self._one(slot, sent, parent)
-        if sent.raw is None and not sent.transient:
-            slot.input.validate_empty_values(None)
-        if not sent.partial:
-            return self._items(slot, sent)
-        changes, errors = Changes(), {}
-        try:
-            with _without_minimum(slot.input):
-                changes.extend(self._items(slot, sent))
-        except ValidationError as error:
-            errors["upsert"] = error.detail
-        try:
-            sent.removed_rows = changes.removed = self._removed(slot, sent)
-        except ValidationError as error:
-            errors["remove"] = error.detail
-        if errors:
-            raise ValidationError(errors)
-        return changes
-
-    def _one(self, slot: Slot, sent: Sent, parent: Sketch) -> Any:
-        branch: Any = sent.branch
-        if branch.nodes and sent.transient:
-            return self._checked(slot, sent, self._reference(branch.nodes[0]))
-        if branch.nodes:
-            return self.row(branch.nodes[0], sent.raw)
-        if parent.stored is not None and not branch.current and not slot.kind.optional:
-            raise SkipField  # Its row is hidden, so it was shown as null.
-        if not slot.kind.optional and slot.input.allow_null:
-            message = messages.NOT_NULL.format(model=label(slot.edge.model))
-            raise ValidationError([detail_of(message)])
-        return slot.input.validate_empty_values(None)[1]
-
-    def _items(self, slot: Slot, sent: Sent) -> Any:
-        field = slot.input
-        if sent.branch is None:
-            return type(field).run_validation(field, sent.items)
-        sketches: Any = sent.branch.nodes
-        if not sent.transient:
-            with self.feeding(slot.child, sketches, sent.branch):
-                return type(field).run_validation(field, sent.items)
-        rows = self._references(sketches, sent.branch.path + (("upsert",) if sent.partial else ()))
-        if slot.is_nested:
-            # The list's own rules, such as allow_empty, hold for ids too.
-            with _answering(slot.child, lambda row=empty: row):
-                rows = type(field).run_validation(field, rows)
-        return self._checked(slot, sent, rows)
-
-    def _removed(self, slot: Slot, sent: Sent) -> list[Any]:
-        if sent.branch is None:
-            return [slot.input.child_relation.to_internal_value(raw) for raw in sent.removed]
-        return self._references(sent.branch.remove, (*sent.branch.path, "remove"))
-
-    def _references(self, sketches: Sequence[Any], under: tuple[Any, ...]) -> list[Any]:
-        if faults := [_fault(sketch) for sketch in sketches if sketch.error or sketch.problem]:
-            raise invalid(faults, under)
-        return [self._reference(sketch) for sketch in sketches]
-
-    def _checked(self, slot: Slot, sent: Sent, value: Any) -> Any:
-        """Run the validators of a listed transient key, which see the stored rows."""
-        branch: Any = sent.branch
-        rows = [node.stored for node in branch.nodes]
-        for field in slot.id_fields:
-            field.run_validators(rows if slot.kind.many else rows[0])
-            method = getattr(slot.owner.serializer, f"validate_{field.field_name}", None)
-            if method and field is not slot.input:
-                method(rows if slot.kind.many else rows[0])
-        return value
-
     @contextmanager
     def feeding(
         self, child: Any, sketches: Sequence[Sketch], branch: Branch | None = None
@@ -276,28 +203,8 @@ class Validation:
                 sketch.siblings = len(sketches)
             return self.row(sketch, raw)
 
-        with _answering(child, validate):
+        with answering(child, validate):
             yield
-
-
-@contextmanager
-def _answering(child: Any, validate: Any) -> Iterator[None]:
-    child.run_validation = validate
-    try:
-        yield
-    finally:
-        del child.run_validation
-
-
-@contextmanager
-def _without_minimum(field: Any) -> Iterator[None]:
-    """A few upserts say nothing about the length of the whole list."""
-    rules = {name: getattr(field, name, None) for name in ("allow_empty", "min_length")}
-    field.allow_empty, field.min_length = True, None
-    try:
-        yield
-    finally:
-        vars(field).update(rules)
 
 
 def _is_link_only(slot: Slot | None) -> bool:
@@ -310,11 +217,3 @@ def _mute(serializer: Any) -> None:
     serializer.validate = lambda attrs: attrs
     serializer.run_validators = lambda value: None
     serializer._is_muted = True
-
-
-def _fault(sketch: Sketch) -> Problem:
-    if sketch.error is None:
-        return sketch.problem  # type: ignore[return-value]
-    message: Message = sketch.error[0]
-    at = sketch.error[1] or (() if not isinstance(sketch.raw, Mapping) or sketch.bare else (ROW,))
-    return Problem((*sketch.path, *at), message)

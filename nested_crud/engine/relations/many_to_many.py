@@ -1,4 +1,4 @@
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from django.db import models
@@ -9,6 +9,7 @@ from nested_crud.engine.meta import Field, ModelClass, Query, columns
 from nested_crud.engine.queries import all_rows, chunks, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
 from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.snapshots import needs_locking_reads
 from nested_crud.engine.tree import Branch, Member, Node
 
 _SCRATCH = "_nested_crud_rows"
@@ -59,7 +60,9 @@ class ManyToMany(Kind):
         targets = None if among is None else {getattr(row, column): row for row in among}
         links = self._links(keys, None if targets is None else list(targets), queryset.db)
         if targets is None:
-            linked = self._linked(keys, queryset) if links else ()
+            linked: Iterable[Model] = self._linked(keys, queryset) if links else ()
+            if needs_locking_reads(queryset.db):
+                linked = select_in(queryset, column, (far for to in links.values() for far in to))
             targets = {getattr(row, column): row for row in linked}
         return [
             {

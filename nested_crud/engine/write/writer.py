@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from django.db import connections
-from django.db.models import F
-
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.meta import ModelClass, columns
 from nested_crud.engine.planner import Work
-from nested_crud.engine.queries import all_rows, by_key, having_keys, locking
+from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.rows import Row, Rows, resolved
+from nested_crud.engine.snapshots import outdate_snapshots
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.unique import Handover
 from nested_crud.engine.write.deletion import delete
@@ -26,7 +24,7 @@ def write(work: Work, attempt: Attempt) -> None:
     """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
     rows, handovers, saver = work.rows, work.handovers, Saver(attempt)
     _confirm(rows)
-    _outdate_snapshots(rows)
+    outdate_snapshots(rows)
     doomed = [row for row in rows if row.fate == "delete"]
     with announcing(rows, "remove"):
         delete(rows, [row for row in doomed if _is_link(row)], unlink=False)
@@ -104,20 +102,6 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
     for model, edits in tables.items():
         with blamed_on(list(edits)[:1]):
             update_rows(model, list(edits.values()), saver.db)
-
-
-def _outdate_snapshots(rows: Rows) -> None:
-    """Under PostgreSQL's REPEATABLE READ, whoever waits for a root's lock holds an old snapshot.
-
-    It is told so only if the root's row was updated, so that is done even with nothing to set.
-    """
-    level = getattr(connections[rows.db], "isolation_level", None)
-    if getattr(level, "name", None) != "REPEATABLE_READ":
-        return
-    for model, group in rows.by_model([row for row in rows.roots if row.touched]).items():
-        key = model._meta.pk_fields[0].attname
-        for queryset in having_keys(all_rows(model, rows.db), [row.pk for row in group]):
-            queryset.update(**{key: F(key)})
 
 
 def _confirm(rows: Rows) -> None:

@@ -37,6 +37,6 @@ def _order_faults(order: Order, writes: dict[int, list[OrderItem]]) -> Iterator[
         texts = [note.text for note in notes]
         if found != items_of(number) or texts != [str(number)] * NOTES * len(found):
             yield f"holds only a part of write {number}"
-        rows = [*items, *notes]
-        if any(row.is_deleted is (number == last) for row in rows):
+        removed = {item.is_deleted for item in items} | {note.is_deleted for note in notes}
+        if removed != {number != last}:
             yield f"mixes write {number} with write {last}"

@@ -31,7 +31,7 @@ def run(options: Namespace) -> int:
         problems.append(f"{unanswered} requests got no answer, but {kills} workers were killed")
     lines = [
         *_summary(outcomes, seconds, options),
-        f"killed     {kills} workers, each in mid-write",
+        f"killed     {kills} of the workers, in mid-write",
     ]
     lines += [f"FAULT      {problem}" for problem in problems] or [
         f"whole      all {orders} orders"

@@ -51,8 +51,6 @@ def setting(request, monkeypatch):
         from django.db.backends.postgresql.psycopg_any import IsolationLevel
 
         level = IsolationLevel[level.upper().replace(" ", "_")]
-    elif atomic and level == "repeatable read":
-        pytest.skip("MariaDB's snapshot then predates the lock. The docs name this limit.")
     monkeypatch.setitem(connection.settings_dict, "OPTIONS", {"isolation_level": level})
     monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", bool(atomic))
 

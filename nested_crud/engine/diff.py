@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Model
 
@@ -12,8 +12,7 @@ from nested_crud.engine.errors import Message
 from nested_crud.engine.meta import columns, label, target_column
 from nested_crud.engine.rows import Link, Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
-from nested_crud.engine.values import SCALARS
-from nested_crud.engine.wanted import same_branch, wanted_values
+from nested_crud.engine.wanted import is_as_stored, same_branch, wanted_values
 
 _ABSENT = object()
 
@@ -94,7 +93,6 @@ class Diff:
 
     def _assign(self, node: Node, row: Row) -> bool:
         fields, stored, changed = columns(row.model), row.stored, False
-        held = {} if stored is None else vars(stored)
         secrets = node.shape.secrets
         for name, value in wanted_values(node).items():
             field = fields.get(name)
@@ -106,9 +104,7 @@ class Diff:
             if field.is_relation and isinstance(value, Model):
                 row.related[field] = value
                 value = getattr(value, target_column(field))
-            old = held.get(field.attname, _ABSENT)
-            is_plainly_same = type(old) is type(value) and type(old) in SCALARS and old == value
-            if not is_plainly_same and not field.generated:
+            if not field.generated:
                 changed |= self.rows.set(row, field, value, node)
             if secrets and field in secrets:
                 self.rows.force(row, field, value)  # Else the reply would confirm a right guess.
@@ -125,7 +121,7 @@ class Diff:
         for node in branch.remove:
             if node.problem:
                 self.rows.problems.append(node.problem)
-            elif node.stored is not None and self.rows.find(node.stored) in named:
+            elif node.stored is not None and node.stored.pk in named:
                 self._refuse(node, messages.TWICE)
             elif node.stored is not None:
                 self._leave(Departure(edge, parent, branch.current[node.stored.pk], node))
@@ -135,14 +131,15 @@ class Diff:
         if is_emptied and not edge.kind.optional:
             self.rows.problems.append(branch.fault(_about(messages.NOT_NULL, edge)))
         elif branch.nodes or edge.options.on_remove != "keep":
-            staying = {row.stored_key for row in named}
             for key, member in branch.current.items():
-                if key not in staying:
+                if key not in named:
                     self._leave(Departure(edge, parent, member, branch))
 
-    def _place_nodes(self, parent: Row, branch: Branch) -> set[Row]:
+    def _place_nodes(self, parent: Row, branch: Branch) -> set[Any]:
+        """Returns what the branch names: the keys of stored rows, and the new rows."""
         edge, kind = branch.edge, branch.edge.kind
-        named: set[Row] = set()
+        named: set[Any] = set()
+        needs_no_row = kind.exclusive and edge.order is None
         position = branch.next_position
         for node in branch.nodes:
             if node.only_if_linked and _has_left(node, branch):
@@ -150,14 +147,19 @@ class Diff:
             if node.problem:
                 self.rows.problems.append(node.problem)
                 continue
+            key = node.key
+            if needs_no_row and key in branch.current and key not in named and is_as_stored(node):
+                named.add(key)
+                continue
             if node.stored is None and not edge.options.create:
                 self._refuse(node, messages.NO_CREATE)
             row = self._row(node)
-            if row in named:
+            key = row if row.stored is None else row.stored_key
+            if key in named:
                 if node.key is not None and not node.bare:
                     self._refuse(node, messages.TWICE, key=True)
                 continue
-            named.add(row)
+            named.add(key)
             is_member = row.stored_key in branch.current
             if is_member:
                 kind.relate(parent, row)

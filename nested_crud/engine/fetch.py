@@ -30,7 +30,7 @@ def _built(queryset: Query) -> Iterator[Model]:
     for values in queryset.values_list(*names):
         row, state = object.__new__(model), ModelState()
         state.adding, state.db, state.fields_cache = False, db, {}
-        row.__dict__ = {"_state": state, **dict(zip(names, values))}  # noqa: B905
+        row.__dict__ = dict(zip(names, values), _state=state)  # noqa: B905
         yield row
 
 

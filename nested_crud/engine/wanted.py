@@ -5,8 +5,9 @@ from typing import Any
 from django.db.models import Model
 
 from nested_crud.engine.edits import edits
-from nested_crud.engine.meta import columns, key_fields
+from nested_crud.engine.meta import columns, key_fields, target_column
 from nested_crud.engine.tree import Branch, Node
+from nested_crud.engine.values import SCALARS
 
 
 def wanted_values(node: Node) -> dict[str, Any]:
@@ -23,6 +24,23 @@ def wanted_values(node: Node) -> dict[str, Any]:
     if node.instance is None or node.bare:
         return values
     return {**_own_values(node, node.instance), **values}
+
+
+def is_as_stored(node: Node) -> bool:
+    """Whether it is plain at a glance that the node changes nothing. Most rows sent back are so."""
+    if node.branches or node.instance is not None or node.version is not None or node.shape.secrets:
+        return False
+    fields, held = columns(node.shape.model), vars(node.stored)
+    for name, value in node.values.items():
+        field = fields.get(name)
+        if field is None or field.attname not in held:
+            return False
+        if field.is_relation and isinstance(value, Model):
+            value = getattr(value, target_column(field))
+        old = held[field.attname]
+        if type(old) is not type(value) or type(old) not in SCALARS or old != value:
+            return False
+    return True
 
 
 def _own_values(node: Node, instance: Model) -> dict[str, Any]:

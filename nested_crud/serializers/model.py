@@ -104,6 +104,10 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
     def _reads_raw_items(self) -> bool:
         return self._has_own("to_internal_value", "run_validation")
 
+    @cached_property
+    def _reshapes_rows(self) -> bool:
+        return self._reads_raw_items or self._has_own("validate")
+
     def _has_own(self, *methods: str) -> bool:
         return overrides(type(self), NestedModelSerializerMixin, *methods)
 

@@ -67,8 +67,10 @@ class Validation:
             data = self.own_copy(child, raw) if child._reads_raw_items else raw
             value = type(child).run_validation(child, data)
             sketch = child._visit[1]
-            # A validate() that builds a new dict does not mean to make the row a new one.
-            return validated(self._with_identity(value, sketch), sketch)
+            if child._reshapes_rows:
+                # A validate() that builds a new dict does not mean to make the row a new one.
+                self._with_identity(value, sketch)
+            return validated(value, sketch)
         finally:
             self.leave(child, state)
 

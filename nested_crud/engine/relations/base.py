@@ -1,5 +1,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 from django.db.models import Model, Q
@@ -54,7 +55,7 @@ class Kind(ABC):
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
     ) -> list[dict[Any, Member]]:
         """Each parent's rows by key. With `among`, no other rows need to be looked at."""
-        return [{row.pk: Member(row) for row in rows} for rows in self.read(parents, queryset)]
+        return [as_members(rows) for rows in self.read(parents, queryset)]
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         """For those children that belong to some parent: the row that holds that link."""
@@ -132,6 +133,10 @@ class Kind(ABC):
     def uncache(self, parent: Model) -> None:
         prefetched = vars(parent).get("_prefetched_objects_cache", {})
         (prefetched if self.many else parent._state.fields_cache).pop(self.cache_name, None)
+
+
+def as_members(rows: list[Model]) -> dict[Any, Member]:
+    return dict(zip(map(attrgetter("pk"), rows), map(Member, rows), strict=True))
 
 
 def in_order(queryset: Query, *order: str) -> Query:

@@ -9,7 +9,7 @@ from nested_crud.engine import on_delete
 from nested_crud.engine.collation import folded_getter, folder
 from nested_crud.engine.meta import Field, ModelClass, Query, columns
 from nested_crud.engine.queries import all_rows, select_any
-from nested_crud.engine.relations.base import Kind, in_order
+from nested_crud.engine.relations.base import Kind, as_members, in_order
 from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
 
@@ -37,7 +37,7 @@ class KeyOnChild(Kind):
             return super().members(parents, queryset)
         keys = [self.parent_values(parent, queryset.db) for parent in parents]
         shares = self._share_out(keys, among, queryset.db)
-        return [{row.pk: Member(row) for row in rows} for rows in shares]
+        return [as_members(rows) for rows in shares]
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         name = self._names[-1]
@@ -83,10 +83,10 @@ class Reverse(KeyOnChild):
     def read(
         self, parents: Sequence[Model], queryset: Query, order: Field | None = None
     ) -> list[list[Model]]:
-        shares = super().read(parents, queryset, order)
+        shares, name = super().read(parents, queryset, order), self.field.cache_name
         for parent, rows in zip(parents, shares, strict=True):
             for row in rows:
-                self.field.set_cached_value(row, parent)
+                row._state.fields_cache[name] = parent
         return shares
 
     def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:

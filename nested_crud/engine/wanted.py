@@ -28,7 +28,9 @@ def wanted_values(node: Node) -> dict[str, Any]:
 
 def is_as_stored(node: Node) -> bool:
     """Whether it is plain at a glance that the node changes nothing. Most rows sent back are so."""
-    if node.branches or node.instance is not None or node.version is not None or node.shape.secrets:
+    if node.branches or node.changed or node.shape.secrets:
+        return False
+    if node.instance is not None or node.version is not None:
         return False
     fields, held = columns(node.shape.model), vars(node.stored)
     for name, value in node.values.items():

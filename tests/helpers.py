@@ -7,13 +7,13 @@ from contextlib import contextmanager
 import pytest
 from django.apps import apps
 from django.db import connection
-from nested_crud.viewsets import NestedModelViewSet
 from rest_framework.exceptions import ValidationError
 from rest_framework.renderers import JSONRenderer
 from rest_framework.serializers import ModelSerializer
 from rest_framework.test import APIRequestFactory
 
 from nested_crud.serializers import NestedModelSerializer
+from nested_crud.viewsets import NestedModelViewSet
 
 #: An integer key that no row has.
 MISSING = 987_654

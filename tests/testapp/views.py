@@ -1,6 +1,6 @@
-from nested_crud.viewsets import NestedModelViewSet
 from rest_framework.viewsets import ModelViewSet
 
+from nested_crud.viewsets import NestedModelViewSet
 from tests.testapp import models as m
 from tests.testapp import serializers as s
 

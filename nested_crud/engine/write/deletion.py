@@ -1,18 +1,17 @@
 """Delete rows whose cascade is known already."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from django.db import connections
 from django.db.models import Model, signals
 
-from nested_crud.engine.meta import Field, ModelClass, columns, foreign_keys, overrides, table_of
+from nested_crud.engine.meta import ModelClass, columns, foreign_keys, overrides, table_of
 from nested_crud.engine.queries import all_rows, having_keys
 from nested_crud.engine.referrers import ways
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.order import needs_first
-from nested_crud.engine.write.updates import Edit, update_rows
+from nested_crud.engine.write.updates import by_table, update_rows
 
 
 def delete(rows: Rows, doomed: Sequence[Row], *, unlink: bool = True) -> None:
@@ -73,11 +72,11 @@ def _delete_through_django(model: ModelClass, group: list[Row], db: str) -> None
 
 
 def _unlink_survivors(rows: Rows) -> None:
-    tables: dict[ModelClass, dict[Any, dict[Field, Any]]] = {}
-    for row in rows:
-        if row.implied and row.fate is None:
-            for name, value in row.values.items():
-                field = columns(row.model)[name]
-                tables.setdefault(field.model, {}).setdefault(row.pk, {})[field] = value
-    for model, edits in tables.items():
-        update_rows(model, [Edit(key, values) for key, values in edits.items()], rows.db)
+    cells = (
+        (row, columns(row.model)[name], value)
+        for row in rows
+        if row.implied and row.fate is None
+        for name, value in row.values.items()
+    )
+    for model, edits in by_table(cells).items():
+        update_rows(model, list(edits.values()), rows.db)

@@ -7,7 +7,7 @@ from nested_crud.engine.meta import Field, ModelClass, columns
 from nested_crud.engine.queries import all_rows, by_key
 from nested_crud.engine.rows import Row
 from nested_crud.engine.write.failures import blamed_on
-from nested_crud.engine.write.updates import Edit, update_rows
+from nested_crud.engine.write.updates import Cell, by_table, update_rows
 
 #: For each row and column: the value that shows that it was not written, and the one to write.
 Repairs = Mapping[Row, Mapping[Field, tuple[Sequence[Any], Any]]]
@@ -32,13 +32,12 @@ def repair(repairs: Repairs, db: str) -> None:
         groups.setdefault(row.model, []).append(row)
     for model, group in groups.items():
         current = by_key(all_rows(model, db), [row.pk for row in group])
-        tables: dict[ModelClass, dict[Row, Edit]] = {}
+        cells: list[Cell] = []
         for row in (row for row in group if row.pk in current):
             for field, (unwritten, wanted) in repairs[row].items():
                 held = getattr(current[row.pk], field.attname)
                 if held != wanted and held in unwritten:
-                    edit = tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {}))
-                    edit.values[field] = wanted
-        for table, edits in tables.items():
+                    cells.append((row, field, wanted))
+        for table, edits in by_table(cells).items():
             with blamed_on(list(edits)[:1]):
                 update_rows(table, list(edits.values()), db)

@@ -5,19 +5,31 @@ row. Joining a table of values does neither. It is an UPDATE, so it never brings
 """
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from django.db import connections
 
 from nested_crud.engine.meta import Field, ModelClass
 from nested_crud.engine.queries import all_rows, chunks
+from nested_crud.engine.rows import Row
 from nested_crud.engine.write.tables import can_spell, prepared, row_by_row, unnest
 
 
 class Edit(NamedTuple):
     key: Any
     values: dict[Field, Any]
+
+
+Cell = tuple[Row, Field, Any]
+
+
+def by_table(cells: Iterable[Cell]) -> dict[ModelClass, dict[Row, Edit]]:
+    """One edit for each row and table: a model with a concrete parent has several tables."""
+    tables: dict[ModelClass, dict[Row, Edit]] = {}
+    for row, field, value in cells:
+        tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {})).values[field] = value
+    return tables
 
 
 def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:

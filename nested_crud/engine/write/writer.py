@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.meta import ModelClass, columns
+from nested_crud.engine.meta import columns
 from nested_crud.engine.planner import Work
 from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.rows import Row, Rows, resolved
@@ -17,7 +17,7 @@ from nested_crud.engine.write.order import Schedule
 from nested_crud.engine.write.own_code import repair
 from nested_crud.engine.write.parking import park
 from nested_crud.engine.write.saving import Saver
-from nested_crud.engine.write.updates import Edit, update_rows
+from nested_crud.engine.write.updates import Cell, by_table, update_rows
 
 
 def write(work: Work, attempt: Attempt) -> None:
@@ -91,15 +91,13 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
     schedule = Schedule(rows, after)
     for batch in schedule:
         saver.save(batch)
-    tables: dict[ModelClass, dict[Row, Edit]] = {}
+    cells: list[Cell] = []
     for row, references in schedule.postponed.items():
         row.values.update(references)
         for name, reference in references.items():
-            field = columns(row.model)[name]
             setattr(row.instance, name, resolved(reference))
-            edit = tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {}))
-            edit.values[field] = resolved(reference)
-    for model, edits in tables.items():
+            cells.append((row, columns(row.model)[name], resolved(reference)))
+    for model, edits in by_table(cells).items():
         with blamed_on(list(edits)[:1]):
             update_rows(model, list(edits.values()), saver.db)
 

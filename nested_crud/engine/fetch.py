@@ -1,69 +1,59 @@
-"""Build loaded rows without ``Model.__init__``, where nothing can tell the difference.
+"""Read the rows that hold some values: past the ORM, where nothing can tell the difference."""
 
-A write reads its rows twice, to validate and again under the lock, and most of that time would
-go to the constructor's handling of arguments and descriptors.
-"""
-
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from django.db.models import Model, QuerySet
-from django.db.models.base import ModelState
-from django.db.models.fields.related_descriptors import ForeignKeyDeferredAttribute
+from django.db import connections
+from django.db.models import Q, QuerySet, sql
+from django.db.models.fields.related_lookups import RelatedIn
+from django.db.models.lookups import In
 from django.db.models.query import ModelIterable
-from django.db.models.query_utils import DeferredAttribute
-from django.db.models.signals import post_init, pre_init
 
-from nested_crud.engine.edits import RECEIVER
-from nested_crud.engine.meta import ModelClass, Query, cache, overrides
+from nested_crud.engine import instances
+from nested_crud.engine.meta import Field, Query, cache, columns, overrides
+from nested_crud.engine.parameters import Column, can_spell
+from nested_crud.engine.selects import select_for
 
-
-def fetch(queryset: Query) -> Iterable[Any]:
-    """The same results as iterating over the queryset."""
-    is_plain = _is_plain_query(queryset) and _is_plain_model(queryset.model)
-    return _built(queryset) if is_plain and not _is_observed(queryset.model) else queryset
+_FETCH_MODE = getattr(QuerySet(), "_fetch_mode", None)  # Django 6.1
 
 
-def _built(queryset: Query) -> Iterator[Model]:
+def fetch(queryset: Query, names: Sequence[str], wanted: Sequence[Column]) -> Iterable[Any]:
+    """The rows in which each named column holds one of its values. None finds NULL."""
     model, db = queryset.model, queryset.db
-    names = [field.attname for field in model._meta.concrete_fields]
-    for values in queryset.values_list(*names):
-        row, state = object.__new__(model), ModelState()
-        state.adding, state.db, state.fields_cache = False, db, {}
-        row.__dict__ = dict(zip(names, values), _state=state)  # noqa: B905
-        yield row
+    connection, fields = connections[db], [columns(model).get(name) for name in names]
+    if not (
+        _is_plain(queryset)
+        and instances.is_plain(model)
+        and all(field is not None and _has_plain_lookup(field) for field in fields)
+        and all(values and None not in values for values in wanted)
+        and can_spell(fields, wanted, connection)
+    ):
+        return queryset.filter(*map(_among, names, wanted))
+    select = select_for(queryset, fields, connection)
+    if select is None:
+        return ()
+    return instances.loaded(model, select.names, select.run(wanted, connection), db)
 
 
-def _is_plain_query(queryset: Any) -> bool:
+def _among(name: str, values: Column) -> Q:
+    among = Q(**{f"{name}__in": values})
+    return among | Q(**{f"{name}__isnull": True}) if None in values else among
+
+
+def _is_plain(queryset: Any) -> bool:
     query = queryset.query
-    fresh: Query = QuerySet(queryset.model)
     return (
         queryset._iterable_class is ModelIterable
+        and type(query) is sql.Query
         and not overrides(type(queryset), QuerySet, "__iter__", "_fetch_all", "values_list")
-        and not (query.annotation_select or query.extra or query.select_related)
+        and not overrides(type(queryset), QuerySet, "filter", "_filter_or_exclude")
+        and not (query.annotations or query.extra or query.select_related)
         and not (query.deferred_loading[0] or queryset._prefetch_related_lookups)
-        and getattr(queryset, "_fetch_mode", None) is getattr(fresh, "_fetch_mode", None)
-    )
-
-
-def _is_plain_model(model: Any) -> bool:
-    return (
-        not overrides(model, Model, "__new__", "__init__", "__setattr__")
-        and model.from_db.__func__ is vars(Model)["from_db"].__func__
-        and _has_plain_attributes(model)
+        and not queryset._known_related_objects
+        and getattr(queryset, "_fetch_mode", None) is _FETCH_MODE
     )
 
 
 @cache
-def _has_plain_attributes(model: ModelClass) -> bool:
-    attributes = (getattr(model, field.attname, None) for field in model._meta.concrete_fields)
-    return all(type(one) in (DeferredAttribute, ForeignKeyDeferredAttribute) for one in attributes)
-
-
-def _is_observed(model: ModelClass) -> bool:
-    """Whether a receiver other than our own hears of new instances."""
-    keys = (entry[0] for entry in post_init.receivers)
-    senders = (id(model), id(None))
-    return pre_init.has_listeners(model) or any(
-        receiver != RECEIVER and sender in senders for receiver, sender in keys
-    )
+def _has_plain_lookup(field: Field) -> bool:
+    return field.get_lookup("in") in (In, RelatedIn)

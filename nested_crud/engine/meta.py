@@ -68,12 +68,18 @@ def value_field(field: Field) -> Field:
 
 
 def overrides(cls: type, base: Any, *methods: str) -> bool:
-    return any(getattr(cls, name) is not getattr(base, name) for name in methods)
+    for name in methods:  # noqa: SIM110
+        if getattr(cls, name) is not getattr(base, name):
+            return True
+    return False
 
 
 def first(*objects: Any) -> Any:
     """The first that is not None. `or` will not do: a model with ``__len__`` can be false."""
-    return next((one for one in objects if one is not None), None)
+    for one in objects:
+        if one is not None:
+            return one
+    return None
 
 
 def label(model: ModelClass) -> str:

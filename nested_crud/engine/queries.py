@@ -2,10 +2,11 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, product
 from typing import Any, TypeVar
 
 from django.db import connections
-from django.db.models import Model, Q
+from django.db.models import Model
 
 from nested_crud.engine.fetch import fetch
 from nested_crud.engine.keys import is_sendable
@@ -15,6 +16,7 @@ T = TypeVar("T")
 
 # Under SQLite's 32,766 and PostgreSQL's 65,535, with room for a queryset's own parameters.
 _PARAMETERS = 30_000
+_ALWAYS_FIT = 20
 
 
 def parameter_limit(db: str) -> int:
@@ -29,7 +31,9 @@ def parameter_limit(db: str) -> int:
 
 def chunks(items: Sequence[T], db: str, width: int = 1) -> Iterator[Sequence[T]]:
     """Slices that fit one statement, at `width` parameters an item."""
-    if items:
+    if len(items) * width <= _ALWAYS_FIT:
+        yield from [items] if items else ()
+    else:
         size = max(parameter_limit(db) // max(width, 1), 1)
         for start in range(0, len(items), size):
             yield items[start : start + size]
@@ -47,28 +51,38 @@ def locking(queryset: Query) -> Query:
 
 def select_in(queryset: Query, name: str, values: Iterable[Any]) -> Iterator[Any]:
     wanted = [value for value in dict.fromkeys(values) if value is not None]
-    for chunk in chunks(wanted, queryset.db):
-        yield from fetch(queryset.filter(**{f"{name}__in": chunk}))
+    return chain.from_iterable(
+        fetch(queryset, [name], [_sendable(chunk)]) for chunk in chunks(wanted, queryset.db)
+    )
 
 
 def select_any(
     queryset: Query, names: Sequence[str], values: Iterable[tuple[Any, ...]]
 ) -> Iterator[Any]:
     """Rows whose columns each hold one of the wanted values: with several columns, a superset."""
-    for chunk in chunks(list(dict.fromkeys(values)), queryset.db, len(names)):
-        wanted = zip(names, zip(*chunk, strict=True), strict=True)
-        yield from fetch(queryset.filter(*(_among(name, column) for name, column in wanted)))
+    return chain.from_iterable(
+        fetch(queryset, names, [_sendable(column) for column in zip(*chunk, strict=True)])
+        for chunk in chunks(list(dict.fromkeys(values)), queryset.db, len(names))
+    )
 
 
-def _among(name: str, values: Sequence[Any]) -> Q:
-    among = Q(**{f"{name}__in": list(filter(is_sendable, dict.fromkeys(values)))})
-    return among | Q(**{f"{name}__isnull": True}) if None in values else among
+def select_crossed(
+    queryset: Query, names: Sequence[str], these: Iterable[Any], those: Iterable[Any]
+) -> Iterator[Any]:
+    """Rows whose first column holds one of `these`, and whose second holds one of `those`."""
+    sides = [[one for one in _sendable(values) if one is not None] for values in (these, those)]
+    pairs = product(*(chunks(side, queryset.db, 2) for side in sides))
+    return chain.from_iterable(fetch(queryset, names, pair) for pair in pairs)
+
+
+def _sendable(values: Iterable[Any]) -> list[Any]:
+    return list(filter(is_sendable, dict.fromkeys(values)))
 
 
 def by_key(queryset: Query, keys: Iterable[Any]) -> dict[Any, Model]:
     names = key_columns(queryset.model)
     if len(names) == 1:
-        return {row.pk: row for row in select_in(queryset, "pk", keys)}
+        return {row.pk: row for row in select_in(queryset, names[0], keys)}
     wanted = dict.fromkeys(keys)
     return {row.pk: row for row in select_any(queryset, names, wanted) if row.pk in wanted}
 

@@ -11,13 +11,13 @@ from nested_crud.engine.queries import all_rows, having_keys
 from nested_crud.engine.rows import Rows
 
 
-def needs_locking_reads(db: str) -> bool:
+def _needs_locking_reads(db: str) -> bool:
     """MySQL looks past the snapshot for a read that locks, though not for its subqueries."""
     return getattr(connections[db], "isolation_level", None) == "repeatable read"
 
 
 def current_reads(db: str) -> AbstractContextManager[Any]:
-    return connections[db].execute_wrapper(_locked) if needs_locking_reads(db) else nullcontext()
+    return connections[db].execute_wrapper(_locked) if _needs_locking_reads(db) else nullcontext()
 
 
 def _locked(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:

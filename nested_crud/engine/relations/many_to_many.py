@@ -1,15 +1,16 @@
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from django.db import models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
-from nested_crud.engine.fetch import fetch
 from nested_crud.engine.meta import Field, ModelClass, Query, columns
-from nested_crud.engine.queries import all_rows, chunks, select_in
+from nested_crud.engine.queries import all_rows, chunks, select_crossed, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
 from nested_crud.engine.rows import Row, Rows
-from nested_crud.engine.snapshots import needs_locking_reads
 from nested_crud.engine.tree import Branch, Member, Node
 
 _SCRATCH = "_nested_crud_rows"
@@ -57,45 +58,38 @@ class ManyToMany(Kind):
     ) -> list[dict[Any, Member]]:
         column = self.far.target_field.attname
         keys = [getattr(parent, self.near.target_field.attname) for parent in parents]
-        targets = None if among is None else {getattr(row, column): row for row in among}
-        links = self._links(keys, None if targets is None else list(targets), queryset.db)
-        if targets is None:
-            linked: Iterable[Model] = self._linked(keys, queryset) if links else ()
-            if needs_locking_reads(queryset.db):
-                linked = select_in(queryset, column, (far for to in links.values() for far in to))
-            targets = {getattr(row, column): row for row in linked}
+        fars = None if among is None else [getattr(row, column) for row in among]
+        links = self._links(keys, fars, queryset.db)
+        rows: Iterable[Model] | None = among
+        if rows is None:
+            rows = select_in(queryset.order_by(), column, chain.from_iterable(links.values()))
+        targets = {getattr(row, column): row for row in rows}
         return [
             {
-                targets[far].pk: Member(targets[far], list(found.values()))
-                for far, found in links.get(near, {}).items()
-                if far in targets
+                row.pk: Member(row, found)
+                for far, found in links[near].items()
+                if (row := targets.get(far)) is not None
             }
             for near in keys
         ]
 
-    def _linked(self, nears: list[Any], queryset: Query) -> Iterator[Model]:
-        for chunk in chunks(nears, queryset.db):
-            links = all_rows(self.through, queryset.db).filter(
-                **{f"{self.near.attname}__in": chunk}
-            )
-            among = {f"{self.far.target_field.attname}__in": links.values(self.far.attname)}
-            yield from fetch(queryset.filter(**among))
-
     def _links(
         self, nears: list[Any], fars: list[Any] | None, db: str
-    ) -> dict[Any, dict[Any, dict[Any, Model]]]:
-        """Junction rows by near end, far end and own key. A mirror row counts with its twin."""
-        links: dict[Any, dict[Any, dict[Any, Model]]] = {}
+    ) -> dict[Any, dict[Any, list[Model]]]:
+        """Junction rows by near end and far end. A mirror row counts with its twin."""
+        links: dict[Any, dict[Any, list[Model]]] = defaultdict(dict)
+        queryset = all_rows(self.through, db)
         for near, far in self._directions():
-            queryset = all_rows(self.through, db)
-            parts = [queryset]
-            if fars is not None:
-                parts = [queryset.filter(**{f"{far.attname}__in": c}) for c in chunks(fars, db, 2)]
-            for part in parts:
-                for chunk in chunks(nears, db, 2):
-                    for link in select_in(part, near.attname, chunk):
-                        found = links.setdefault(getattr(link, near.attname), {})
-                        found.setdefault(getattr(link, far.attname), {})[link.pk] = link
+            names = (near.attname, far.attname)
+            ends = attrgetter(*names)
+            if fars is None:
+                found: Iterable[Model] = select_in(queryset, near.attname, nears)
+            else:
+                found = select_crossed(queryset, names, nears, fars)
+            for link in found:
+                here, there = ends(link)
+                if here != there or near is self.near:
+                    links[here].setdefault(there, []).append(link)
         return links
 
     def next_positions(self, parents: Sequence[Model], order: Field, db: str) -> list[int]:

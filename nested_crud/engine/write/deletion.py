@@ -1,12 +1,21 @@
 """Delete rows whose cascade is known already."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from django.db import connections
 from django.db.models import Model, signals
 
-from nested_crud.engine.meta import ModelClass, columns, foreign_keys, overrides, table_of
-from nested_crud.engine.queries import all_rows, having_keys
+from nested_crud.engine.meta import (
+    ModelClass,
+    columns,
+    foreign_keys,
+    key_fields,
+    overrides,
+    table_of,
+)
+from nested_crud.engine.parameters import among, can_spell
+from nested_crud.engine.queries import all_rows, chunks, having_keys
 from nested_crud.engine.referrers import ways
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.write.failures import blamed_on
@@ -35,9 +44,21 @@ def delete(rows: Rows, doomed: Sequence[Row], *, unlink: bool = True) -> None:
         _unlink_survivors(rows)
     for model in order:
         with blamed_on(groups[model][:1]):
-            for queryset in having_keys(all_rows(model, rows.db), [r.pk for r in groups[model]]):
-                # delete() would read the cascade again, and then delete 100 rows a statement.
-                queryset._raw_delete(rows.db)
+            _delete_plainly(model, [row.stored_key for row in groups[model]], rows.db)
+
+
+def _delete_plainly(model: ModelClass, keys: list[Any], db: str) -> None:
+    """``delete()`` would read the cascade again, and then delete 100 rows a statement."""
+    connection, (key, *other_parts) = connections[db], key_fields(model)
+    if other_parts or not can_spell([key], [keys], connection):
+        for queryset in having_keys(all_rows(model, db), keys):
+            queryset._raw_delete(db)
+        return
+    table, column = map(connection.ops.quote_name, (model._meta.db_table, key.column))
+    with connection.cursor() as cursor:
+        for chunk in chunks(keys, db):
+            condition, parameters = among(key, chunk, connection)
+            cursor.execute(f"DELETE FROM {table} WHERE {column} {condition}", parameters)
 
 
 def _refers_to(model: ModelClass, target: ModelClass) -> bool:

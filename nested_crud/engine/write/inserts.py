@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 from django.db import connections
@@ -12,98 +13,124 @@ from django.db.models import AutoField, Model, QuerySet
 from django.db.models.constants import OnConflict
 
 from nested_crud.engine.batching import fills_itself
-from nested_crud.engine.meta import Field, ModelClass, overrides
+from nested_crud.engine.meta import Field, ModelClass, cache, overrides
+from nested_crud.engine.parameters import Column, as_array, can_spell, prepared, row_by_row, unnest
 from nested_crud.engine.queries import all_rows, chunks, parameter_limit
-from nested_crud.engine.write.tables import Column, can_spell, prepared, row_by_row, unnest
 
 
-def insert_rows(model: ModelClass, instances: Sequence[Model], db: str) -> None:
-    fields = _plain_fields(model, instances, db)
-    if fields:
-        columns = [[getattr(row, field.attname) for row in instances] for field in fields]
-        # pre_save() may store a file, so it runs only once it is certain that the ORM will not.
-        if can_spell(fields, columns, db) and not any(_may_give_expression(f) for f in fields):
-            _insert_instances(model, instances, fields, columns, db)
-            return
-    size = max(parameter_limit(db) // len(model._meta.concrete_fields), 1)
-    all_rows(model, db).bulk_create(instances, batch_size=size)
+class Inserter:
+    """Inserts instances of one model, as ``bulk_create()`` does. Made once for many calls."""
+
+    def __init__(self, model: ModelClass, db: str) -> None:
+        self.model = model
+        self.db = db
+        self._is_plain = _has_plain_columns(model) and not overrides(
+            type(model._base_manager.get_queryset()), QuerySet, "bulk_create"
+        )
+        self._statements: dict[bool, _Insert] = {}
+
+    def __call__(self, instances: Sequence[Model]) -> None:
+        if statement := self._statement(instances):
+            columns: list[Column] = [
+                list(map(attrgetter(field.attname), instances)) for field in statement.fields
+            ]
+            # pre_save() may store a file, so it runs only once it is certain that the ORM will not.
+            if can_spell(statement.fields, columns, statement.connection):
+                self._insert(statement, instances, columns)
+                return
+        size = max(parameter_limit(self.db) // len(self.model._meta.concrete_fields), 1)
+        all_rows(self.model, self.db).bulk_create(instances, batch_size=size)
+
+    def _statement(self, instances: Sequence[Model]) -> "_Insert | None":
+        """None unless all the rows bring their keys, or the database counts and returns them."""
+        cases = {row.pk is None for row in instances}
+        if not self._is_plain or len(cases) > 1:
+            return None
+        needs_key, key = cases.pop(), self.model._meta.pk
+        if needs_key not in self._statements:
+            fields = [f for f in self.model._meta.concrete_fields if not (needs_key and f is key)]
+            can_return = connections[self.db].features.can_return_rows_from_bulk_insert
+            if needs_key and not (fields and can_return and isinstance(key, AutoField)):
+                return None
+            self._statements[needs_key] = _Insert(
+                self.model, fields, self.db, returning=key if needs_key else None
+            )
+        return self._statements[needs_key]
+
+    def _insert(
+        self, statement: "_Insert", instances: Sequence[Model], columns: list[Column]
+    ) -> None:
+        for index, field in enumerate(statement.fields):
+            if fills_itself(field):
+                columns[index] = [field.pre_save(row, True) for row in instances]
+        keys = statement.run(columns)
+        if statement.returning:
+            for row, key in zip(instances, keys, strict=True):
+                setattr(row, statement.returning.attname, key)
+        for row in instances:
+            row._state.adding, row._state.db = False, self.db
 
 
 def insert_links(model: ModelClass, links: Sequence[dict[str, Any]], db: str) -> None:
     """Rows of an automatic through model. As with ``add()``, one that exists is no error."""
     fields = [field for field in model._meta.concrete_fields if not field.primary_key]
     columns = [[link[field.attname] for link in links] for field in fields]
-    if can_spell(fields, columns, db):
-        _execute(model, fields, columns, db, on_conflict=OnConflict.IGNORE)
+    if can_spell(fields, columns, connections[db]):
+        _Insert(model, fields, db, on_conflict=OnConflict.IGNORE).run(columns)
     else:
         all_rows(model, db).bulk_create([model(**link) for link in links], ignore_conflicts=True)
 
 
-def _plain_fields(model: ModelClass, instances: Sequence[Model], db: str) -> list[Field]:
-    """The columns to send, unless the database has more to give back than a counted key."""
+@cache
+def _has_plain_columns(model: ModelClass) -> bool:
+    """Whether the database has no more to give back than a counted key."""
     options = model._meta
-    fields: list[Field] = list(options.concrete_fields)
-    is_counted = isinstance(options.pk, AutoField)
-    if (
-        any(field.generated or field.has_db_default() for field in fields)
-        or options.db_returning_fields != ([options.pk] if is_counted else [])
-        or overrides(type(all_rows(model, db)), QuerySet, "bulk_create")
-    ):
-        return []
-    is_unset = {row.pk is None for row in instances}
-    if is_unset == {False}:
-        return fields
-    can_return = is_counted and connections[db].features.can_return_rows_from_bulk_insert
-    return [f for f in fields if not f.primary_key] if can_return and is_unset == {True} else []
+    counted = [options.pk] if isinstance(options.pk, AutoField) else []
+    return options.db_returning_fields == counted and not any(
+        field.generated or field.has_db_default() or _may_give_expression(field)
+        for field in options.concrete_fields
+    )
 
 
 def _may_give_expression(field: Field) -> bool:
     return fills_itself(field) and not type(field).pre_save.__module__.startswith("django.")
 
 
-def _insert_instances(
-    model: ModelClass,
-    instances: Sequence[Model],
-    fields: list[Field],
-    columns: list[Column],
-    db: str,
-) -> None:
-    for index, field in enumerate(fields):
-        if fills_itself(field):
-            columns[index] = [field.pre_save(row, True) for row in instances]
-    key = model._meta.pk
-    is_counted = isinstance(key, AutoField) and key not in fields
-    keys = _execute(model, fields, columns, db, returning=key if is_counted else None)
-    for row, value in zip(instances, keys, strict=is_counted):
-        setattr(row, key.attname, value)
-    for row in instances:
-        row._state.adding, row._state.db = False, db
+class _Insert:
+    def __init__(
+        self,
+        model: ModelClass,
+        fields: list[Field],
+        db: str,
+        *,
+        returning: Field | None = None,
+        on_conflict: OnConflict | None = None,
+    ) -> None:
+        self.fields = fields
+        self.returning = returning
+        self.connection = connections[db]
+        operations = self.connection.ops
+        quote = operations.quote_name
+        table, names = quote(model._meta.db_table), ", ".join(quote(f.column) for f in fields)
+        self._start = f"{operations.insert_statement(on_conflict)} {table} ({names})"
+        self._end = operations.on_conflict_suffix_sql(fields, on_conflict, None, None)
+        self._end += f" RETURNING {quote(returning.column)}" if returning else ""
+        self._marks = f"({', '.join(['%s'] * len(fields))})"
 
-
-def _execute(
-    model: ModelClass,
-    fields: list[Field],
-    columns: list[Column],
-    db: str,
-    *,
-    returning: Field | None = None,
-    on_conflict: OnConflict | None = None,
-) -> list[Any]:
-    operations = connections[db].ops
-    quote = operations.quote_name
-    names = ", ".join(quote(field.column) for field in fields)
-    start = f"{operations.insert_statement(on_conflict)} {quote(model._meta.db_table)} ({names})"
-    end = operations.on_conflict_suffix_sql(fields, on_conflict, None, None)
-    end += f" RETURNING {quote(returning.column)}" if returning else ""
-    columns = [prepared(field, column, db) for field, column in zip(fields, columns, strict=True)]
-    arrays, marks = unnest(fields, db), f"({', '.join(['%s'] * len(fields))})"
-    keys: list[Any] = []
-    with connections[db].cursor() as cursor:
-        for span in chunks(range(len(columns[0])), db, 1 if arrays else len(fields)):
-            part = [column[span[0] : span[-1] + 1] for column in columns]
-            source = (
-                f"SELECT * FROM {arrays}" if arrays else f"VALUES {', '.join([marks] * len(span))}"
-            )
-            cursor.execute(f"{start} {source} {end}".rstrip(), part if arrays else row_by_row(part))
-            keys += [key for (key,) in cursor.fetchall()] if returning else []
-    return keys
+    def run(self, columns: Sequence[Column]) -> list[Any]:
+        """Returns the keys, if they were asked for."""
+        connection, count = self.connection, len(columns[0])
+        columns = [prepared(*pair, connection) for pair in zip(self.fields, columns, strict=True)]
+        arrays = unnest(self.fields, connection) if count > 1 else None
+        keys: list[Any] = []
+        with connection.cursor() as cursor:
+            for span in chunks(range(count), connection.alias, 1 if arrays else len(columns)):
+                part = [column[span[0] : span[-1] + 1] for column in columns]
+                if arrays:
+                    source, parameters = f"SELECT * FROM {arrays}", list(map(as_array, part))
+                else:
+                    source = f"VALUES {', '.join([self._marks] * len(span))}"
+                    parameters = row_by_row(part)
+                cursor.execute(f"{self._start} {source} {self._end}".rstrip(), parameters)
+                keys += [key for (key,) in cursor.fetchall()] if self.returning else []
+        return keys

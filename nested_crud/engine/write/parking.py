@@ -43,7 +43,10 @@ def park(rows: Rows, handovers: Sequence[Handover]) -> list[Handover]:
             stuck.append(handover)
     for (field, as_null), holders in by_field.items():
         values = [None] * len(holders) if as_null else _spare_values(field, len(holders), rows)
-        edits = [Edit(row.pk, {field: value}) for row, value in zip(holders, values, strict=False)]
+        edits = [
+            Edit(row.pk, {field.attname: value})
+            for row, value in zip(holders, values, strict=False)
+        ]
         with _dangling_allowed(field, rows.db):
             update_rows(field.model, edits, rows.db)
         for row, value in zip(holders, values, strict=False):

@@ -7,6 +7,7 @@ from django.db.models import FileField, Model
 
 from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
 from nested_crud.engine.errors import RacedError
+from nested_crud.engine.instances import maker
 from nested_crud.engine.meta import (
     Field,
     ModelClass,
@@ -23,7 +24,7 @@ from nested_crud.engine.tree import Writer
 from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.values import is_upload, same
 from nested_crud.engine.write.failures import blamed_on
-from nested_crud.engine.write.inserts import insert_links, insert_rows
+from nested_crud.engine.write.inserts import Inserter, insert_links
 from nested_crud.engine.write.own_code import assigned_columns
 from nested_crud.engine.write.updates import Edit, update_rows
 
@@ -36,7 +37,10 @@ class Saver:
 
     def save(self, batch: list[Row]) -> None:
         """The rows are of one model, and all new or all stored."""
-        is_new = batch[0].stored is None
+        model, is_new = batch[0].model, batch[0].stored is None
+        self._has_files = bool(file_fields(model))
+        if is_new:
+            self._make, self._inserter = maker(model), Inserter(model, self.db)
         alone: list[Row] = []
         together: list[Row] = []
         decided: dict[Any, list[Row]] = {}
@@ -60,21 +64,21 @@ class Saver:
         if model._meta.auto_created:
             insert_links(model, [_final_values(row) for row in rows], self.db)
         else:
-            insert_rows(model, [self._apply(row) for row in rows], self.db)
+            self._inserter([self._apply(row) for row in rows])
 
     def _update(self, rows: list[Row]) -> None:
         model, edits = rows[0].model, []
-        fields, active = columns(model), _self_filling(model)
+        active = _self_filling(model)
         for row in rows:
-            before = {field: getattr(row.stored, field.attname) for field in active}
+            before = [(field, getattr(row.stored, field.attname)) for field in active]
             instance = self._apply(row)
-            values = {fields[name]: getattr(instance, name) for name in row.values}
-            for field, old in before.items():
+            values = {name: getattr(instance, name) for name in row.values}
+            for field, old in before:
                 new = field.pre_save(instance, False)
-                if field in values or not same(field, old, new):
-                    values[field] = new
+                if field.attname in values or not same(field, old, new):
+                    values[field.attname] = new
             if values:
-                edits.append(Edit(row.pk, values))
+                edits.append(Edit(row.stored_key, values))
         if edits and update_rows(model, edits, self.db) < len(edits):
             raise RacedError
 
@@ -140,15 +144,17 @@ class Saver:
         values = _final_values(row)
         instance = self._base(row)
         if instance is None:
-            instance, values = row.model(**values), (values if row.extras else {})
-        for name, value in (*row.extras.items(), *values.items()):
+            instance, values = self._make(values), (values if row.extras else {})
+        for name, value in row.extras.items():
+            setattr(instance, name, value)
+        for name, value in values.items():
             setattr(instance, name, value)
         for field, other in row.related.items():
             if (target := object_of(other)) is not None:
                 field.set_cached_value(instance, target)
             elif field.is_cached(instance):
                 field.delete_cached_value(instance)
-        if file_fields(row.model):
+        if self._has_files:
             self.attempt.uploads.watch(instance)
         row.instance = instance
         return instance
@@ -181,8 +187,10 @@ def object_of(other: Row | Model | None) -> Model | None:
     """The object that stands for a row, once the row is in the database."""
     if not isinstance(other, Row):
         return other
+    if other.instance is not None and not other.instance._state.adding:
+        return other.instance
     own = other.node.instance if other.node else None
-    for instance in (other.instance, own, other.stored):
+    for instance in (own, other.stored):
         if instance is not None and not instance._state.adding:
             return instance
     return None

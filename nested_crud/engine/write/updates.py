@@ -6,19 +6,21 @@ row. Joining a table of values does neither. It is an UPDATE, so it never brings
 
 import sqlite3
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from django.db import connections
 
-from nested_crud.engine.meta import Field, ModelClass
+from nested_crud.engine.meta import Field, ModelClass, columns
+from nested_crud.engine.parameters import as_array, can_spell, prepared, row_by_row, unnest
 from nested_crud.engine.queries import all_rows, chunks
 from nested_crud.engine.rows import Row
-from nested_crud.engine.write.tables import can_spell, prepared, row_by_row, unnest
 
 
 class Edit(NamedTuple):
     key: Any
-    values: dict[Field, Any]
+    #: By attname.
+    values: dict[str, Any]
 
 
 Cell = tuple[Row, Field, Any]
@@ -28,20 +30,18 @@ def by_table(cells: Iterable[Cell]) -> dict[ModelClass, dict[Row, Edit]]:
     """One edit for each row and table: a model with a concrete parent has several tables."""
     tables: dict[ModelClass, dict[Row, Edit]] = {}
     for row, field, value in cells:
-        tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {})).values[field] = value
+        edit = tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {}))
+        edit.values[field.attname] = value
     return tables
 
 
 def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     """Set each row's own columns and no others. Returns how many of the rows exist."""
     model = model._meta.concrete_model or model
-    fields = list(dict.fromkeys(field for edit in edits for field in edit.values))
-    cells = [[edit.values.get(field) for edit in edits] for field in fields]
-    if (
-        len(edits) == 1
-        or not _can_join(db)
-        or not can_spell([*model._meta.pk_fields, *fields], cells, db)
-    ):
+    names = dict.fromkeys(chain.from_iterable(edit.values for edit in edits))
+    fields = [columns(model)[name] for name in names]
+    cells = [edit.values.values() for edit in edits]
+    if not (_can_join(db) and can_spell([*model._meta.pk_fields, *fields], cells, connections[db])):
         return _update_with_orm(model, edits, db)
     statement = _Update(model, fields, edits, db)
     with connections[db].cursor() as cursor:
@@ -59,13 +59,12 @@ def _can_join(db: str) -> bool:
 def _update_with_orm(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     rows = all_rows(model, db)
     if len(edits) == 1:
-        values = {field.attname: value for field, value in edits[0].values.items()}
-        return rows.filter(pk=edits[0].key).update(**values)
+        return rows.filter(pk=edits[0].key).update(**edits[0].values)
     groups: dict[frozenset[str], list[Any]] = {}
     for edit in edits:
         carrier = model(pk=edit.key)
-        vars(carrier).update({field.attname: value for field, value in edit.values.items()})
-        groups.setdefault(frozenset(field.name for field in edit.values), []).append(carrier)
+        vars(carrier).update(edit.values)
+        groups.setdefault(frozenset(edit.values), []).append(carrier)
     return sum(rows.bulk_update(group, sorted(names)) for names, group in groups.items())
 
 
@@ -79,31 +78,42 @@ class _Update:
         self.table = self.connection.ops.quote_name(model._meta.db_table)
         self.keys: Sequence[Field] = model._meta.pk_fields
         self.fields = fields
-        self.sparse = [f for f in fields if not all(f in edit.values for edit in edits)]
+        self.is_single = len(edits) == 1
+        short = [edit.values for edit in edits if len(edit.values) < len(fields)]
+        self.sparse = [f for f in fields if not all(f.attname in values for values in short)]
         self.width = len(self.keys) + len(fields) + len(self.sparse)
-        self.arrays = unnest([*self.keys, *fields, *[None] * len(self.sparse)], db)
+        types = [*self.keys, *fields, *[None] * len(self.sparse)]
+        self.arrays = unnest(types, self.connection) if not self.is_single else None
 
     def parameters(self, edits: Sequence[Edit]) -> list[Any]:
         keys = [edit.key if len(self.keys) > 1 else (edit.key,) for edit in edits]
-        columns = [
-            [field.get_db_prep_value(key[index], self.connection) for key in keys]
-            for index, field in enumerate(self.keys)
+        table = [
+            prepared(field, part, self.connection, save=False)
+            for field, part in zip(self.keys, zip(*keys, strict=True), strict=True)
         ]
+        rows = [edit.values for edit in edits]
         for field in self.fields:
-            given = [edit.values[field] for edit in edits if field in edit.values]
-            values = prepared(field, given, self.connection.alias)
-            if field in self.sparse:
+            name = field.attname
+            values = prepared(field, [row[name] for row in rows if name in row], self.connection)
+            if len(values) < len(rows):
                 rest = iter(values)
-                values = [next(rest) if field in edit.values else None for edit in edits]
-            columns.append(values)
-        columns += [[int(field in edit.values) for edit in edits] for field in self.sparse]
-        return columns if self.arrays else row_by_row(columns)
+                values = [next(rest) if name in row else None for row in rows]
+            table.append(values)
+        if self.is_single:
+            return row_by_row([*table[len(self.keys) :], *table[: len(self.keys)]])
+        table += [[int(field.attname in row) for row in rows] for field in self.sparse]
+        return list(map(as_array, table)) if self.arrays else row_by_row(table)
 
     def sql(self, count: int) -> str:
         table, quote = self.table, self.connection.ops.quote_name
         names = [quote(field.column) for field in (*self.keys, *self.fields)]
-        slots = [f"nested_values.column{number + 1}" for number in range(self.width)]
         size = len(self.keys)
+        if self.is_single:
+            terms = [f"{name} = %s" for name in names]
+            return (
+                f"UPDATE {table} SET {', '.join(terms[size:])} WHERE {' AND '.join(terms[:size])}"
+            )
+        slots = [f"nested_values.column{number + 1}" for number in range(self.width)]
         pairs = list(zip(names, slots, strict=False))
         join = " AND ".join(f"{table}.{name} = {slot}" for name, slot in pairs[:size])
         flags = dict(zip(self.sparse, slots[len(names) :], strict=True))
@@ -115,10 +125,10 @@ class _Update:
         ]
         values = self._values(names, count)
         if self.connection.vendor == "mysql":
-            columns = ", ".join(f"{table}.{assignment}" for assignment in assignments)
-            return f"UPDATE {table} JOIN ({values}) nested_values ON {join} SET {columns}"
-        columns = ", ".join(assignments)
-        return f"UPDATE {table} SET {columns} FROM ({values}) AS nested_values WHERE {join}"
+            changes = ", ".join(f"{table}.{assignment}" for assignment in assignments)
+            return f"UPDATE {table} JOIN ({values}) nested_values ON {join} SET {changes}"
+        changes = ", ".join(assignments)
+        return f"UPDATE {table} SET {changes} FROM ({values}) AS nested_values WHERE {join}"
 
     def _values(self, names: list[str], count: int) -> str:
         if self.arrays:

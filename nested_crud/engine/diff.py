@@ -74,7 +74,8 @@ class Diff:
         if row.node is None or _takes_over(node, row, row.node):
             row.node = row.origin = node
             row.edge = node.branch.edge if node.branch else None
-        if self._assign(node, row) or node.stored is None:
+        is_link = node.stored is not None and not node.values and node.instance is None
+        if not is_link and (self._assign(node, row) or node.stored is None):
             mark_changed(node)
         self.rows.visited.append((node, row))
         if node.branches or node.writer:
@@ -139,7 +140,7 @@ class Diff:
         """Returns what the branch names: the keys of stored rows, and the new rows."""
         edge, kind = branch.edge, branch.edge.kind
         named: set[Any] = set()
-        needs_no_row = kind.exclusive and edge.order is None
+        needs_no_row = kind.local_key is None and edge.order is None
         position = branch.next_position
         for node in branch.nodes:
             if node.only_if_linked and _has_left(node, branch):

@@ -2,12 +2,20 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from nested_crud.engine.meta import Field, ModelClass, cache, columns, key_fields, value_field
+from nested_crud.engine.meta import (
+    Field,
+    ModelClass,
+    cache,
+    columns,
+    key_fields,
+    value_field,
+)
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -20,8 +28,6 @@ class MalformedKeyError(ValueError):
 
 def parse_value(field: Field, raw: Any) -> Any:
     """Convert one column's value. Stricter than the field: 7.5 and True are not 7 and 1."""
-    if type(raw) is int and isinstance(field, models.IntegerField) and -_BIGINT <= raw < _BIGINT:
-        return raw
     if field.remote_field:
         if isinstance(raw, field.related_model):
             return getattr(raw, field.target_field.attname)
@@ -44,8 +50,15 @@ def parse_value(field: Field, raw: Any) -> Any:
         raise MalformedKeyError from error
 
 
-def is_sendable(value: Any) -> bool:
-    """Whether every driver can pass the value on. No column holds one that it cannot."""
+def sendable(values: Iterable[Any]) -> list[Any]:
+    """The distinct values that every driver can pass on. No column holds one that it cannot."""
+    distinct = list(dict.fromkeys(values))
+    if set(map(type, distinct)) == {int} and min(distinct) >= -_BIGINT and max(distinct) < _BIGINT:
+        return distinct
+    return list(filter(_is_sendable, distinct))
+
+
+def _is_sendable(value: Any) -> bool:
     if type(value) is int:
         return -_BIGINT <= value < _BIGINT
     return type(value) is not str or _UNSTORABLE.search(value) is None
@@ -61,10 +74,12 @@ def _may_convert(field: Field, raw: Any) -> bool:
 
 def parse_key(model: ModelClass, raw: Any) -> Any:
     """Convert a primary key. A composite one comes as a list, or as the JSON text of one."""
-    if isinstance(raw, models.Model):
+    if type(raw) is not int and isinstance(raw, models.Model):
         if not isinstance(raw, model._meta.concrete_model or model):
             raise MalformedKeyError
         raw = raw.pk
+    if type(raw) is int and _has_integer_key(model) and -_BIGINT <= raw < _BIGINT:
+        return raw
     fields = key_fields(model)
     if len(fields) == 1:
         return parse_value(fields[0], raw)
@@ -76,6 +91,12 @@ def parse_key(model: ModelClass, raw: Any) -> Any:
     if not isinstance(raw, list | tuple) or len(raw) != len(fields):
         raise MalformedKeyError
     return tuple(parse_value(field, part) for field, part in zip(fields, raw, strict=True))
+
+
+@cache
+def _has_integer_key(model: ModelClass) -> bool:
+    first, *others = key_fields(model)
+    return not others and isinstance(value_field(first), models.IntegerField)
 
 
 @cache

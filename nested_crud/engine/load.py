@@ -1,6 +1,7 @@
 """Find the stored row behind each node, with a few queries a relation and level."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from django.db.models import Model
@@ -69,6 +70,12 @@ class Search(NamedTuple):
     values: tuple[Any, ...]
 
 
+#: A node with the stored rows that it may mean.
+Hit = tuple[Branch, Node, Sequence[Model]]
+#: By branch, the nodes that do not name one of its known members by key.
+Unsettled = dict[Branch, list[Node]]
+
+
 class Finder:
     """The stored rows of one relation."""
 
@@ -80,6 +87,7 @@ class Finder:
         self._members: dict[Any, dict[Any, Member]] = {}
         self._indexes: dict[tuple[Any, tuple[str, ...]], dict[Any, list[Model]]] = {}
         self._found: dict[Search, list[Model]] = {}
+        self._by_key: dict[Any, Model | None] = {None: None}
         self._links: dict[tuple[Any, Any], Member | None] = {}
         self._holders: dict[Any, Model | None] = {}
         self._positions: dict[Any, int] = {}
@@ -87,23 +95,21 @@ class Finder:
 
     def resolve(self, branches: list[Branch]) -> None:
         self._load_members(branches)
-        unsettled = [
-            (branch, node)
-            for branch in branches
-            for node in (*branch.nodes, *branch.remove)
-            if not self._is_member(branch, node) and not self._is_plainly_new(branch, node)
-        ]
-        self._identify_match_targets(node for _, node in unsettled)
-        searches = [(branch, node, self._search_for(node)) for branch, node in unsettled]
-        hits = self._hits(searches)
-        self._load_links(hits)
+        unsettled = {branch: self._unsettled(branch) for branch in branches}
+        self._find_by_key(unsettled)
+        rest = [(b, n) for b, nodes in unsettled.items() for n in nodes if n.stored is None]
+        self._identify_match_targets(node for _, node in rest)
+        hits = self._hits([(branch, node, self._search_for(node)) for branch, node in rest])
+        self._load_links(unsettled, hits)
         for branch, node, candidates in hits:
             self._choose(branch, node, candidates)
-        self._check_parents([(branch, node) for branch, node, _ in hits])
+        if self.kind.exclusive or self.kind.in_place:
+            self._check_holders(unsettled)
+        self._check_removals(branches)
         self._load_positions(branches)
 
     def _load_members(self, branches: list[Branch]) -> None:
-        whole = _with_parents(branches, merging=False)
+        whole = _with_parents([b for b in branches if self._needs_members(b)], merging=False)
         # A search finds only what may be newly linked, which a linked row need not be.
         limited = [] if self.kind.choices() is None else _with_parents(branches, merging=True)
         parents = {p.pk: p for _, p in (*whole, *limited) if p.pk not in self._members}
@@ -113,15 +119,36 @@ class Finder:
         for branch, parent in whole:
             branch.current = self._members[parent.pk]
 
-    def _is_member(self, branch: Branch, node: Node) -> bool:
-        member = branch.current.get(node.key)
-        if member is not None:
-            node.stored = member.instance
-        return member is not None
+    def _needs_members(self, branch: Branch) -> bool:
+        """A key names the same shared row whether or not it is linked."""
+        return not (
+            branch.only_names
+            and self.kind.many
+            and not self.kind.exclusive
+            and self.kind.choices() is None
+            and all(node.key is not None for node in branch.nodes)
+        )
 
-    def _is_plainly_new(self, branch: Branch, node: Node) -> bool:
-        is_named = node.key is not None or node.match_on or self.edge.match_on
-        return node.may_create and not is_named and not self.kind.in_place
+    def _unsettled(self, branch: Branch) -> list[Node]:
+        """Give the linked rows to the nodes that name them. Returns those that need a search."""
+        current, nodes = branch.current, []
+        needs_no_name = self.edge.match_on or self.kind.in_place
+        for node in (*branch.nodes, *branch.remove):
+            if (member := current.get(node.key)) is not None:
+                node.stored = member.instance
+            elif node.key is not None or needs_no_name or node.match_on or not node.may_create:
+                nodes.append(node)
+        return nodes
+
+    def _find_by_key(self, unsettled: Unsettled) -> None:
+        """Spare a search where a key has one spelling, and names a row whatever its parent."""
+        names, rows = key_columns(self.edge.model), self._by_key
+        nodes = list(chain.from_iterable(unsettled.values()))
+        keys = [node.key for node in nodes if node.key not in rows]
+        if keys and len(names) == 1 and self._fold(names) is tuple and self.kind.choices() is None:
+            rows.update(dict.fromkeys(keys) | by_key(self.edge.nameable(self.db), keys))
+        for node in nodes:
+            node.stored = rows.get(node.key)
 
     def _identify_match_targets(self, nodes: Iterable[Node]) -> None:
         """A row may be matched on a foreign key that is itself sent as an object."""
@@ -145,15 +172,15 @@ class Finder:
             if not names or None in values:
                 return None
         search = node.identity = Search(names, self._fold(names)(values))
+        if node.key is not None and node.key in self._by_key:
+            return None  # It has been looked for in vain.
         if any(isinstance(value, Search) for value in values):
             return None  # It refers to a new row, which no stored row can.
         return Search(names, values) if search.values != values else search
 
-    def _hits(
-        self, searches: list[tuple[Branch, Node, Search | None]]
-    ) -> list[tuple[Branch, Node, list[Model]]]:
+    def _hits(self, searches: list[tuple[Branch, Node, Search | None]]) -> list[Hit]:
         """Each node's candidates: the parent's own rows if any fit, else those elsewhere."""
-        hits: list[tuple[Branch, Node, list[Model]]] = []
+        hits: list[Hit] = []
         wide: list[tuple[list[Model], Search]] = []
         for branch, node, search in searches:
             candidates = list(self._among_members(branch, node.identity)) if search else []
@@ -206,13 +233,15 @@ class Finder:
             self._folds[names] = folder([columns(self.edge.model)[n] for n in names], self.db)
         return self._folds[names]
 
-    def _load_links(self, hits: list[tuple[Branch, Node, list[Model]]]) -> None:
+    def _load_links(self, unsettled: Unsettled, hits: list[Hit]) -> None:
         """For branches that merge: which of the named rows are linked already."""
+        found_by_key = ((b, n, [n.stored]) for b in unsettled if b.merges for n in unsettled[b])
         pairs = [
             (branch, parent, row)
-            for branch, _, candidates in hits
+            for branch, _, candidates in chain(found_by_key, hits)
             if branch.merges and (parent := branch.parent.stored) is not None
             for row in candidates
+            if row is not None
         ]
         unknown = [(p, row) for _, p, row in pairs if (p.pk, row.pk) not in self._links]
         if unknown:
@@ -227,7 +256,7 @@ class Finder:
                 branch.current = current.setdefault(branch, {})
                 current[branch][row.pk] = member
 
-    def _choose(self, branch: Branch, node: Node, candidates: list[Model]) -> None:
+    def _choose(self, branch: Branch, node: Node, candidates: Sequence[Model]) -> None:
         if len(candidates) > 1:
             candidates = [row for row in candidates if row.pk in branch.current] or candidates
         if len(candidates) > 1:
@@ -240,10 +269,11 @@ class Finder:
         elif not node.may_create:
             self._refuse(node, messages.NOT_FOUND)
 
-    def _check_parents(self, named: list[tuple[Branch, Node]]) -> None:
+    def _check_holders(self, unsettled: Unsettled) -> None:
         strangers = [
             (node, node.stored)
-            for branch, node in named
+            for branch, nodes in unsettled.items()
+            for node in nodes
             if node.stored is not None and node.stored.pk not in branch.current
         ]
         unknown = {row.pk: row for _, row in strangers if row.pk not in self._holders}
@@ -255,7 +285,9 @@ class Finder:
             node.holder = self._holders[row.pk]
             if node.holder is not None and not self.edge.options.adopt:
                 self._refuse(node, messages.NOT_FOUND)
-        for branch in dict.fromkeys(branch for branch, _ in named):
+
+    def _check_removals(self, branches: list[Branch]) -> None:
+        for branch in branches:
             for node in branch.remove:
                 if node.stored is None or node.stored.pk not in branch.current:
                     self._refuse(node, messages.NOT_FOUND)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, TypeAlias, TypeVar, cast
 
 from django.db import models
@@ -43,6 +44,12 @@ def key_fields(model: ModelClass) -> tuple[Field, ...]:
 @cache
 def key_columns(model: ModelClass) -> tuple[str, ...]:
     return tuple(field.attname for field in key_fields(model))
+
+
+@cache
+def key_getter(model: ModelClass) -> Callable[[models.Model], Any]:
+    """Reads ``pk``, several times as fast as that property."""
+    return attrgetter(*key_columns(model))
 
 
 @cache

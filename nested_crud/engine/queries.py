@@ -9,8 +9,8 @@ from django.db import connections
 from django.db.models import Model
 
 from nested_crud.engine.fetch import fetch
-from nested_crud.engine.keys import is_sendable
-from nested_crud.engine.meta import ModelClass, Query, key_columns
+from nested_crud.engine.keys import sendable
+from nested_crud.engine.meta import ModelClass, Query, key_columns, key_getter
 
 T = TypeVar("T")
 
@@ -50,10 +50,8 @@ def locking(queryset: Query) -> Query:
 
 
 def select_in(queryset: Query, name: str, values: Iterable[Any]) -> Iterator[Any]:
-    wanted = [value for value in dict.fromkeys(values) if value is not None]
-    return chain.from_iterable(
-        fetch(queryset, [name], [_sendable(chunk)]) for chunk in chunks(wanted, queryset.db)
-    )
+    wanted = chunks(_present(values), queryset.db)
+    return chain.from_iterable(fetch(queryset, [name], [chunk]) for chunk in wanted)
 
 
 def select_any(
@@ -61,7 +59,7 @@ def select_any(
 ) -> Iterator[Any]:
     """Rows whose columns each hold one of the wanted values: with several columns, a superset."""
     return chain.from_iterable(
-        fetch(queryset, names, [_sendable(column) for column in zip(*chunk, strict=True)])
+        fetch(queryset, names, [sendable(column) for column in zip(*chunk, strict=True)])
         for chunk in chunks(list(dict.fromkeys(values)), queryset.db, len(names))
     )
 
@@ -70,21 +68,25 @@ def select_crossed(
     queryset: Query, names: Sequence[str], these: Iterable[Any], those: Iterable[Any]
 ) -> Iterator[Any]:
     """Rows whose first column holds one of `these`, and whose second holds one of `those`."""
-    sides = [[one for one in _sendable(values) if one is not None] for values in (these, those)]
-    pairs = product(*(chunks(side, queryset.db, 2) for side in sides))
+    pairs = product(*(chunks(_present(side), queryset.db, 2) for side in (these, those)))
     return chain.from_iterable(fetch(queryset, names, pair) for pair in pairs)
 
 
-def _sendable(values: Iterable[Any]) -> list[Any]:
-    return list(filter(is_sendable, dict.fromkeys(values)))
+def _present(values: Iterable[Any]) -> list[Any]:
+    return sendable([value for value in values if value is not None])
 
 
 def by_key(queryset: Query, keys: Iterable[Any]) -> dict[Any, Model]:
     names = key_columns(queryset.model)
     if len(names) == 1:
-        return {row.pk: row for row in select_in(queryset, names[0], keys)}
+        return keyed(list(select_in(queryset, names[0], keys)))
     wanted = dict.fromkeys(keys)
     return {row.pk: row for row in select_any(queryset, names, wanted) if row.pk in wanted}
+
+
+def keyed(rows: Sequence[Model]) -> dict[Any, Model]:
+    """Rows of one model by primary key."""
+    return dict(zip(map(key_getter(type(rows[0])), rows), rows, strict=True)) if rows else {}
 
 
 def having_keys(queryset: Query, keys: Sequence[Any]) -> Iterator[Query]:

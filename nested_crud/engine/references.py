@@ -13,6 +13,8 @@ from nested_crud.engine.rows import Row, Rows
 
 def check_references(rows: Rows) -> None:
     for model, group in rows.by_model().items():
+        if model._meta.auto_created:
+            continue
         for field in foreign_keys(model):
             if field.db_constraint:
                 _check_targets(rows, field, [row for row in group if _is_raw(row, field)])
@@ -24,9 +26,9 @@ def check_references(rows: Rows) -> None:
 
 def _is_raw(row: Row, field: Field) -> bool:
     """Whether the caller gave the column a value, and no row."""
-    if field in row.related or row.node is None or row.fate:
+    if field.attname not in row.values or field in row.related or row.node is None or row.fate:
         return False
-    value = row.values.get(field.attname)
+    value = row.values[field.attname]
     is_given = row.node.instance is not None or field.attname in row.node.values
     return is_given and value is not None and not hasattr(value, "resolve_expression")
 

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message, Path, Problem
-from nested_crud.engine.meta import Field, ModelClass, key_columns, label, table_of, target_column
+from nested_crud.engine.meta import (
+    Field,
+    ModelClass,
+    key_columns,
+    key_getter,
+    label,
+    table_of,
+    target_column,
+)
 from nested_crud.engine.tree import Branch, Node, Shape
 from nested_crud.engine.values import same
 
@@ -49,12 +59,17 @@ class Row:
     instance: Model | None = None
 
     def __init__(
-        self, model: ModelClass, stored: Model | None, origin: Node | Branch, db: str
+        self,
+        model: ModelClass,
+        stored: Model | None,
+        origin: Node | Branch,
+        db: str,
+        key: Any = None,
     ) -> None:
         self.db = db
         self.model = model
         self.stored = stored
-        self.stored_key = None if stored is None else stored.pk
+        self.stored_key = key
         #: The place in the tree that answers for the row.
         self.origin = origin
         #: New values by attname. For a stored row only those that differ; `old` has the others.
@@ -68,6 +83,13 @@ class Row:
         if self.stored is None:
             return Ref(self, attname)
         return self.values[attname] if attname in self.values else getattr(self.stored, attname)
+
+    def refer(self, field: Field, target: Row) -> None:
+        """Set a foreign key of a new row that nothing else has a say in."""
+        self.values[field.attname] = target.get(target_column(field))
+        self.related[field] = target
+        if target.stored is None:
+            self.waits = True
 
     @property
     def pk(self) -> Any:
@@ -114,7 +136,8 @@ def resolved(value: Any) -> Any:
     return None if isinstance(given, Ref) else given
 
 
-class Link(NamedTuple):
+@dataclass(slots=True)
+class Link:
     """A row that joins or leaves a relation."""
 
     action: Literal["link", "unlink"]
@@ -139,8 +162,10 @@ class Rows:
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
-        self._stored: dict[tuple[ModelClass, Any], Row] = {}
-        self._new: dict[Any, Row] = {}
+        self._stored: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
+        self._new: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
+        #: The last grouping of all rows, with their number then.
+        self._groups: tuple[int, dict[ModelClass, list[Row]]] = (0, {})
         self._set_by: dict[tuple[Row, str], Node | Branch] = {}
 
     def __iter__(self) -> Iterator[Row]:
@@ -150,10 +175,12 @@ class Rows:
         return self.find_key(type(instance), instance.pk)
 
     def find_key(self, model: ModelClass, key: Any) -> Row | None:
-        return self._stored.get((table_of(model), key))
+        return self._stored[table_of(model)].get(key)
 
     def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
         """Whether the write gives one of these columns a new value."""
+        if not keys:
+            return False
         row = self.find(instance)
         if row is not None and any(key.attname in row.values for key in keys):
             return True
@@ -171,22 +198,24 @@ class Rows:
 
     def of(self, instance: Model, origin: Node | Branch) -> Row:
         model = type(instance)
-        key = (table_of(model), instance.pk)
-        row = self._stored.get(key)
+        key, known = key_getter(model)(instance), self._stored[table_of(model)]
+        row = known.get(key)
         if row is None:
-            row = self._stored[key] = Row(model, instance, origin, self.db)
+            row = known[key] = Row(model, instance, origin, self.db, key)
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
             row.model, row.stored = model, instance
+            self._groups = (0, {})
         return row
 
     def new(self, model: ModelClass, origin: Node | Branch, identity: Any = None) -> Row:
-        row = None if identity is None else self._new.get((table_of(model), identity))
+        known = None if identity is None else self._new[table_of(model)]
+        row = None if known is None else known.get(identity)
         if row is None:
             row = Row(model, None, origin, self.db)
             self.all.append(row)
-            if identity is not None:
-                self._new[table_of(model), identity] = row
+            if known is not None:
+                known[identity] = row
         return row
 
     def set(self, row: Row, field: Field, value: Any, by: Node | Branch) -> bool:
@@ -230,10 +259,15 @@ class Rows:
         row.related.pop(field, None)
 
     def by_model(self, rows: Sequence[Row] | None = None) -> dict[ModelClass, list[Row]]:
-        groups: dict[ModelClass, list[Row]] = {}
-        for row in self.all if rows is None else rows:
-            groups.setdefault(row.model, []).append(row)
-        return groups
+        """These rows, or else all, in lists that the caller must not change."""
+        if rows is None:
+            if self._groups[0] != len(self.all):
+                self._groups = (len(self.all), self.by_model(self.all))
+            return self._groups[1]
+        groups: dict[ModelClass, list[Row]] = defaultdict(list)
+        for row in rows:
+            groups[row.model].append(row)
+        return dict(groups)
 
     def _refuse(self, message: Message, row: Row, field: Field, by: Node | Branch) -> None:
         message = message.format(model=label(row.model), field=field.verbose_name)

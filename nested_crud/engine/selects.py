@@ -5,6 +5,7 @@ Building a query costs the ORM several times what the database needs to answer a
 """
 
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
@@ -58,13 +59,17 @@ class Select:
         return self._converted(rows, connection) if rows else ()
 
     def _converted(self, rows: Sequence[Any], connection: Any) -> Iterable[Sequence[Any]]:
-        table: list[Column] = list(zip(*rows, strict=True))
-        for index, column in enumerate(self._columns):
-            for convert in (
-                *connection.ops.get_db_converters(column),
-                *column.get_db_converters(connection),
-            ):
-                table[index] = [convert(value, column, connection) for value in table[index]]
+        steps = [
+            (index, column, convert)
+            for index, column in enumerate(self._columns)
+            for convert in connection.ops.get_db_converters(column)
+            + column.get_db_converters(connection)
+        ]
+        if not steps:
+            return rows
+        table: list[Column] = [list(map(itemgetter(i), rows)) for i in range(len(self._columns))]
+        for index, column, convert in steps:
+            table[index] = [convert(value, column, connection) for value in table[index]]
         return zip(*table, strict=True)
 
 

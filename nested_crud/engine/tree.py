@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from django.db.models import Model
 
@@ -13,6 +13,8 @@ from nested_crud.engine.meta import ModelClass
 
 if TYPE_CHECKING:
     from nested_crud.engine.edges import Edge
+
+N = TypeVar("N", bound="Node")
 
 
 class Writer(Protocol):
@@ -49,7 +51,8 @@ class Shape:
     unique_messages: Mapping[frozenset[str], Message] = field(default_factory=dict)
 
 
-class Member(NamedTuple):
+@dataclass(slots=True)
+class Member:
     """A row that is linked now, with the junction rows that link it."""
 
     instance: Model
@@ -161,6 +164,10 @@ class Branch:
         self.at = at
         #: True for the upsert/remove form; otherwise `nodes` is the whole new set.
         self.partial = partial
+        #: Whether rows that are not named stay as they are.
+        self.merges = edge.kind.many and (partial or edge.options.on_remove == "keep")
+        #: Whether the door asks only which rows the nodes name, so that `current` may stay empty.
+        self.only_names = False
         #: Whether the rows stand under "upsert" in paths.
         self.has_parts = partial
         self.nodes: list[Node] = []
@@ -171,17 +178,12 @@ class Branch:
         self.current: Mapping[Any, Member] = {}
         self.next_position = 0
 
-    def add(self, node: Node, index: int | None = None, *, remove: bool = False) -> Node:
+    def add(self, node: N, index: int | None = None, *, remove: bool = False) -> N:
         nodes = self.remove if remove else self.nodes
         node.branch = self
         node.index = len(nodes) if index is None else index
         nodes.append(node)
         return node
-
-    @property
-    def merges(self) -> bool:
-        """Whether rows that are not named stay as they are."""
-        return self.edge.kind.many and (self.partial or self.edge.options.on_remove == "keep")
 
     @property
     def path(self) -> Path:

@@ -16,6 +16,8 @@ SCALARS = frozenset({int, str, bool, float, Decimal, UUID, date, datetime, type(
 
 
 def same(field: Field, old: Any, new: Any) -> bool:
+    if type(old) is type(new) and type(old) in SCALARS:
+        return bool(old == new)
     if isinstance(field, JSONField):
         return _same_json(old, new)
     if isinstance(field, FileField):

@@ -32,6 +32,8 @@ def is_as_stored(node: Node) -> bool:
         return False
     if node.instance is not None or node.version is not None:
         return False
+    if not node.values:
+        return True
     fields, held = columns(node.shape.model), vars(node.stored)
     for name, value in node.values.items():
         field = fields.get(name)

@@ -8,7 +8,8 @@ from typing import Any
 
 from nested_crud.engine.ancestry import parent_keys
 from nested_crud.engine.constraints import rules
-from nested_crud.engine.meta import ModelClass, cache, columns, table_of
+from nested_crud.engine.meta import ModelClass, cache, columns, key_getter, table_of
+from nested_crud.engine.tree import Node
 from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Slot
@@ -16,7 +17,7 @@ from nested_crud.serializers.slots import Slot
 
 def needs_plan(layout: Layout, roots: Sequence[Sketch]) -> bool:
     """Whether any rule that only a plan can judge bears on these payloads."""
-    named = [(table_of(layout.model), root.key) for root in roots if root.key is not None]
+    named = {table_of(layout.model): [root.key for root in roots if root.key is not None]}
     strict: dict[tuple[Slot, bool], bool] = {}
     pending: list[Any] = list(roots)
     for sketch in pending:
@@ -30,10 +31,13 @@ def needs_plan(layout: Layout, roots: Sequence[Sketch]) -> bool:
                 return True
             nodes: Any = sent.branch.nodes if sent.branch else ()
             if slot.kind.exclusive or not sent.transient:
-                table = table_of(slot.edge.model)
-                named += [(table, node.stored.pk) for node in nodes if node.stored is not None]
+                named.setdefault(table_of(slot.edge.model), []).extend(_stored_keys(nodes))
             pending += [node for node in nodes if node.sent]
-    return _has_rules(layout) or len(set(named)) < len(named)
+    return _has_rules(layout) or any(len(set(keys)) < len(keys) for keys in named.values())
+
+
+def _stored_keys(nodes: Sequence[Node]) -> list[Any]:
+    return [key_getter(n.shape.model)(n.stored) for n in nodes if n.stored is not None]
 
 
 def _is_strict(slot: Slot) -> bool:
@@ -52,10 +56,9 @@ def _needs_plan(slot: Slot, sent: Sent) -> bool:
     branch = sent.branch
     if branch is None or branch.remove:
         return True
-    if slot.edge.policy != "unlink" and not branch.merges:
-        staying = {node.stored.pk for node in branch.nodes if node.stored is not None}
-        if not staying.issuperset(branch.current):
-            return True
+    may_delete = slot.edge.policy != "unlink" and not branch.merges and branch.current
+    if may_delete and not set(_stored_keys(branch.nodes)).issuperset(branch.current):
+        return True
     return slot.kind.exclusive and slot.owner.shape.clean
 
 

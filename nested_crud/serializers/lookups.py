@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import Model
+from django.db.models import IntegerField, Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.relations import (
     HyperlinkedRelatedField,
@@ -18,7 +18,7 @@ from rest_framework.relations import (
 
 from nested_crud.engine import messages
 from nested_crud.engine.collation import folder
-from nested_crud.engine.conventions import is_soft_deleted
+from nested_crud.engine.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.errors import Message
 from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key, parse_value
 from nested_crud.engine.meta import Query, columns, key_fields, label, overrides
@@ -51,6 +51,7 @@ class Lookup:
         #: Whether it can be given a primary key without passing over code of the project's own.
         self.takes_keys = self.is_stock or self._stock is PrimaryKeyRelatedField
         self._varies = overrides(type(field), RelatedField, "get_queryset")
+        self._is_same_for_all = self.is_stock and not self._varies and not slot.kind.exclusive
         self._own_queryset = field.get_queryset
         self._own_value = field.to_internal_value
         field.get_queryset = self._queryset
@@ -78,12 +79,34 @@ class Lookup:
         is_plain = type(raw) in (int, str)
         if is_plain and raw in self._answers:
             return self._answers[raw]
+        if self._expected and self._answer_numbers() and is_plain and raw in self._answers:
+            return self._answers[raw]
         raw = self._unwrapped(raw)
         row = self._by_key(raw.raw) if type(raw) is ByKey else self._own_value(raw)
-        is_same_for_all = self.is_stock and not self._varies and not self.slot.kind.exclusive
-        if is_plain and is_same_for_all and not is_soft_deleted(row):
+        if is_plain and self._is_same_for_all and not is_soft_deleted(row):
             self._answers[raw] = row
         return row
+
+    def _answer_numbers(self) -> bool:
+        """Where all values are numbers for an integer key, DRF's code has nothing to add."""
+        field, queryset = self.field, self._queryset()
+        if not (
+            self._is_same_for_all
+            and self._stock is PrimaryKeyRelatedField
+            and field.pk_field is None
+            and isinstance(queryset, QuerySet)
+            and isinstance(queryset.model._meta.pk, IntegerField)
+            and set(map(type, self._expected)) <= {int, type(None)}
+        ):
+            return False
+        keys, self._expected = [key for key in set(self._expected) if key is not None], []
+        found = self._rows.setdefault(("", "pk"), {})
+        found.update(_load(queryset, "pk", [key for key in keys if key not in found]))
+        flag = soft_delete_field(queryset.model)
+        for key in keys:
+            if found[key] and not (flag and getattr(found[key][0], flag.attname)):
+                self._answers[key] = found[key][0]
+        return True
 
     def _unwrapped(self, raw: Any) -> Any:
         """An instance, or an object that holds just an id, is a reference by key too."""

@@ -147,14 +147,15 @@ class Scanner:
             self._read_related(sketch, slot, sent)
             return
         sent.branch, branch.size = branch, len(sent.items)
+        branch.only_names = slot.edge.policy == "unlink"
         layout = None if sent.transient else slot.layout
-        for raw in sent.items:
+        read = read_bare_key if layout is None else self.read
+        for index, raw in enumerate(sent.items):
             child = Sketch(slot, layout, raw)
             child.depth = sketch.depth + 1
-            branch.add(child)
-            self.read(child)
+            read(branch.add(child, index))
         for raw in sent.removed:
-            self.read(branch.add(Sketch(slot, None, raw), remove=True))  # type: ignore[arg-type]
+            read_bare_key(branch.add(Sketch(slot, None, raw), remove=True))
 
     def _read_related(self, sketch: Sketch, slot: Slot, sent: Sent) -> None:
         if sent.transient:

@@ -32,7 +32,7 @@ class Sketch(Node):
     weight: int = 0
 
     def __init__(self, slot: Slot | None, layout: Layout | None, raw: Any) -> None:
-        self.shape = (layout or cast("Slot", slot).edge).shape
+        self.shape = (layout or slot.edge).shape  # type: ignore[union-attr]
         self.values = {}
         self.slot = slot
         self.layout = layout

@@ -1,7 +1,7 @@
 """Validate a tree once, each row against its stored self."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,15 +13,19 @@ from nested_crud.engine.errors import ROW, Problem, RefusedError
 from nested_crud.engine.job import Job
 from nested_crud.engine.keys import key_names
 from nested_crud.engine.load import Loader
-from nested_crud.engine.meta import label
+from nested_crud.engine.meta import key_getter, label
 from nested_crud.engine.tree import Branch
 from nested_crud.serializers.early_plan import needs_plan
 from nested_crud.serializers.errors import detail_of, invalid
 from nested_crud.serializers.relation_values import RelationValue, answering
 from nested_crud.serializers.scan import Scanner
+from nested_crud.serializers.shortcuts import shortcuts
 from nested_crud.serializers.sketch import Sent, Sketch
 from nested_crud.serializers.slots import Deferred, Slot
 from nested_crud.serializers.validated import Validated, copied, validated
+
+#: The number of rows from which shortcuts save more than they cost to set up.
+_LONG_LIST = 4
 
 
 class Validation:
@@ -148,7 +152,8 @@ class Validation:
         for name, value in sketch.values.items():
             values.setdefault(name, value)
         if sketch.key_at:
-            values[key_names(sketch.shape.model)[0]] = sketch.stored.pk
+            model = sketch.shape.model
+            values[key_names(model)[0]] = key_getter(model)(sketch.stored)
         return values
 
     def reference(self, sketch: Sketch) -> Any:
@@ -205,7 +210,8 @@ class Validation:
                 sketch.siblings = len(sketches)
             return self.row(sketch, raw)
 
-        with answering(child, validate):
+        is_long = len(sketches) >= _LONG_LIST
+        with answering(child, validate), shortcuts(child) if is_long else nullcontext():
             yield
 
 

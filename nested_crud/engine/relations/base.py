@@ -1,12 +1,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from operator import attrgetter
 from typing import Any
 
 from django.db.models import Model, Q
 
 from nested_crud.engine.meta import Field, ModelClass, Query
 from nested_crud.engine.on_delete import Effect
+from nested_crud.engine.queries import keyed
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
 
@@ -136,7 +136,7 @@ class Kind(ABC):
 
 
 def as_members(rows: list[Model]) -> dict[Any, Member]:
-    return dict(zip(map(attrgetter("pk"), rows), map(Member, rows), strict=True))
+    return {key: Member(row) for key, row in keyed(rows).items()}
 
 
 def in_order(queryset: Query, *order: str) -> Query:

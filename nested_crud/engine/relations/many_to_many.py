@@ -7,7 +7,7 @@ from typing import Any
 from django.db import models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
-from nested_crud.engine.meta import Field, ModelClass, Query, columns
+from nested_crud.engine.meta import Field, ModelClass, Query, columns, key_getter
 from nested_crud.engine.queries import all_rows, chunks, select_crossed, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
 from nested_crud.engine.rows import Row, Rows
@@ -32,6 +32,7 @@ class ManyToMany(Kind):
         ends = [columns(self.through)[field.m2m_field_name()]]
         ends.append(columns(self.through)[field.m2m_reverse_field_name()])
         self.near, self.far = reversed(ends) if self.reverse else ends
+        self._directions = [(self.near, self.far), (self.far, self.near)][: 1 + self.symmetrical]
         self.name = relation.get_accessor_name() if self.reverse else field.name
         self.cache_name = field.related_query_name() if self.reverse else field.name
         is_own_way_back = self.reverse or self.symmetrical
@@ -63,10 +64,10 @@ class ManyToMany(Kind):
         rows: Iterable[Model] | None = among
         if rows is None:
             rows = select_in(queryset.order_by(), column, chain.from_iterable(links.values()))
-        targets = {getattr(row, column): row for row in rows}
+        targets, key_of = {getattr(row, column): row for row in rows}, key_getter(self.target)
         return [
             {
-                row.pk: Member(row, found)
+                key_of(row): Member(row, found)
                 for far, found in links[near].items()
                 if (row := targets.get(far)) is not None
             }
@@ -79,7 +80,7 @@ class ManyToMany(Kind):
         """Junction rows by near end and far end. A mirror row counts with its twin."""
         links: dict[Any, dict[Any, list[Model]]] = defaultdict(dict)
         queryset = all_rows(self.through, db)
-        for near, far in self._directions():
+        for near, far in self._directions:
             names = (near.attname, far.attname)
             ends = attrgetter(*names)
             if fars is None:
@@ -107,13 +108,13 @@ class ManyToMany(Kind):
 
     def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
         defaults = branch.edge.options.through_defaults or {}
-        for near, far in self._directions():
-            link = self._new_link(rows, {near: parent, far: child}, node)
+        for near, far in self._directions:
+            link = self._new_link(rows, near, parent, far, child, node)
             if link.junction:
                 continue
             link.junction, link.edge = True, branch.edge
-            rows.point(link, near, parent, node)
-            rows.point(link, far, child, node)
+            link.refer(near, parent)
+            link.refer(far, child)
             for name, default in defaults.items():
                 field = columns(self.through)[name]
                 value = default() if callable(default) else default
@@ -135,7 +136,7 @@ class ManyToMany(Kind):
             return (child,)
         member = node.branch.current.get(child.stored_key) if node.branch else None
         if member is None:
-            return (self._new_link(rows, {self.near: parent, self.far: child}, node),)
+            return (self._new_link(rows, self.near, parent, self.far, child, node),)
         key = parent.get(self.near.target_field.attname)
         own = (link for link in member.links if getattr(link, self.near.attname) == key)
         links = [rows.of(link, node) for link in own]
@@ -152,12 +153,12 @@ class ManyToMany(Kind):
             "pk_set": keys,
         }
 
-    def _new_link(self, rows: Rows, ends: dict[Field, Row], node: Node) -> Row:
-        return rows.new(self.through, node, frozenset(ends.items()))
-
-    def _directions(self) -> list[tuple[Field, Field]]:
-        forth = (self.near, self.far)
-        return [forth, (self.far, self.near)] if self.symmetrical else [forth]
+    def _new_link(
+        self, rows: Rows, near: Field, parent: Row, far: Field, child: Row, node: Node
+    ) -> Row:
+        """The same row from whichever side it is asked for."""
+        one, other = (near.name, parent), (far.name, child)
+        return rows.new(self.through, node, one + other if near.name < far.name else other + one)
 
     def _is_on_link(self, order: Field) -> bool:
         return issubclass(self.through, order.model)

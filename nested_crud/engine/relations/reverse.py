@@ -8,7 +8,7 @@ from django.db.models import Max, Model
 from nested_crud.engine import on_delete
 from nested_crud.engine.collation import folded_getter, folder
 from nested_crud.engine.meta import Field, ModelClass, Query, columns
-from nested_crud.engine.queries import all_rows, select_any
+from nested_crud.engine.queries import all_rows, keyed, select_any
 from nested_crud.engine.relations.base import Kind, as_members, in_order
 from nested_crud.engine.rows import Ref, Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
@@ -55,10 +55,10 @@ class KeyOnChild(Kind):
 
     def _share_out(self, keys: list[tuple[Any, ...]], rows: Any, db: str) -> list[list[Model]]:
         fold, key_of = folder(self.remote_keys, db), folded_getter(self.remote_keys, db)
-        shares: dict[tuple[Any, ...], dict[Any, Model]] = defaultdict(dict)
-        for row in rows:
-            shares[key_of(row)][row.pk] = row
-        return [[] if None in key else list(shares.get(fold(key), {}).values()) for key in keys]
+        shares: dict[tuple[Any, ...], list[Model]] = defaultdict(list)
+        for row in keyed(list(rows)).values():
+            shares[key_of(row)].append(row)
+        return [[] if None in key else list(shares.get(fold(key), ())) for key in keys]
 
 
 class Reverse(KeyOnChild):

@@ -17,9 +17,10 @@ def announcing(rows: Rows, action: str) -> Iterator[None]:
     """Send the signals for "add" or "remove" around the statements that do it."""
     wanted = "link" if action == "add" else "unlink"
     groups: dict[tuple[Kind, Row], list[Row]] = {}
-    for link in rows.links:
-        through = link.edge.kind.through
-        if link.action == wanted and through and m2m_changed.has_listeners(through):
+    kinds = {link.edge.kind for link in rows.links}
+    heard = {kind for kind in kinds if kind.through and m2m_changed.has_listeners(kind.through)}
+    for link in rows.links if heard else ():
+        if link.action == wanted and link.edge.kind in heard:
             groups.setdefault((link.edge.kind, link.parent), []).append(link.child)
     calls = [
         _arguments(kind, parent, children, rows.db) for (kind, parent), children in groups.items()

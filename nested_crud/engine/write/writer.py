@@ -116,7 +116,7 @@ def _confirm(rows: Rows) -> None:
         node, edge = row.node, row.edge
         if row.fate and edge and edge.options.adopt and edge.kind.exclusive:
             watched[row] = [key.attname for key in edge.kind.remote_keys]
-        if node and node.branch and node.shape.version_field in row.old:
+        if row.old and node and node.branch and node.shape.version_field in row.old:
             watched.setdefault(row, []).append(node.shape.version_field)
     for model, group in rows.by_model(list(watched)).items():
         current = by_key(locking(all_rows(model, rows.db)), [row.pk for row in group])

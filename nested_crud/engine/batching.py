@@ -6,6 +6,7 @@ from django.db.models import signals
 from nested_crud.engine.meta import Field, ModelClass, cache, overrides
 from nested_crud.engine.rows import Row
 
+HEARD = "its model has a save signal receiver"
 _CLOCKS = (models.DateField.pre_save, models.DateTimeField.pre_save, models.TimeField.pre_save)
 
 
@@ -28,7 +29,7 @@ def _model_reason(model: ModelClass, *, is_new: bool, forced: bool) -> str | Non
     if forced or model._meta.auto_created:
         return None
     if signals.pre_save.has_listeners(model) or signals.post_save.has_listeners(model):
-        return "its model has a save signal receiver"
+        return HEARD
     return None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django.db import connections
-from django.db.models import Q, QuerySet, sql
+from django.db.models import Model, Q, QuerySet, sql
 from django.db.models.fields.related_lookups import RelatedIn
 from django.db.models.lookups import In
 from django.db.models.query import ModelIterable
@@ -15,6 +15,9 @@ from nested_crud.engine.parameters import Column, can_spell
 from nested_crud.engine.selects import select_for
 
 _FETCH_MODE = getattr(QuerySet(), "_fetch_mode", None)  # Django 6.1
+
+#: The value that joins a row to its parent, and the row.
+Joined = tuple[Any, Model]
 
 
 def fetch(queryset: Query, names: Sequence[str], wanted: Sequence[Column]) -> Iterable[Any]:
@@ -32,7 +35,19 @@ def fetch(queryset: Query, names: Sequence[str], wanted: Sequence[Column]) -> It
     select = select_for(queryset, fields, connection)
     if select is None:
         return ()
-    return instances.loaded(model, select.names, select.run(wanted, connection), db)
+    return instances.loaded(model, select.run(wanted, connection), db)
+
+
+def fetch_joined(queryset: Query, path: str, parents: Sequence[Model]) -> list[Joined] | None:
+    """The rows from which `path` leads to these parents. None if it takes a prefetch to do it."""
+    model, query = queryset.model, queryset.query
+    is_simple = len(query.alias_map) <= 1 and not (query.distinct or query.is_sliced)
+    if not (is_simple and _is_plain(queryset) and instances.is_plain(model)):
+        return None
+    names = [field.attname for field in model._meta.concrete_fields]
+    found = queryset.filter(**{f"{path}__in": parents}).values_list(path, *names)
+    keys, *table = list(zip(*found, strict=True)) or [(), *[()] * len(names)]
+    return list(zip(keys, instances.loaded(model, table, queryset.db), strict=True))
 
 
 def _among(name: str, values: Column) -> Q:

@@ -3,7 +3,9 @@
 Most of the constructor's time goes to its handling of arguments, descriptors and signals.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 from django.db.models import Model
@@ -26,16 +28,19 @@ def is_plain(model: Any) -> bool:
     )
 
 
-def loaded(
-    model: ModelClass, names: Sequence[str], rows: Iterable[Sequence[Any]], db: str
-) -> list[Model]:
-    """Stored rows of a plain model, from the values of all its columns."""
-    instances = []
-    for values in rows:
-        row, state = object.__new__(model), ModelState()
-        state.adding, state.db, state.fields_cache = False, db, {}
-        row.__dict__ = dict(zip(names, values), _state=state)  # noqa: B905
-        instances.append(row)
+def loaded(model: ModelClass, table: Sequence[Sequence[Any]], db: str) -> list[Model]:
+    """Stored rows of a plain model, from a list of values for each of its concrete fields."""
+    instances = [object.__new__(model) for _ in table[0]]
+    for row in instances:
+        row._state = state = ModelState()
+        state.adding, state.db = False, db
+    for field, values in zip(model._meta.concrete_fields, table, strict=True):
+        name = field.attname
+        if field.is_relation:  # Its descriptor would look for a cached object to drop.
+            for row, value in zip(instances, values, strict=True):
+                row.__dict__[name] = value
+        else:
+            deque(map(setattr, instances, repeat(name), values), maxlen=0)
     return instances
 
 

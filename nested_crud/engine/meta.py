@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from operator import attrgetter
+from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 from django.db import models
@@ -79,6 +80,12 @@ def overrides(cls: type, base: Any, *methods: str) -> bool:
         if getattr(cls, name) is not getattr(base, name):
             return True
     return False
+
+
+def is_from(module: ModuleType, method: Any) -> bool:
+    """False for a method that a project has replaced, even on the library's own class."""
+    code = getattr(method, "__code__", None)
+    return code is not None and code.co_filename == module.__file__
 
 
 def first(*objects: Any) -> Any:

@@ -4,7 +4,7 @@ Building a query costs the ORM several times what the database needs to answer a
 ``__in`` treats each value as if it might be an expression.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -38,15 +38,16 @@ class Select:
 
     def __init__(self, queryset: Query, fields: Sequence[Field], connection: Connection) -> None:
         self.fields = fields
-        self.names = [field.attname for field in queryset.model._meta.concrete_fields]
+        names = [field.attname for field in queryset.model._meta.concrete_fields]
         gaps = [_Gap(F(field.attname), number) for number, field in enumerate(fields)]
-        query = queryset.filter(*gaps).values_list(*self.names).query
+        query = queryset.filter(*gaps).values_list(*names).query
         compiler = query.get_compiler(connection=connection)
         sql, self._parameters = compiler.as_sql()
         self._parts = sql.split(_GAP)
         self._columns = [column for column, *_ in compiler.select]
 
-    def run(self, wanted: Sequence[Column], connection: Any) -> Iterable[Sequence[Any]]:
+    def run(self, wanted: Sequence[Column], connection: Any) -> list[Column]:
+        """The values that were found, a list for each column."""
         gaps = [among(*pair, connection) for pair in zip(self.fields, wanted, strict=True)]
         parts = [*self._parts]
         parts[1::2] = [gaps[int(number)][0] for number in parts[1::2]]
@@ -56,21 +57,16 @@ class Select:
         with connection.cursor() as cursor:
             cursor.execute("".join(parts), parameters)
             rows = cursor.fetchall()
-        return self._converted(rows, connection) if rows else ()
-
-    def _converted(self, rows: Sequence[Any], connection: Any) -> Iterable[Sequence[Any]]:
-        steps = [
-            (index, column, convert)
+        return [
+            _converted(list(map(itemgetter(index), rows)), column, connection)
             for index, column in enumerate(self._columns)
-            for convert in connection.ops.get_db_converters(column)
-            + column.get_db_converters(connection)
         ]
-        if not steps:
-            return rows
-        table: list[Column] = [list(map(itemgetter(i), rows)) for i in range(len(self._columns))]
-        for index, column, convert in steps:
-            table[index] = [convert(value, column, connection) for value in table[index]]
-        return zip(*table, strict=True)
+
+
+def _converted(values: Column, column: Any, connection: Any) -> Column:
+    for convert in connection.ops.get_db_converters(column) + column.get_db_converters(connection):
+        values = [convert(value, column, connection) for value in values]
+    return values
 
 
 def select_for(queryset: Query, fields: Sequence[Field], connection: Connection) -> Select | None:

@@ -33,8 +33,8 @@ def ids_of(value: Any) -> Any:
     if isinstance(value, Manager):
         value = list(value.all())
     if isinstance(value, list):
-        return [ids_of(row) for row in value]
-    if isinstance(value, Mapping):
+        return list(map(ids_of, value))
+    if not isinstance(value, Model) and isinstance(value, Mapping):
         return value.get("id", value.get("pk"))
     key = value.pk if isinstance(value, Model) else value
     if isinstance(key, tuple):

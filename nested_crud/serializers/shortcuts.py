@@ -12,6 +12,8 @@ from django.core import validators as limits
 from rest_framework import fields
 from rest_framework.validators import ProhibitSurrogateCharactersValidator
 
+from nested_crud.engine.meta import is_from
+
 _STEPS = ("run_validation", "validate_empty_values", "to_internal_value", "run_validators")
 _LOW = {int: limits.MinValueValidator, str: limits.MinLengthValidator}
 _HIGH = {int: limits.MaxValueValidator, str: limits.MaxLengthValidator}
@@ -36,8 +38,8 @@ def shortcuts(serializer: Any) -> Iterator[None]:
 
 
 def _shortcut(field: Any) -> Callable[..., Any] | None:
-    kind = {fields.IntegerField: int, fields.CharField: str}.get(type(field))
-    if kind is None or not all(_is_stock(getattr(field, step)) for step in _STEPS):
+    kind: Any = {fields.IntegerField: int, fields.CharField: str}.get(type(field))
+    if kind is None or not all(is_from(fields, getattr(field, step)) for step in _STEPS):
         return None
     known, stock = list(field.validators), field.run_validation
     lows = [one for one in known if type(one) is _LOW[kind]]
@@ -63,9 +65,3 @@ def _shortcut(field: Any) -> Callable[..., Any] | None:
         return data if is_plain else stock(data)
 
     return run_validation
-
-
-def _is_stock(method: Any) -> bool:
-    """False for one that the project has put on the field, or on DRF's class."""
-    code = getattr(method, "__code__", None)
-    return code is not None and code.co_filename == fields.__file__

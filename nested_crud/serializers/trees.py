@@ -67,7 +67,7 @@ class TreeBuilder:
         node.tag = sketch
         for source in filter(kinds(layout.model).__contains__, data):
             value = data[source]
-            if source in layout.columns_only and (value is None or isinstance(value, Model)):
+            if source in layout.columns_only and (value is None or _has_key(value)):
                 continue
             del node.values[source]
             if has_code and source not in layout.inputs:
@@ -151,6 +151,11 @@ class TreeBuilder:
             message = messages.MALFORMED_KEY.format(model=label(branch.edge.model))
             raise RefusedError([branch.fault(message)]) from None
         return node
+
+
+def _has_key(value: Any) -> bool:
+    """An unsaved row without one is no value for a column yet, and is created first."""
+    return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
 
 def _identify(node: Node, layout: Layout, sketch: Sketch | None) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 from django.db import models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
+from nested_crud.engine.fetch import fetch_joined
 from nested_crud.engine.meta import Field, ModelClass, Query, columns, key_getter
-from nested_crud.engine.queries import all_rows, chunks, select_crossed, select_in
+from nested_crud.engine.queries import all_rows, chunks, keyed, select_crossed, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
 from nested_crud.engine.rows import Row, Rows
 from nested_crud.engine.tree import Branch, Member, Node
@@ -32,6 +33,8 @@ class ManyToMany(Kind):
         ends = [columns(self.through)[field.m2m_field_name()]]
         ends.append(columns(self.through)[field.m2m_reverse_field_name()])
         self.near, self.far = reversed(ends) if self.reverse else ends
+        #: The attribute in which a prefetch leaves the parent's key on a row.
+        self._mark = f"_prefetch_related_val_{self.near.attname}"
         self._directions = [(self.near, self.far), (self.far, self.near)][: 1 + self.symmetrical]
         self.name = relation.get_accessor_name() if self.reverse else field.name
         self.cache_name = field.related_query_name() if self.reverse else field.name
@@ -47,9 +50,28 @@ class ManyToMany(Kind):
             queryset = in_order(queryset, f"{self.far.related_query_name()}__{order.name}")
         else:
             queryset = in_order(queryset, order.name)
-        for chunk in chunks(parents, queryset.db):
-            prefetch_related_objects(chunk, Prefetch(self.name, queryset.all(), to_attr=_SCRATCH))
-        shares = [list({row.pk: row for row in vars(p)[_SCRATCH]}.values()) for p in parents]
+        return [
+            list(keyed(rows).values())
+            for chunk in chunks(parents, queryset.db)
+            for rows in self._joined(chunk, queryset) or self._prefetched(chunk, queryset)
+        ]
+
+    def _joined(self, parents: Sequence[Model], queryset: Query) -> list[list[Model]] | None:
+        """What a prefetch would give, unless the field's own manager may have more to say."""
+        is_stock = type(self.field) is models.ManyToManyField
+        path = self.field.name if self.reverse else self.field.related_query_name()
+        if not is_stock or (found := fetch_joined(queryset, path, parents)) is None:
+            return None
+        shares: dict[Any, list[Model]] = defaultdict(list)
+        for key, row in found:
+            setattr(row, self._mark, key)
+            shares[key].append(row)
+        column = self.near.target_field
+        return [shares[column.to_python(getattr(parent, column.attname))] for parent in parents]
+
+    def _prefetched(self, parents: Sequence[Model], queryset: Query) -> list[list[Model]]:
+        prefetch_related_objects(parents, Prefetch(self.name, queryset.all(), to_attr=_SCRATCH))
+        shares = [vars(parent)[_SCRATCH] for parent in parents]
         for parent in parents:
             vars(parent).pop(_SCRATCH, None)
         return shares
@@ -101,7 +123,7 @@ class ManyToMany(Kind):
         return [0 if last.get(key) is None else last[key] + 1 for key in keys]
 
     def was_read_as_linked(self, row: Model) -> bool:
-        return f"_prefetch_related_val_{self.near.attname}" in vars(row)
+        return self._mark in vars(row)
 
     def choices(self) -> Q | None:
         return None if self.reverse else limit_of(self.field)

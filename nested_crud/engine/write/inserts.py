@@ -5,15 +5,16 @@
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 from django.db import connections
-from django.db.models import AutoField, Model, QuerySet
+from django.db.models import AutoField, Model, QuerySet, base, signals
 from django.db.models.constants import OnConflict
 
 from nested_crud.engine.batching import fills_itself
-from nested_crud.engine.meta import Field, ModelClass, cache, overrides
+from nested_crud.engine.meta import Field, ModelClass, cache, is_from, overrides
 from nested_crud.engine.parameters import Column, as_array, can_spell, prepared, row_by_row, unnest
 from nested_crud.engine.queries import all_rows, chunks, parameter_limit
 
@@ -40,6 +41,23 @@ class Inserter:
                 return
         size = max(parameter_limit(self.db) // len(self.model._meta.concrete_fields), 1)
         all_rows(self.model, self.db).bulk_create(instances, batch_size=size)
+
+    @cached_property
+    def can_announce(self) -> bool:
+        """Whether ``save()`` would do no more for a new row than `announced` does."""
+        steps = ("save", "save_base", "_save_table", "_do_insert")
+        return (
+            self._is_plain
+            and connections[self.db].features.can_return_rows_from_bulk_insert
+            and all(is_from(base, getattr(self.model, step)) for step in steps)
+        )
+
+    def announced(self, instance: Model) -> None:
+        """Insert one row between its save signals, without compiling the statement each time."""
+        about = {"instance": instance, "raw": False, "using": self.db, "update_fields": None}
+        signals.pre_save.send(sender=type(instance), **about)
+        self([instance])
+        signals.post_save.send(sender=type(instance), created=True, **about)
 
     def _statement(self, instances: Sequence[Model]) -> "_Insert | None":
         """None unless all the rows bring their keys, or the database counts and returns them."""

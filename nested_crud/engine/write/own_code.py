@@ -1,6 +1,6 @@
 """See that what the engine assigned is stored, though a project's own code saved the row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from nested_crud.engine.meta import Field, ModelClass, columns
@@ -10,7 +10,7 @@ from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.updates import Cell, by_table, update_rows
 
 #: For each row and column: the value that shows that it was not written, and the one to write.
-Repairs = Mapping[Row, Mapping[Field, tuple[Sequence[Any], Any]]]
+Repairs = dict[Row, dict[Field, tuple[Sequence[Any], Any]]]
 
 
 def assigned_columns(row: Row) -> list[Field]:

@@ -1,11 +1,12 @@
 """Insert and update one batch of rows: together where possible, else one at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 from django.db.models import FileField, Model
 
-from nested_crud.engine.batching import fills_itself, has_own_create, why_row_by_row
+from nested_crud.engine.batching import HEARD, fills_itself, has_own_create, why_row_by_row
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.instances import maker
 from nested_crud.engine.meta import (
@@ -25,49 +26,62 @@ from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.values import is_upload, same
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.inserts import Inserter, insert_links
-from nested_crud.engine.write.own_code import assigned_columns
+from nested_crud.engine.write.own_code import Repairs, assigned_columns
 from nested_crud.engine.write.updates import Edit, update_rows
 
 
 class Saver:
-    def __init__(self, attempt: Attempt) -> None:
+    """Saves rows of one model. It notes in `repairs` what a door's writer was told to store."""
+
+    def __init__(self, model: ModelClass, attempt: Attempt, repairs: Repairs) -> None:
+        self.model = model
         self.attempt = attempt
         self.db = attempt.db
-        self.repairs: dict[Row, dict[Field, tuple[Sequence[Any], Any]]] = {}
+        self.repairs = repairs
+
+    @cached_property
+    def _make(self) -> Callable[[dict[str, Any]], Model]:
+        return maker(self.model)
+
+    @cached_property
+    def _inserter(self) -> Inserter:
+        return Inserter(self.model, self.db)
 
     def save(self, batch: list[Row]) -> None:
-        """The rows are of one model, and all new or all stored."""
-        model, is_new = batch[0].model, batch[0].stored is None
-        self._has_files = bool(file_fields(model))
-        if is_new:
-            self._make, self._inserter = maker(model), Inserter(model, self.db)
-        alone: list[Row] = []
+        """The rows are all new or all stored."""
+        is_new = batch[0].stored is None
+        alone: dict[Row, str] = {}
         together: list[Row] = []
-        decided: dict[Any, list[Row]] = {}
+        reasons: dict[Any, str | None] = {}
         for row in batch:
             case = (row.edge, row.junction, row.node and row.node.writer)
-            if case not in decided:
-                decided[case] = alone if why_row_by_row(row) else together
-            decided[case].append(row)
+            if case not in reasons:
+                reasons[case] = why_row_by_row(row)
+            if reason := reasons[case]:
+                alone[row] = reason
+            else:
+                together.append(row)
         for group in [[row] for row in together] if self.attempt.careful else [together]:
             if group:
                 with blamed_on(group):
                     (self._insert if is_new else self._update)(group)
         if alone and not is_new:
-            self._refresh(alone)
-        for row in alone:
+            self._refresh(list(alone))
+        for row, reason in alone.items():
             with blamed_on([row]):
-                self._save_alone(row)
+                if is_new and reason == HEARD and self._inserter.can_announce:
+                    self._inserter.announced(self._apply(row))
+                else:
+                    self._save_alone(row)
 
     def _insert(self, rows: list[Row]) -> None:
-        model = rows[0].model
-        if model._meta.auto_created:
-            insert_links(model, [_final_values(row) for row in rows], self.db)
+        if self.model._meta.auto_created:
+            insert_links(self.model, [_final_values(row) for row in rows], self.db)
         else:
             self._inserter([self._apply(row) for row in rows])
 
     def _update(self, rows: list[Row]) -> None:
-        model, edits = rows[0].model, []
+        model, edits = self.model, []
         active = _self_filling(model)
         for row in rows:
             before = [(field, getattr(row.stored, field.attname)) for field in active]
@@ -84,7 +98,7 @@ class Saver:
 
     def _refresh(self, rows: list[Row]) -> None:
         """``save()`` writes every column, so the others must be current and stay so."""
-        queryset = locking(all_rows(rows[0].model, self.db))
+        queryset = locking(all_rows(self.model, self.db))
         current = by_key(queryset, [row.pk for row in rows])
         for row in rows:
             if row.pk not in current or row.stored is None:
@@ -154,7 +168,7 @@ class Saver:
                 field.set_cached_value(instance, target)
             elif field.is_cached(instance):
                 field.delete_cached_value(instance)
-        if self._has_files:
+        if file_fields(self.model):
             self.attempt.uploads.watch(instance)
         row.instance = instance
         return instance

@@ -1,6 +1,7 @@
 """The phases of a write."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.meta import columns
@@ -14,7 +15,7 @@ from nested_crud.engine.write.deletion import delete
 from nested_crud.engine.write.failures import blamed_on
 from nested_crud.engine.write.link_signals import announcing
 from nested_crud.engine.write.order import Schedule
-from nested_crud.engine.write.own_code import repair
+from nested_crud.engine.write.own_code import Repairs, repair
 from nested_crud.engine.write.parking import park
 from nested_crud.engine.write.saving import Saver
 from nested_crud.engine.write.updates import Cell, by_table, update_rows
@@ -22,7 +23,9 @@ from nested_crud.engine.write.updates import Cell, by_table, update_rows
 
 def write(work: Work, attempt: Attempt) -> None:
     """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
-    rows, handovers, saver = work.rows, work.handovers, Saver(attempt)
+    rows, handovers = work.rows, work.handovers
+    repairs: Repairs = {}
+    save = partial(_save, attempt, repairs)
     _confirm(rows)
     outdate_snapshots(rows)
     doomed = [row for row in rows if row.fate == "delete"]
@@ -37,7 +40,7 @@ def write(work: Work, attempt: Attempt) -> None:
         if one.holder.fate != "delete" or (rows.delete_last and not _is_link(one.holder))
     ]
     first = _free_to_go_first(pending)
-    _save(saver, list(first), {})
+    save(list(first), {})
     pending = [one for one in pending if one.holder not in first]
     after: dict[Row, list[Row]] = {}
     with blamed_on([one.holder for one in pending[:1]]):
@@ -46,18 +49,18 @@ def write(work: Work, attempt: Attempt) -> None:
     with blamed_on([one.holder for one in work.below[:1]]):
         park(work.planned, work.below)
     written = [row for row in rows if row.is_written and row not in first]
-    _save(saver, [row for row in written if not row.junction], after)
+    save([row for row in written if not row.junction], after)
     with announcing(rows, "add"):
-        _save(saver, [row for row in written if row.junction], after)
+        save([row for row in written if row.junction], after)
     if rows.delete_last:
         delete(rows, doomed)
     if work.planned is not rows:
-        _repair(saver, [one.holder for one in (*pending, *work.below)])
+        repair(repairs, rows.db)
+        _unpark([one.holder for one in (*pending, *work.below)], rows.db)
 
 
-def _repair(saver: Saver, parked: list[Row]) -> None:
+def _unpark(parked: list[Row], db: str) -> None:
     """A parked value that a door's writer has left in place goes back to what it was."""
-    repair(saver.repairs, saver.db)
     repair(
         {
             row: {
@@ -67,7 +70,7 @@ def _repair(saver: Saver, parked: list[Row]) -> None:
             }
             for row in parked
         },
-        saver.db,
+        db,
     )
 
 
@@ -87,10 +90,14 @@ def _free_to_go_first(handovers: Sequence[Handover]) -> dict[Row, None]:
     return {one.holder: None for one in handovers if one.holder not in held}
 
 
-def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> None:
+def _save(
+    attempt: Attempt, repairs: Repairs, rows: list[Row], after: Mapping[Row, Sequence[Row]]
+) -> None:
+    if not rows:
+        return
     schedule = Schedule(rows, after)
     for batch in schedule:
-        saver.save(batch)
+        Saver(batch[0].model, attempt, repairs).save(batch)
     cells: list[Cell] = []
     for row, references in schedule.postponed.items():
         row.values.update(references)
@@ -99,7 +106,7 @@ def _save(saver: Saver, rows: list[Row], after: Mapping[Row, Sequence[Row]]) -> 
             cells.append((row, columns(row.model)[name], resolved(reference)))
     for model, edits in by_table(cells).items():
         with blamed_on(list(edits)[:1]):
-            update_rows(model, list(edits.values()), saver.db)
+            update_rows(model, list(edits.values()), attempt.db)
 
 
 def _confirm(rows: Rows) -> None:

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.django_db
 
 SAMPLES = {
     "label": ["NULL", "a'\"\\%s{,}", ""],
-    "remark": ["ünï 🍞", "two\nlines", "007"],
+    "remark": ["ünï 🍞", "two\nlines", "None"],
     "count": [2**63 - 1, -1, 0],
     "degrees": [0.1, 1e300, 2],
     "cost": ["12345678901.0001", "-0.5", "3"],
@@ -49,6 +49,16 @@ def history(bulk):
 
 def test_batched_and_single_writes_store_the_same():
     assert history(bulk=True) == history(bulk=False)
+
+
+def test_text_that_looks_like_an_array_is_stored_as_sent():
+    texts = ["\\", '"', 'a","b', "{}", "null", "None", "'", "%", "%%s", "007", None]
+    serializer = nested(m.Bake, "name", readings=many(m.Reading, "remark"))
+    bake = save(serializer, {"name": "B", "readings": [{"remark": text} for text in texts]})
+    assert column(bake.readings, "remark") == texts
+    edits = zip(column(bake.readings, "pk"), reversed(texts), strict=True)
+    save(serializer, {"readings": [{"id": key, "remark": text} for key, text in edits]}, bake)
+    assert column(bake.readings, "remark") == texts[::-1]
 
 
 def test_wide_rows_are_one_insert():

@@ -95,3 +95,25 @@ def test_what_only_a_plan_finds_shows_in_is_valid(note, options, items, code):
     bound = bind(serializer, {"notes": items(note.pk)}, note.recipe)
     assert not bound.is_valid()
     assert list(codes(bound.errors).values()) == [code]
+
+
+def test_the_constructor_of_a_class_listed_after_model_runs():
+    seen = []
+
+    class Watching(plain(m.Tin, "name")):
+        def validate(self, attrs):
+            seen.append(self.instance.is_greased)
+            return attrs
+
+    tin = m.Bake.objects.create(name="B").tins.create(name="Round")
+    data = {"tins": [{"id": tin.pk, "name": "Square"}]}
+    save(nested(m.Bake, tins=Watching(many=True)), data, tin.bake)
+    assert seen == [True]
+
+
+@pytest.mark.parametrize("fields", [(), ("cookbook",)], ids=["unlisted", "listed"])
+def test_an_unsaved_row_passed_to_save_is_created(fields):
+    bound = bind(nested(m.Recipe, "title", *fields), {"title": "Soup"})
+    assert bound.is_valid()
+    bound.save(cookbook=m.Cookbook(title="Winter"))
+    assert column(m.Recipe, "cookbook__title") == ["Winter"]

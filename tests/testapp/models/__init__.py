@@ -1,6 +1,6 @@
 """The world of a few restaurants, one topic a module."""
 
-from .baking import Bake, Loaf, Reading, Tray
+from .baking import Bake, Loaf, Reading, Secret, Tin, Tray
 from .chefs import Address, Chef, Locker, Profile
 from .festivals import Cheese, Country, Festival, Region, Stall, Tent, Ticket
 from .music import Album, Artist, Genre, Playlist, Track
@@ -97,6 +97,7 @@ __all__ = [
     "Region",
     "Restaurant",
     "Room",
+    "Secret",
     "Shelf",
     "Special",
     "Stall",
@@ -108,6 +109,7 @@ __all__ = [
     "Tent",
     "TerraceTable",
     "Ticket",
+    "Tin",
     "Tip",
     "Track",
     "Tray",

@@ -50,3 +50,29 @@ class Reading(Row):
     probe = models.UUIDField(null=True)
     host = models.GenericIPAddressField(null=True)
     extra = models.JSONField(null=True)
+
+
+class MirrorField(models.CharField):
+    """Text that is stored back to front."""
+
+    def get_prep_value(self, value):
+        return None if value is None else value[::-1]
+
+    def from_db_value(self, value, expression, connection):
+        return None if value is None else value[::-1]
+
+
+class Secret(Row):
+    bake = models.ForeignKey(Bake, models.CASCADE, related_name="secrets")
+    word = MirrorField(max_length=20, unique=True)
+
+
+class Greased:
+    def __init__(self):
+        self.is_greased = True
+
+
+class Tin(Named, Greased):
+    """Django's constructor calls that of the class after it."""
+
+    bake = models.ForeignKey(Bake, models.CASCADE, related_name="tins")

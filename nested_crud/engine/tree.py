@@ -64,6 +64,8 @@ class Node:
 
     # Defaults stand on the class, so that a large tree pays only for what it uses.
 
+    #: By field name or attname. Any other name is set as a plain attribute.
+    values: Mapping[str, Any] = {}
     #: The primary key, if the row was named by one.
     key: Any = None
     #: Where the key stands in the row's object. Empty if the row was named by a bare id.
@@ -103,10 +105,10 @@ class Node:
     # Set by the diff: whether this row, or anything under it, changes.
     changed: bool = False
 
-    def __init__(self, shape: Shape, values: dict[str, Any] | None = None) -> None:
+    def __init__(self, shape: Shape, values: Mapping[str, Any] | None = None) -> None:
         self.shape = shape
-        #: By field name or attname. Any other name is set as a plain attribute.
-        self.values = {} if values is None else values
+        if values is not None:
+            self.values = values
 
     @classmethod
     def of_stored(cls, shape: Shape, instance: Model) -> Node:

@@ -1,5 +1,6 @@
 """What a loaded node asks to have written, from its values and from the caller's object."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from django.db.models import Model
@@ -10,7 +11,7 @@ from nested_crud.engine.tree import Branch, Node
 from nested_crud.engine.values import SCALARS
 
 
-def wanted_values(node: Node) -> dict[str, Any]:
+def wanted_values(node: Node) -> Mapping[str, Any]:
     values, model = node.values, node.shape.model
     if node.stored is None:
         if node.key is not None:

@@ -123,12 +123,12 @@ class Identity:
             raw = sketch.data.get(name, empty)
             with suppress(ValidationError, DjangoValidationError, SkipField, MalformedKeyError):
                 if field.read_only and raw is not empty:
-                    sketch.values[column.name] = parse_value(column, raw)
+                    sketch.note(column.name, parse_value(column, raw))
                     sketch.may_create, sketch.key_at = False, (name or "",)
                 elif (raw := field.get_value(sketch.data)) is empty:
-                    sketch.values[column.name] = _default(field)
+                    sketch.note(column.name, _default(field))
                 elif raw is not None:
-                    sketch.values[column.name] = field.to_internal_value(raw)
+                    sketch.note(column.name, field.to_internal_value(raw))
 
 
 def read_bare_key(sketch: Sketch) -> None:
@@ -142,7 +142,7 @@ def read_bare_key(sketch: Sketch) -> None:
 
 def _read_column(sketch: Sketch, column: Any, raw: Any, at: tuple[str, ...]) -> None:
     try:
-        sketch.values[column.name] = parse_value(column, raw)
+        sketch.note(column.name, parse_value(column, raw))
     except MalformedKeyError:
         _malformed(sketch, at)
     sketch.match_on, sketch.key_at = (column.attname,), at

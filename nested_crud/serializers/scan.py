@@ -69,7 +69,7 @@ class Scanner:
         if sketch.error and len(match_on) == 1 and slot.child._reads_raw_items:
             column = columns(sketch.shape.model)[match_on[0]]
             try:
-                sketch.values[column.name] = parse_value(column, sketch.raw)
+                sketch.note(column.name, parse_value(column, sketch.raw))
             except MalformedKeyError:
                 return
 

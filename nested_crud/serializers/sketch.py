@@ -33,12 +33,14 @@ class Sketch(Node):
 
     def __init__(self, slot: Slot | None, layout: Layout | None, raw: Any) -> None:
         self.shape = (layout or slot.edge).shape  # type: ignore[union-attr]
-        self.values = {}
         self.slot = slot
         self.layout = layout
         self.raw = raw
         #: The object to validate: `raw`, or what a form stands for.
         self.data = raw
+
+    def note(self, name: str, value: Any) -> None:
+        self.values = {**self.values, name: value}
 
     def own_problem(self) -> Problem:
         """Why the row cannot be read, or else why it was not found."""

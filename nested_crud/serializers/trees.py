@@ -45,11 +45,12 @@ class TreeBuilder:
         *,
         has_code: bool = False,
     ) -> Node:
-        node = self._object(layout, data, sketch, has_code=has_code)
+        values = dict(data)
+        node = self._object(layout, values, sketch, has_code=has_code)
         if instance is not None:
             node.instance, node.key = instance, instance.pk
             node.may_create = instance._state.adding
-            node.values.pop("pk", None)
+            values.pop("pk", None)
         return node
 
     def listed_root(self, layout: Layout, data: Any, instance: Model | None) -> Node:
@@ -61,24 +62,25 @@ class TreeBuilder:
         return node
 
     def _object(
-        self, layout: Layout, data: Mapping[str, Any], sketch: Sketch | None, *, has_code: bool
+        self, layout: Layout, values: dict[str, Any], sketch: Sketch | None, *, has_code: bool
     ) -> Node:
-        node = Node(layout.shape, dict(data))
+        """The node takes `values` as its own, less the relations that become its branches."""
+        node = Node(layout.shape, values)
         node.tag = sketch
-        for source in filter(kinds(layout.model).__contains__, data):
-            value = data[source]
+        for source in list(filter(kinds(layout.model).__contains__, values)):
+            value = values[source]
             if source in layout.columns_only and (value is None or _has_key(value)):
                 continue
-            del node.values[source]
+            del values[source]
             if has_code and source not in layout.inputs:
-                node.values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
+                values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
             else:
                 self._grow(node, layout, source, value, sketch)
         for slot, sent in sketch.sent.items() if sketch and sketch.sent else ():
             if slot.is_column:
                 node.names = {**node.names, slot.source: sent.key}
         if name := layout.shape.version_field:
-            node.version = node.values.pop(name, sketch.version if sketch else None)
+            node.version = values.pop(name, sketch.version if sketch else None)
         return node
 
     def _grow(
@@ -128,9 +130,10 @@ class TreeBuilder:
                     branch.add(self._reference(branch, rest.stored), remove=remove)
                     continue
                 has_code = for_new if sketch is None or sketch.stored is None else for_stored
-                node = self._object(layout, item, sketch, has_code=has_code)
+                values = dict(item)
+                node = self._object(layout, values, sketch, has_code=has_code)
                 branch.add(node, sketch.index if sketch and not remove else None, remove=remove)
-                _identify(node, layout, sketch)
+                _identify(node, values, layout, sketch)
                 if for_new or for_stored:
                     node.writer = SerializerWriter(layout, node, item, self.attempt)
             elif self.final:
@@ -158,8 +161,9 @@ def _has_key(value: Any) -> bool:
     return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
 
-def _identify(node: Node, layout: Layout, sketch: Sketch | None) -> None:
-    model, values = layout.model, node.values
+def _identify(node: Node, values: dict[str, Any], layout: Layout, sketch: Sketch | None) -> None:
+    """Move the key from the node's `values` to where the engine looks for it."""
+    model = layout.model
     for name in filter(values.__contains__, key_names(model)):
         column = columns(model).get(name)
         raw = values[name] if column is not None and column.is_relation else values.pop(name)

@@ -1,4 +1,4 @@
-"""The options that both commands take."""
+"""The options that all the commands take."""
 
 import argparse
 from pathlib import Path

@@ -8,6 +8,7 @@ import pstats
 import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import product
 from time import perf_counter
 from typing import Any
 
@@ -24,9 +25,9 @@ from benchmarks.rows import Expectation
 from benchmarks.workloads import MEDIUM, WORKLOADS, Workload
 
 #: In each round a contender runs again until its turn has lasted this long, in seconds.
-TURN = 0.1
-#: A contender whose first run takes longer than this, in seconds, sits out every second round.
-SLOW = 0.25
+TURN = 0.3
+#: A rival whose first run takes longer than this, in seconds, sits out every second round.
+SLOW = 1.5
 _TRANSACTION_CONTROL = ("BEGIN", "SAVEPOINT", "RELEASE")
 
 
@@ -41,7 +42,7 @@ class Trial:
         # Libraries bring their own transaction or none. Without one, each row would commit.
         self.atomic = nullcontext if contender is OURS else transaction.atomic
         if size >= MEDIUM and not workload.single:
-            _tidy()
+            tidy()
 
     def write(self) -> None:
         self.serializer = self.serializer_class(
@@ -58,9 +59,13 @@ class Trial:
 def run(database: str, selection: Selection) -> Run:
     found = Run(database, databases.version())
     chosen = [CONTENDERS[name] for name in selection.contenders]
-    for workload, size in _cases(selection):
-        if contenders := [c for c in chosen if c.enters(workload, size)]:
-            results = compare(contenders, workload, size, selection.rounds)
+    for workload in map(WORKLOADS.__getitem__, selection.workloads):
+        entries = {
+            size: contenders
+            for size in selection.sizes or workload.sizes
+            if (contenders := [c for c in chosen if c.enters(workload, size)])
+        }
+        for size, results in compare(workload, entries, selection.rounds).items():
             found.cases[workload.name, size] = results
             times = ", ".join(f"{name} {milliseconds(r.write)}" for name, r in results.items())
             say(f"{database} {workload.name} {size:,}: {times} ms")
@@ -68,19 +73,24 @@ def run(database: str, selection: Selection) -> Run:
 
 
 def compare(
-    contenders: list[Contender], workload: Workload, size: int, rounds: int
-) -> dict[str, Result]:
+    workload: Workload, entries: dict[int, list[Contender]], rounds: int
+) -> dict[int, dict[str, Result]]:
+    """Each round takes every size, so that a slow spell of the machine falls on all of them."""
+    cases: dict[int, dict[str, Result]] = {}
     with _receiver(workload) as heard:
-        results = {c.name: _checked(c, workload, size, heard) for c in contenders}
-        for number in range(rounds):
+        for number, (size, contenders) in product(range(rounds), entries.items()):
+            _prepare(workload, size)
+            if number == 0:
+                cases[size] = {c.name: _checked(c, workload, size, heard) for c in contenders}
             first = number % len(contenders)
             for contender in contenders[first:] + contenders[:first]:
-                result = results[contender.name]
-                if number % 2 == 0 or result.write_times[0] < SLOW:
+                result = cases[size][contender.name]
+                if number % 2 == 0 or contender is OURS or result.write_times[0] < SLOW:
                     _take_turn(contender, workload, size, result)
-    if OURS in contenders and size >= MEDIUM and not (workload.single or workload.receiver):
-        results[OURS.name].peak_bytes = _peak(Trial(OURS, workload, size).write)
-    return results
+    for size, results in cases.items():
+        if OURS.name in results and size >= MEDIUM and not (workload.single or workload.receiver):
+            results[OURS.name].peak_bytes = _peak(Trial(OURS, workload, size).write)
+    return cases
 
 
 def profile(database: str, selection: Selection, order: str, lines: int) -> str:
@@ -99,9 +109,13 @@ def profile(database: str, selection: Selection, order: str, lines: int) -> str:
 def _cases(selection: Selection) -> Iterator[tuple[Workload, int]]:
     for workload in map(WORKLOADS.__getitem__, selection.workloads):
         for size in selection.sizes or workload.sizes:
-            workload.arrange(size)
-            _tidy()
+            _prepare(workload, size)
             yield workload, size
+
+
+def _prepare(workload: Workload, size: int) -> None:
+    workload.arrange(size)
+    tidy()
 
 
 def _checked(contender: Contender, workload: Workload, size: int, heard: set[Any]) -> Result:
@@ -159,7 +173,7 @@ def _peak(step: Callable[[], None]) -> int:
         tracemalloc.stop()
 
 
-def _tidy() -> None:
+def tidy() -> None:
     """So that no contender pays for the dead rows or the garbage of the one before."""
     if connection.vendor == "postgresql":
         names = connection.introspection.table_names()

@@ -51,3 +51,13 @@ class Import:
     seconds: float
     bytes_before: int
     peak_bytes: int
+
+
+@dataclass(frozen=True)
+class Updates:
+    """The ways to update many rows, on one database."""
+
+    version: str
+    #: The other packages that took part.
+    packages: list[str]
+    seconds: dict[str, float]

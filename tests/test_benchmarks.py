@@ -64,6 +64,16 @@ def test_streaming_reports_both_imports(page):
     assert prose(page, "streaming") == before
 
 
+def test_each_way_to_update_leaves_the_same_rows(page):
+    before = prose(page, "updates")
+
+    done = bench(f"benchmarks.updates --database {DATABASE} --size 3 --write-docs {page}")
+
+    assert "executemany()" in done.stdout
+    assert done.stdout.strip() in page.read_text()
+    assert prose(page, "updates") == before
+
+
 def test_profile_runs_without_a_postgres_server(tmp_path):
     no_server = f"postgres:///test?host={tmp_path}"
 

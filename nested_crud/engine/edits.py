@@ -10,7 +10,7 @@ from django.db.models import Model
 from django.db.models.signals import post_init
 
 from nested_crud.engine.conventions import managed_fields
-from nested_crud.engine.meta import ModelClass, key_columns
+from nested_crud.engine.meta import Field, ModelClass, key_columns, target_column
 from nested_crud.engine.values import same
 
 _SLOT = "nested_crud_loaded"
@@ -46,6 +46,14 @@ def _print(value: Any) -> Any:
     return (hash(repr(value)),) if type(value) in (dict, list) else value
 
 
+def column_value(instance: Model, field: Field) -> Any:
+    """As in ``save()``, a row that was assigned before it was saved lends its key now."""
+    value = getattr(instance, field.attname)
+    if value is None and field.is_relation:
+        return getattr(field.get_cached_value(instance, None), target_column(field), None)
+    return value
+
+
 def edits(instance: Model, stored: Model) -> dict[str, Any]:
     """The columns in which the instance differs from its stored row through the caller's doing."""
     loaded = {} if instance._state.adding else vars(instance._state).get(_SLOT, {})
@@ -58,12 +66,14 @@ def edits(instance: Model, stored: Model) -> dict[str, Any]:
         value = vars(instance).get(name, _ABSENT)
         if value is _ABSENT or field.primary_key or name in keys or field.generated:
             continue
+        if value is None:
+            value = column_value(instance, field)
         if field in history or (value is None and getattr(field, "auto_now_add", False)):
             continue
         if getattr(field, "auto_now", False) or same(field, getattr(stored, name), value):
             continue
         if name not in loaded or not same(field, loaded[name], _print(value)):
-            found[name] = getattr(instance, name)
+            found[name] = column_value(instance, field)
     return found
 
 

@@ -12,7 +12,7 @@ from django.core.exceptions import EmptyResultSet
 from django.db.backends.base.base import BaseDatabaseWrapper as Connection
 from django.db.models import F, Lookup, QuerySet
 
-from nested_crud.engine.meta import Field, Query, columns, overrides
+from nested_crud.engine.meta import Field, ModelClass, Query, cache, columns, overrides
 from nested_crud.engine.parameters import Column, among
 
 _GAP = "\x00"
@@ -91,6 +91,8 @@ def _signature(queryset: Query, fields: Sequence[Field]) -> Any:
         return None
     if query.extra_tables or query.extra_order_by or overrides(type(queryset), QuerySet, "_clone"):
         return None
+    if not _has_fixed_columns(model):
+        return None
     order = query.order_by or (model._meta.ordering if query.default_ordering else ())
     if not all(type(term) is str and _is_column(model, term.lstrip("-")) for term in order):
         return None
@@ -105,6 +107,14 @@ def _signature(queryset: Query, fields: Sequence[Field]) -> Any:
     )
 
 
-def _is_column(model: Any, name: str) -> bool:
+@cache
+def _has_fixed_columns(model: ModelClass) -> bool:
+    """A field of the project's own may select something else from request to request."""
+    fields = model._meta.concrete_fields
+    hooks = (hook for field in fields for hook in (field.get_col, field.select_format))
+    return all(hook.__module__.startswith("django.db.") for hook in hooks)
+
+
+def _is_column(model: ModelClass, name: str) -> bool:
     field = columns(model).get(name)
     return name == "pk" or (field is not None and name == field.attname)

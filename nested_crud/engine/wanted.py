@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db.models import Model
 
-from nested_crud.engine.edits import edits
+from nested_crud.engine.edits import column_value, edits
 from nested_crud.engine.meta import columns, key_fields, target_column
 from nested_crud.engine.tree import Branch, Node
 from nested_crud.engine.values import SCALARS
@@ -33,6 +33,9 @@ def is_as_stored(node: Node) -> bool:
         return False
     if node.instance is not None or node.version is not None:
         return False
+    # Should the payload edit the row elsewhere, this node still has a say in how it is saved.
+    if node.shape.version_field or (node.writer and node.writer.applies(is_new=False)):
+        return False
     if not node.values:
         return True
     fields, held = columns(node.shape.model), vars(node.stored)
@@ -52,9 +55,7 @@ def _own_values(node: Node, instance: Model) -> dict[str, Any]:
     """What the caller's object holds, except where the tree says otherwise."""
     fields = columns(type(instance))
     if node.stored is None:
-        values = {
-            f.attname: getattr(instance, f.attname) for f in fields.values() if not f.generated
-        }
+        values = {f.attname: column_value(instance, f) for f in fields.values() if not f.generated}
     else:
         values = edits(instance, node.stored)
         values.pop(node.shape.version_field or "", None)

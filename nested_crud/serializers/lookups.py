@@ -60,6 +60,7 @@ class Lookup:
     def begin(self, db: str) -> None:
         self.db = db
         self._expected: list[Any] = []
+        self._expects_more = False
         self._asked: dict[str, list[Any]] | None = None
         self._rows: dict[tuple[Any, str], dict[Any, list[Model]]] = {}
         self._answers: dict[Any, Model] = {}
@@ -72,14 +73,16 @@ class Lookup:
 
     def expect(self, values: list[Any]) -> None:
         self._expected += values
+        self._expects_more = True
 
     def _value(self, raw: Any) -> Any:
         if self.db is None:
             return self._own_value(raw)
+        if self._expects_more:
+            self._expects_more = False
+            self._answer_numbers()
         is_plain = type(raw) in (int, str)
         if is_plain and raw in self._answers:
-            return self._answers[raw]
-        if self._expected and self._answer_numbers() and is_plain and raw in self._answers:
             return self._answers[raw]
         raw = self._unwrapped(raw)
         row = self._by_key(raw.raw) if type(raw) is ByKey else self._own_value(raw)
@@ -87,18 +90,16 @@ class Lookup:
             self._answers[raw] = row
         return row
 
-    def _answer_numbers(self) -> bool:
+    def _answer_numbers(self) -> None:
         """Where all values are numbers for an integer key, DRF's code has nothing to add."""
-        field, queryset = self.field, self._queryset()
-        if not (
-            self._is_same_for_all
-            and self._stock is PrimaryKeyRelatedField
-            and field.pk_field is None
-            and isinstance(queryset, QuerySet)
-            and isinstance(queryset.model._meta.pk, IntegerField)
-            and set(map(type, self._expected)) <= {int, type(None)}
-        ):
-            return False
+        is_by_key = self._stock is PrimaryKeyRelatedField and self.field.pk_field is None
+        are_numbers = set(map(type, self._expected)) <= {int, type(None)}
+        if not (self._is_same_for_all and is_by_key and are_numbers):
+            return
+        queryset = self._queryset()
+        is_whole = isinstance(queryset, QuerySet) and not queryset.query.is_sliced
+        if not (is_whole and isinstance(queryset.model._meta.pk, IntegerField)):
+            return
         keys, self._expected = [key for key in set(self._expected) if key is not None], []
         found = self._rows.setdefault(("", "pk"), {})
         found.update(_load(queryset, "pk", [key for key in keys if key not in found]))
@@ -106,7 +107,6 @@ class Lookup:
         for key in keys:
             if found[key] and not (flag and getattr(found[key][0], flag.attname)):
                 self._answers[key] = found[key][0]
-        return True
 
     def _unwrapped(self, raw: Any) -> Any:
         """An instance, or an object that holds just an id, is a reference by key too."""

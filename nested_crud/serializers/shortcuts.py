@@ -47,8 +47,6 @@ def _shortcut(field: Any) -> Callable[..., Any] | None:
     rules = [one for one in known if kind is str and type(one) in _CHARACTER_RULES]
     if len(lows) + len(highs) + len(rules) < len(known):
         return None
-    if any(callable(one.limit_value) for one in (*lows, *highs)):
-        return None
 
     def run_validation(data: Any = fields.empty) -> Any:
         # The project's code may give a field other validators from row to row.
@@ -59,9 +57,9 @@ def _shortcut(field: Any) -> Callable[..., Any] | None:
         else:
             size, is_plain = len(data), data and data.isprintable() and data == data.strip()
         for low in lows:
-            is_plain = is_plain and size >= low.limit_value
+            is_plain = is_plain and type(low.limit_value) is int and size >= low.limit_value
         for high in highs:
-            is_plain = is_plain and size <= high.limit_value
+            is_plain = is_plain and type(high.limit_value) is int and size <= high.limit_value
         return data if is_plain else stock(data)
 
     return run_validation

@@ -117,3 +117,31 @@ def test_an_unsaved_row_passed_to_save_is_created(fields):
     assert bound.is_valid()
     bound.save(cookbook=m.Cookbook(title="Winter"))
     assert column(m.Recipe, "cookbook__title") == ["Winter"]
+
+
+def test_an_unsaved_row_from_a_setter_is_refused_as_in_save(monkeypatch):
+    def shelve(recipe, title):
+        recipe.cookbook = m.Cookbook(title=title)
+
+    monkeypatch.setattr(m.Recipe, "shelf", property(fset=shelve), raising=False)
+    bound = bind(nested(m.Recipe, "title"), {"title": "Soup"})
+    assert bound.is_valid()
+    with pytest.raises(ValueError, match="unsaved related object 'cookbook'"):
+        bound.save(shelf="Winter")
+    assert not m.Recipe.objects.exists()
+
+
+def test_an_unchanged_mention_of_a_row_that_is_edited_elsewhere_counts():
+    soup = m.Recipe.objects.create(title="Soup")
+    amount = soup.amounts.create(ingredient=m.Ingredient.objects.create(name="Dill"))
+    counted = many(m.Amount, "grams", meta={"version_field": "grams"})
+    shared = many(m.Ingredient, amounts=many(m.Amount, "recipe"))
+    other = m.Recipe.objects.create(title="Stew")
+    data = {
+        "amounts": [{"id": amount.pk}],
+        "ingredients": [
+            {"id": amount.ingredient_id, "amounts": [{"id": amount.pk, "recipe": other.pk}]}
+        ],
+    }
+    save(nested(m.Recipe, amounts=counted, ingredients=shared), data, soup)
+    assert column(m.Amount, "recipe", "grams") == [(other.pk, 2)]

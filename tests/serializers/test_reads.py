@@ -2,6 +2,8 @@
 
 import pytest
 from django.db.models import F
+from django.utils import translation
+from rest_framework.relations import PrimaryKeyRelatedField
 
 from nested_crud import Relation
 from tests import factories as f
@@ -68,3 +70,34 @@ def test_an_id_list_is_validated_with_one_read_of_its_rows(recipe):
     assert len(run) == 2  # The root, and the tags.
     bound.save()
     assert set(recipe.tags.all()) == set(tags[2:])
+
+
+def test_a_field_may_select_otherwise_in_each_request():
+    bake = m.Bake.objects.create(name="B")
+    bake.batches.create(id=1, label="rye")
+    serializer = nested(m.Bake, batches=many(m.Batch, "label"))
+    for language in ("de", "fr"):
+        with translation.override(language):
+            assert serializer(bake).data["batches"][0]["label"] == f"rye {language}"
+
+
+def test_links_are_shown_however_the_parents_key_is_spelled():
+    bake = m.Bake.objects.create(name="B")
+    made = bake.batches.create(id=1, label="rye")
+    made.secrets.add(secret := bake.secrets.create(word="oat"))
+    for batch in (made, m.Batch.objects.get()):
+        assert nested(m.Batch, "secretsIds")(batch).data["secretsIds"] == [secret.pk]
+
+
+def test_a_related_fields_own_code_runs_in_its_own_order():
+    class Picky(PrimaryKeyRelatedField):
+        def to_internal_value(self, data):
+            self.title = "Winter"
+            return super().to_internal_value(data)
+
+        def get_queryset(self):
+            return m.Cookbook.objects.filter(title=self.title)
+
+    cookbook = m.Cookbook.objects.create(title="Winter")
+    data = {"title": "Soup", "cookbook": cookbook.pk}
+    assert save(nested(m.Recipe, "title", cookbook=Picky()), data).cookbook == cookbook

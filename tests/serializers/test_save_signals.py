@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 
+import django
 import pytest
 from django.core.exceptions import ValidationError
 from django.db.models import Model, Value
@@ -60,6 +61,21 @@ def test_what_a_receiver_sets_is_stored(change):
     with connected(shout, pre_save):
         save(recipe(), DATA)
     assert column(m.Note, "text") == ["SALT", "DILL"]
+
+
+@pytest.mark.skipif(django.VERSION < (6, 0), reason="save() reads expressions back from 6.0 on")
+def test_an_expression_has_its_value_after_the_insert():
+    seen = []
+
+    def hear(signal, instance, **_):
+        if signal is pre_save:
+            instance.text = Upper(Value(instance.text))
+        else:
+            seen.append(instance.text)
+
+    with connected(hear, pre_save, post_save):
+        save(recipe(), DATA)
+    assert seen == ["SALT", "DILL"]
 
 
 def test_a_receiver_may_choose_the_key():

@@ -212,3 +212,12 @@ def test_a_child_may_be_pointed_at_a_new_parent(soup):
     set_related(soup, "steps", [chop, serve])
     recipes.persist(soup)
     assert column(m.Tip, "step__text") == ["Serve"]
+
+
+@pytest.mark.parametrize("is_stored", [False, True], ids=["new", "stored"])
+def test_a_row_that_was_saved_after_it_was_assigned_is_linked(soup, is_stored):
+    recipe = soup if is_stored else m.Recipe(title="Stew")
+    recipe.cookbook = cookbook = m.Cookbook(title="Summer")
+    cookbook.save()
+    service(m.Recipe).persist(recipe)
+    assert stored(recipe).cookbook == cookbook

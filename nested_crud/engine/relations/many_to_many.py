@@ -1,10 +1,11 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from itertools import chain
 from operator import attrgetter
 from typing import Any
 
-from django.db import models
+from django.db import connections, models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
 from nested_crud.engine.fetch import fetch_joined
@@ -66,8 +67,11 @@ class ManyToMany(Kind):
         for key, row in found:
             setattr(row, self._mark, key)
             shares[key].append(row)
-        column = self.near.target_field
-        return [shares[column.to_python(getattr(parent, column.attname))] for parent in parents]
+        # A parent that was made in Python may spell its key otherwise than a loaded one.
+        stored_form = partial(self.near.get_db_prep_value, connection=connections[queryset.db])
+        shares = {stored_form(key): rows for key, rows in shares.items()}
+        column = self.near.target_field.attname
+        return [shares.get(stored_form(getattr(parent, column)), []) for parent in parents]
 
     def _prefetched(self, parents: Sequence[Model], queryset: Query) -> list[list[Model]]:
         prefetch_related_objects(parents, Prefetch(self.name, queryset.all(), to_attr=_SCRATCH))

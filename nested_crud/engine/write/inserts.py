@@ -31,16 +31,9 @@ class Inserter:
         self._statements: dict[bool, _Insert] = {}
 
     def __call__(self, instances: Sequence[Model]) -> None:
-        if statement := self._statement(instances):
-            columns: list[Column] = [
-                list(map(attrgetter(field.attname), instances)) for field in statement.fields
-            ]
-            # pre_save() may store a file, so it runs only once it is certain that the ORM will not.
-            if can_spell(statement.fields, columns, statement.connection):
-                self._insert(statement, instances, columns)
-                return
-        size = max(parameter_limit(self.db) // len(self.model._meta.concrete_fields), 1)
-        all_rows(self.model, self.db).bulk_create(instances, batch_size=size)
+        if not self._insert_plainly(instances):
+            size = max(parameter_limit(self.db) // len(self.model._meta.concrete_fields), 1)
+            all_rows(self.model, self.db).bulk_create(instances, batch_size=size)
 
     @cached_property
     def can_announce(self) -> bool:
@@ -52,11 +45,15 @@ class Inserter:
             and all(is_from(base, getattr(self.model, step)) for step in steps)
         )
 
-    def announced(self, instance: Model) -> None:
+    def announced(self, instance: Any) -> None:
         """Insert one row between its save signals, without compiling the statement each time."""
         about = {"instance": instance, "raw": False, "using": self.db, "update_fields": None}
         signals.pre_save.send(sender=type(instance), **about)
-        self([instance])
+        if not self._insert_plainly([instance]):
+            # Unlike bulk_create(), this reads back what an expression has come to.
+            table = self.model._meta.concrete_model
+            instance._save_table(cls=table, force_insert=True, using=self.db)
+            instance._state.adding, instance._state.db = False, self.db
         signals.post_save.send(sender=type(instance), created=True, **about)
 
     def _statement(self, instances: Sequence[Model]) -> "_Insert | None":
@@ -75,9 +72,14 @@ class Inserter:
             )
         return self._statements[needs_key]
 
-    def _insert(
-        self, statement: "_Insert", instances: Sequence[Model], columns: list[Column]
-    ) -> None:
+    def _insert_plainly(self, instances: Sequence[Model]) -> bool:
+        """False, with nothing done, if the rows need the ORM."""
+        if (statement := self._statement(instances)) is None:
+            return False
+        columns = [list(map(attrgetter(field.attname), instances)) for field in statement.fields]
+        if not can_spell(statement.fields, columns, statement.connection):
+            return False
+        # pre_save() may store a file, so it runs only now that it is certain that the ORM will not.
         for index, field in enumerate(statement.fields):
             if fills_itself(field):
                 columns[index] = [field.pre_save(row, True) for row in instances]
@@ -87,6 +89,7 @@ class Inserter:
                 setattr(row, statement.returning.attname, key)
         for row in instances:
             row._state.adding, row._state.db = False, self.db
+        return True
 
 
 def insert_links(model: ModelClass, links: Sequence[dict[str, Any]], db: str) -> None:

@@ -168,6 +168,8 @@ class Saver:
                 field.set_cached_value(instance, target)
             elif field.is_cached(instance):
                 field.delete_cached_value(instance)
+        if row.extras:  # A setter may have assigned an unsaved row, which Django refuses.
+            instance._prepare_related_fields_for_save("save")  # type: ignore[attr-defined]
         if file_fields(self.model):
             self.attempt.uploads.watch(instance)
         row.instance = instance

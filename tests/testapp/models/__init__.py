@@ -1,6 +1,6 @@
 """The world of a few restaurants, one topic a module."""
 
-from .baking import Bake, Loaf, Reading, Secret, Tin, Tray
+from .baking import Bake, Batch, Loaf, Reading, Secret, Tin, Tray
 from .chefs import Address, Chef, Locker, Profile
 from .festivals import Cheese, Country, Festival, Region, Stall, Tent, Ticket
 from .music import Album, Artist, Genre, Playlist, Track
@@ -54,6 +54,7 @@ __all__ = [
     "Artist",
     "Bake",
     "Bakery",
+    "Batch",
     "Bill",
     "Bistro",
     "Booking",

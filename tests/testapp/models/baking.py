@@ -2,6 +2,7 @@
 
 from django.db import models
 from django.utils.text import slugify
+from django.utils.translation import get_language
 
 from .base import Named, Row
 
@@ -65,6 +66,26 @@ class MirrorField(models.CharField):
 class Secret(Row):
     bake = models.ForeignKey(Bake, models.CASCADE, related_name="secrets")
     word = MirrorField(max_length=20, unique=True)
+
+
+class TextIdField(models.BigIntegerField):
+    def from_db_value(self, value, expression, connection):
+        return None if value is None else str(value)
+
+
+class TranslatedField(models.CharField):
+    """Reads as its text and the active language."""
+
+    def select_format(self, compiler, sql, params):
+        sql = f"CONCAT({sql}, %s)" if compiler.connection.vendor == "mysql" else f"({sql} || %s)"
+        return sql, (*params, f" {get_language()}")
+
+
+class Batch(models.Model):
+    id = TextIdField(primary_key=True)
+    bake = models.ForeignKey(Bake, models.CASCADE, related_name="batches")
+    label = TranslatedField(max_length=20)
+    secrets = models.ManyToManyField(Secret, related_name="batches")
 
 
 class Greased:

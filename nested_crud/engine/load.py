@@ -132,11 +132,11 @@ class Finder:
     def _unsettled(self, branch: Branch) -> list[Node]:
         """Give the linked rows to the nodes that name them. Returns those that need a search."""
         current, nodes = branch.current, []
-        needs_no_name = self.edge.match_on or self.kind.in_place
+        finds_unnamed = self.edge.match_on or self.kind.in_place
         for node in (*branch.nodes, *branch.remove):
             if (member := current.get(node.key)) is not None:
                 node.stored = member.instance
-            elif node.key is not None or needs_no_name or node.match_on or not node.may_create:
+            elif node.key is not None or finds_unnamed or node.match_on or not node.may_create:
                 nodes.append(node)
         return nodes
 

@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 # Under SQLite's 32,766 and PostgreSQL's 65,535, with room for a queryset's own parameters.
 _PARAMETERS = 30_000
+# So few that the connection need not be asked.
 _ALWAYS_FIT = 20
 
 

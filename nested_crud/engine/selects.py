@@ -16,6 +16,8 @@ from nested_crud.engine.meta import Field, ModelClass, Query, cache, columns, ov
 from nested_crud.engine.parameters import Column, among
 
 _GAP = "\x00"
+#: A client may choose the order, and must not be able to fill the cache.
+_LONGEST_ORDER = 3
 _compiled: dict[Any, "Select"] = {}
 
 
@@ -94,7 +96,8 @@ def _signature(queryset: Query, fields: Sequence[Field]) -> Any:
     if not _has_fixed_columns(model):
         return None
     order = query.order_by or (model._meta.ordering if query.default_ordering else ())
-    if not all(type(term) is str and _is_column(model, term.lstrip("-")) for term in order):
+    is_plain = all(type(term) is str and _is_column(model, term.lstrip("-")) for term in order)
+    if not is_plain or len(order) > _LONGEST_ORDER:
         return None
     return (
         (model, model._meta.db_table, queryset.db, *(field.attname for field in fields)),

@@ -109,7 +109,9 @@ class Saving:
     def _find_saved(self) -> None:
         row_of = dict(self.plan._rows.visited)
         for entry, node in self.nodes.items():
-            if (instance := object_of(row_of.get(node))) is not None:
+            # The plan has no row for one whose columns stay as they are. Its form may hold more.
+            unchanged = node.stored if entry.form.is_judged else None
+            if (instance := object_of(row_of.get(node, unchanged))) is not None:
                 self.saved[entry] = instance
 
     def faults(self, problems: list[Problem]) -> Iterator[Fault]:

@@ -27,7 +27,7 @@ def main() -> None:
         rounds=options.repeat or (1 if options.profile else ROUNDS),
     )
     block = options.write_docs and Block(options.write_docs, "results")
-    databases = list(reachable(name for name in TITLES if name in (options.database or TITLES)))
+    databases = list(reachable(options.database))
     try:
         if options.profile:
             _profile(databases, selection, options)

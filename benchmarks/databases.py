@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -22,8 +22,9 @@ def set_up_django() -> None:
     django.setup()
 
 
-def reachable(databases: Iterable[str]) -> Iterator[str]:
-    for database in databases:
+def reachable(chosen: Collection[str] | None) -> Iterator[str]:
+    """Those of the chosen databases, or else of all, that can be used."""
+    for database in (name for name in TITLES if name in (chosen or TITLES)):
         if database == "postgres" and (reason := _why_no_postgres()):
             say(f"Skipping PostgreSQL: {reason}")
         else:

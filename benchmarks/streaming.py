@@ -19,7 +19,7 @@ def main() -> None:
     block = options.write_docs and Block(options.write_docs, "streaming")
     imports = {
         database: [isolated(database, "benchmarks.importing.run", n) for n in sorted(options.size)]
-        for database in reachable(name for name in TITLES if name in (options.database or TITLES))
+        for database in reachable(options.database)
     }
     if not imports:
         sys.exit("Nothing was measured.")

@@ -16,7 +16,7 @@ def main() -> None:
     block = options.write_docs and Block(options.write_docs, "updates")
     runs = {
         database: isolated(database, "benchmarks.updating.run", options.size, options.repeat)
-        for database in reachable(name for name in TITLES if name in (options.database or TITLES))
+        for database in reachable(options.database)
     }
     if not runs:
         sys.exit("Nothing was measured.")

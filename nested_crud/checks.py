@@ -109,8 +109,7 @@ def _is_about_declarations(error: Exception) -> bool:
 def _check_nested(serializer: Any) -> Messages:
     adapt(serializer, NestedModelSerializerMixin)
     for layout in layouts(serializer._layout):
-        is_written = layout.above is None or layout.above.is_nested
-        if is_written and not _has_own_code(layout.top.serializer, layout.serializer):
+        if layout._is_written and not _has_own_code(layout.top.serializer, layout.serializer):
             yield from _check_unwritable(layout.serializer)
 
 

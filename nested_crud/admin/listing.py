@@ -48,5 +48,5 @@ def _save_model(
 ) -> None:
     root = Node.of_stored(Shape(admin.model, version_field=admin.version_field), obj)
     root.writer = RootWriter(partial(admin.save_model, request, obj, form, change), attempt)
-    root.instance, root.changed = obj, True
+    root.changed = True
     Job(attempt.db, request.user).save([root], attempt)

@@ -140,9 +140,7 @@ class Level:
     @cached_property
     def hidden(self) -> set[str]:
         """The fields that nesting sets."""
-        order = self.edge.order
-        names = {order.name} if order and issubclass(self.model, order.model) else set()
-        return names | self.kind.back | replaced_fields(self.children)
+        return replaced_fields(self.children) | self.edge.set_by_nesting
 
     @cached_property
     def fieldsets(self) -> list[Any]:

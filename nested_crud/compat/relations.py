@@ -9,7 +9,7 @@ from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 
 from nested_crud.engine.edges import Edge
-from nested_crud.engine.options import Relation, given_options
+from nested_crud.engine.options import Relation, given_options, relations_below
 from nested_crud.engine.queries import all_rows
 from nested_crud.engine.relations import kinds
 from nested_crud.serializers.fields import IdField
@@ -52,9 +52,7 @@ def declared_relations(serializer: Any, inherited: Mapping[str, Relation]) -> di
         where = f"{type(serializer).__name__}.{name}"
         edge = Edge(name, kind, options.get(name), where=where, context=serializer.context)
         keys = tuple(key for key in transient_keys(name, many=kind.many) if key not in taken)
-        prefix = f"{name}."
-        below = {k.removeprefix(prefix): v for k, v in options.items() if k.startswith(prefix)}
-        found[name] = Declared(field, child, edge, keys, below)
+        found[name] = Declared(field, child, edge, keys, relations_below(name, options))
     return found
 
 

@@ -75,6 +75,13 @@ class Edge:
         """Whether a linked row may be out of sight."""
         return self.options.queryset is not None or soft_delete_field(self.model) is not None
 
+    @property
+    def set_by_nesting(self) -> frozenset[str]:
+        """A related row's key back to its parent, and its position if it holds that itself."""
+        order = self.order
+        is_own = order is not None and issubclass(self.model, order.model)
+        return self.kind.back | ({order.name} if order and is_own else set())
+
     def require_writable(self) -> None:
         if getattr(self.kind.field.remote_field, "parent_link", False):
             self._wrong(

@@ -10,7 +10,7 @@ from django.db.models.lookups import In
 from django.db.models.query import ModelIterable
 
 from nested_crud.engine import instances
-from nested_crud.engine.meta import Field, Query, cache, columns, overrides
+from nested_crud.engine.meta import Field, Query, attnames, cache, columns, overrides
 from nested_crud.engine.parameters import Column, can_spell
 from nested_crud.engine.selects import select_for
 
@@ -26,7 +26,6 @@ def fetch(queryset: Query, names: Sequence[str], wanted: Sequence[Column]) -> It
     connection, fields = connections[db], [columns(model).get(name) for name in names]
     if not (
         _is_plain(queryset)
-        and instances.is_plain(model)
         and all(field is not None and _has_plain_lookup(field) for field in fields)
         and all(values and None not in values for values in wanted)
         and can_spell(fields, wanted, connection)
@@ -42,9 +41,9 @@ def fetch_joined(queryset: Query, path: str, parents: Sequence[Model]) -> list[J
     """The rows from which `path` leads to these parents. None if it takes a prefetch to do it."""
     model, query = queryset.model, queryset.query
     is_simple = len(query.alias_map) <= 1 and not (query.distinct or query.is_sliced)
-    if not (is_simple and _is_plain(queryset) and instances.is_plain(model)):
+    if not (is_simple and _is_plain(queryset)):
         return None
-    names = [field.attname for field in model._meta.concrete_fields]
+    names = attnames(model)
     found = queryset.filter(**{f"{path}__in": parents}).values_list(path, *names)
     keys, *table = list(zip(*found, strict=True)) or [(), *[()] * len(names)]
     return list(zip(keys, instances.loaded(model, table, queryset.db), strict=True))
@@ -66,6 +65,7 @@ def _is_plain(queryset: Any) -> bool:
         and not (query.deferred_loading[0] or queryset._prefetch_related_lookups)
         and not queryset._known_related_objects
         and getattr(queryset, "_fetch_mode", None) is _FETCH_MODE
+        and instances.is_plain(queryset.model)
     )
 
 

@@ -8,18 +8,11 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from nested_crud.engine.meta import (
-    Field,
-    ModelClass,
-    cache,
-    columns,
-    key_fields,
-    value_field,
-)
+from nested_crud.engine.meta import Field, ModelClass, cache, columns, key_fields, value_field
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-_BIGINT = 2**63
+BIGINT = 2**63
 
 
 class MalformedKeyError(ValueError):
@@ -39,7 +32,7 @@ def parse_value(field: Field, raw: Any) -> Any:
     if isinstance(field, models.IntegerField):
         if isinstance(raw, str) and _INTEGER.fullmatch(raw):
             raw = int(raw)
-        if isinstance(raw, bool) or not isinstance(raw, int) or not -_BIGINT <= raw < _BIGINT:
+        if isinstance(raw, bool) or not isinstance(raw, int) or not -BIGINT <= raw < BIGINT:
             raise MalformedKeyError
         return raw
     if not _may_convert(field, raw):
@@ -53,14 +46,14 @@ def parse_value(field: Field, raw: Any) -> Any:
 def sendable(values: Iterable[Any]) -> list[Any]:
     """The distinct values that every driver can pass on. No column holds one that it cannot."""
     distinct = list(dict.fromkeys(values))
-    if set(map(type, distinct)) == {int} and min(distinct) >= -_BIGINT and max(distinct) < _BIGINT:
+    if set(map(type, distinct)) == {int} and min(distinct) >= -BIGINT and max(distinct) < BIGINT:
         return distinct
     return list(filter(_is_sendable, distinct))
 
 
 def _is_sendable(value: Any) -> bool:
     if type(value) is int:
-        return -_BIGINT <= value < _BIGINT
+        return -BIGINT <= value < BIGINT
     return type(value) is not str or _UNSTORABLE.search(value) is None
 
 
@@ -74,11 +67,11 @@ def _may_convert(field: Field, raw: Any) -> bool:
 
 def parse_key(model: ModelClass, raw: Any) -> Any:
     """Convert a primary key. A composite one comes as a list, or as the JSON text of one."""
-    if type(raw) is not int and isinstance(raw, models.Model):
+    if isinstance(raw, models.Model):
         if not isinstance(raw, model._meta.concrete_model or model):
             raise MalformedKeyError
         raw = raw.pk
-    if type(raw) is int and _has_integer_key(model) and -_BIGINT <= raw < _BIGINT:
+    if type(raw) is int and _has_integer_key(model) and -BIGINT <= raw < BIGINT:
         return raw
     fields = key_fields(model)
     if len(fields) == 1:

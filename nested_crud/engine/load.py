@@ -87,7 +87,7 @@ class Finder:
         self._members: dict[Any, dict[Any, Member]] = {}
         self._indexes: dict[tuple[Any, tuple[str, ...]], dict[Any, list[Model]]] = {}
         self._found: dict[Search, list[Model]] = {}
-        self._by_key: dict[Any, Model | None] = {None: None}
+        self._by_key: dict[Any, Model | None] = {}
         self._links: dict[tuple[Any, Any], Member | None] = {}
         self._holders: dict[Any, Model | None] = {}
         self._positions: dict[Any, int] = {}
@@ -144,7 +144,7 @@ class Finder:
         """Spare a search where a key has one spelling, and names a row whatever its parent."""
         names, rows = key_columns(self.edge.model), self._by_key
         nodes = list(chain.from_iterable(unsettled.values()))
-        keys = [node.key for node in nodes if node.key not in rows]
+        keys = [node.key for node in nodes if node.key is not None and node.key not in rows]
         if keys and len(names) == 1 and self._fold(names) is tuple and self.kind.choices() is None:
             rows.update(dict.fromkeys(keys) | by_key(self.edge.nameable(self.db), keys))
         for node in nodes:
@@ -172,7 +172,7 @@ class Finder:
             if not names or None in values:
                 return None
         search = node.identity = Search(names, self._fold(names)(values))
-        if node.key is not None and node.key in self._by_key:
+        if node.key in self._by_key:
             return None  # It has been looked for in vain.
         if any(isinstance(value, Search) for value in values):
             return None  # It refers to a new row, which no stored row can.

@@ -37,6 +37,10 @@ def columns(model: ModelClass) -> dict[str, Field]:
     return {name: field for field in fields for name in (field.name, field.attname)}
 
 
+def attnames(model: ModelClass) -> list[str]:
+    return [field.attname for field in model._meta.concrete_fields]
+
+
 @cache
 def key_fields(model: ModelClass) -> tuple[Field, ...]:
     return tuple(table_of(model)._meta.pk_fields)

@@ -60,6 +60,12 @@ def given_options(relation: Relation) -> dict[str, Any]:
     return {name: getattr(relation, name) for name in vars(relation)["_given"]}
 
 
+def relations_below(name: str, relations: Mapping[str, Relation]) -> dict[str, Relation]:
+    """The options that dotted paths give to the relations under this one."""
+    prefix = f"{name}."
+    return {key.removeprefix(prefix): v for key, v in relations.items() if key.startswith(prefix)}
+
+
 def with_defaults(relation: Relation | None) -> Relation:
     """Fill in the project's defaults."""
     defaults = setting("DEFAULTS")

@@ -164,8 +164,6 @@ class Rows:
         self.delete_last = False
         self._stored: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
-        #: The last grouping of all rows, with their number then.
-        self._groups: tuple[int, dict[ModelClass, list[Row]]] = (0, {})
         self._set_by: dict[tuple[Row, str], Node | Branch] = {}
 
     def __iter__(self) -> Iterator[Row]:
@@ -205,7 +203,6 @@ class Rows:
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
             row.model, row.stored = model, instance
-            self._groups = (0, {})
         return row
 
     def new(self, model: ModelClass, origin: Node | Branch, identity: Any = None) -> Row:
@@ -259,13 +256,8 @@ class Rows:
         row.related.pop(field, None)
 
     def by_model(self, rows: Sequence[Row] | None = None) -> dict[ModelClass, list[Row]]:
-        """These rows, or else all, in lists that the caller must not change."""
-        if rows is None:
-            if self._groups[0] != len(self.all):
-                self._groups = (len(self.all), self.by_model(self.all))
-            return self._groups[1]
         groups: dict[ModelClass, list[Row]] = defaultdict(list)
-        for row in rows:
+        for row in self.all if rows is None else rows:
             groups[row.model].append(row)
         return dict(groups)
 

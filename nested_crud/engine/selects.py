@@ -12,7 +12,7 @@ from django.core.exceptions import EmptyResultSet
 from django.db.backends.base.base import BaseDatabaseWrapper as Connection
 from django.db.models import F, Lookup, QuerySet
 
-from nested_crud.engine.meta import Field, ModelClass, Query, cache, columns, overrides
+from nested_crud.engine.meta import Field, ModelClass, Query, attnames, cache, columns, overrides
 from nested_crud.engine.parameters import Column, among
 
 _GAP = "\x00"
@@ -40,9 +40,8 @@ class Select:
 
     def __init__(self, queryset: Query, fields: Sequence[Field], connection: Connection) -> None:
         self.fields = fields
-        names = [field.attname for field in queryset.model._meta.concrete_fields]
         gaps = [_Gap(F(field.attname), number) for number, field in enumerate(fields)]
-        query = queryset.filter(*gaps).values_list(*names).query
+        query = queryset.filter(*gaps).values_list(*attnames(queryset.model)).query
         compiler = query.get_compiler(connection=connection)
         sql, self._parameters = compiler.as_sql()
         self._parts = sql.split(_GAP)

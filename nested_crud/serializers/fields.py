@@ -34,7 +34,7 @@ def ids_of(value: Any) -> Any:
         value = list(value.all())
     if isinstance(value, list):
         return list(map(ids_of, value))
-    if not isinstance(value, Model) and isinstance(value, Mapping):
+    if isinstance(value, Mapping):
         return value.get("id", value.get("pk"))
     key = value.pk if isinstance(value, Model) else value
     if isinstance(key, tuple):

@@ -7,7 +7,7 @@ from django.core.exceptions import ImproperlyConfigured
 
 from nested_crud.engine.edges import find_kind
 from nested_crud.engine.meta import ModelClass, columns, table_of
-from nested_crud.engine.options import Relation, with_defaults
+from nested_crud.engine.options import Relation, relations_below, with_defaults
 from nested_crud.engine.relations import Kind
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializer
@@ -29,9 +29,7 @@ def serializer_for(
         if own and own[0] == name and own[1] is relation:
             declared[name] = RecursiveSerializer(**_arguments(kind))
             continue
-        below = {
-            p.removeprefix(f"{name}."): r for p, r in relations.items() if p.startswith(f"{name}.")
-        }
+        below = relations_below(name, relations)
         if relation.recursive:
             if table_of(kind.target) is not table_of(model):
                 raise ImproperlyConfigured(

@@ -14,7 +14,7 @@ from rest_framework.serializers import ListSerializer
 from nested_crud.engine.conventions import managed_fields
 from nested_crud.engine.edges import find_kind
 from nested_crud.engine.meta import Field, ModelClass, columns
-from nested_crud.engine.options import Relation
+from nested_crud.engine.options import Relation, relations_below
 from nested_crud.engine.relations import Kind, kinds
 from nested_crud.engine.tree import Shape
 from nested_crud.serializers.fields import IdField
@@ -131,19 +131,13 @@ class Layout:
             self._wrong("Meta.relations must be a dict of field names to Relation objects.")
         if self.above is None:
             return dict(own)
-        prefix, given = f"{self.above.name}.", self.above.owner.relations
-        return {
-            **own,
-            **{k.removeprefix(prefix): v for k, v in given.items() if k.startswith(prefix)},
-        }
+        return {**own, **relations_below(self.above.name, self.above.owner.relations)}
 
     def _protect_nesting(self) -> None:
         """The key back to the parent, and the position in its list, are set by the nesting."""
         if self.above is None:
             return
-        order = self.above.edge.order
-        is_ours = order is not None and issubclass(self.model, order.model)
-        taken = self.above.kind.back | ({order.name} if order and is_ours else set())
+        taken = self.above.edge.set_by_nesting
         for field in self.serializer.fields.values():
             if field.source in taken:
                 _make_read_only(field)

@@ -103,9 +103,9 @@ class Lookup:
         keys, self._expected = [key for key in set(self._expected) if key is not None], []
         found = self._rows.setdefault(("", "pk"), {})
         found.update(_load(queryset, "pk", [key for key in keys if key not in found]))
-        flag = soft_delete_field(queryset.model)
+        may_be_hidden = soft_delete_field(queryset.model) is not None
         for key in keys:
-            if found[key] and not (flag and getattr(found[key][0], flag.attname)):
+            if found[key] and not (may_be_hidden and is_soft_deleted(found[key][0])):
                 self._answers[key] = found[key][0]
 
     def _unwrapped(self, raw: Any) -> Any:

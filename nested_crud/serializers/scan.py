@@ -149,13 +149,12 @@ class Scanner:
         sent.branch, branch.size = branch, len(sent.items)
         branch.only_names = slot.edge.policy == "unlink"
         layout = None if sent.transient else slot.layout
-        read = read_bare_key if layout is None else self.read
         for index, raw in enumerate(sent.items):
             child = Sketch(slot, layout, raw)
             child.depth = sketch.depth + 1
-            read(branch.add(child, index))
+            self.read(branch.add(child, index))
         for raw in sent.removed:
-            read_bare_key(branch.add(Sketch(slot, None, raw), remove=True))
+            self.read(branch.add(Sketch(slot, None, raw), remove=True))
 
     def _read_related(self, sketch: Sketch, slot: Slot, sent: Sent) -> None:
         if sent.transient:

@@ -12,6 +12,7 @@ from django.core import validators as limits
 from rest_framework import fields
 from rest_framework.validators import ProhibitSurrogateCharactersValidator
 
+from nested_crud.engine.keys import BIGINT
 from nested_crud.engine.meta import is_from
 
 _STEPS = ("run_validation", "validate_empty_values", "to_internal_value", "run_validators")
@@ -19,7 +20,6 @@ _LOW = {int: limits.MinValueValidator, str: limits.MinLengthValidator}
 _HIGH = {int: limits.MaxValueValidator, str: limits.MaxLengthValidator}
 #: They refuse only characters that are not printable.
 _CHARACTER_RULES = (limits.ProhibitNullCharactersValidator, ProhibitSurrogateCharactersValidator)
-_BIGINT = 2**63
 
 
 @contextmanager
@@ -53,7 +53,7 @@ def _shortcut(field: Any) -> Callable[..., Any] | None:
         if type(data) is not kind or field.validators != known or field.read_only:
             return stock(data)
         if kind is int:
-            size, is_plain = data, -_BIGINT <= data < _BIGINT
+            size, is_plain = data, -BIGINT <= data < BIGINT
         else:
             size, is_plain = len(data), data and data.isprintable() and data == data.strip()
         for low in lows:

@@ -119,9 +119,7 @@ class TreeBuilder:
         has_own = layout.serializer._has_own if layout and edge.options.bulk is not True else None
         for_new, for_stored = (bool(has_own and has_own("save", n)) for n in ("create", "update"))
         for item in items:
-            if type(item) is not Validated and (
-                isinstance(item, Model) or not isinstance(item, Mapping)
-            ):
+            if type(item) is not Validated and not isinstance(item, Mapping):
                 branch.add(self._reference(branch, item), remove=remove)
             elif layout is not None:
                 sketch = sketch_of(item)

@@ -6,6 +6,7 @@ from django.contrib.auth.models import Permission
 from django.test import Client
 from django.urls import path
 
+from example_project.library.models import Article, Book, Tag
 from nested_crud.admin import NestedModelAdmin
 from tests.admin.app.models import Course, Goal, Lesson, Room, Task, Teacher, Unit
 from tests.admin.pages import Page
@@ -52,6 +53,13 @@ def course(db):
     Task.objects.create(goal=goal, name="Sketch")
     course.goals.add(goal)
     return course
+
+
+@pytest.fixture
+def article():
+    article = Article.objects.create(title="Whales", book=Book.objects.create(name="Moby-Dick"))
+    article.tags.add(Tag.objects.create(name="sea"))
+    return article
 
 
 @pytest.fixture

@@ -90,13 +90,6 @@ def tab(chromium, live_server, admin_client):
     assert faults == []
 
 
-@pytest.fixture
-def article():
-    article = Article.objects.create(title="Whales", book=Book.objects.create(name="Moby-Dick"))
-    article.tags.add(Tag.objects.create(name="sea"))
-    return article
-
-
 def test_add_an_article_with_a_new_book_and_a_new_and_a_picked_tag(tab):
     Tag.objects.bulk_create([Tag(name="sea"), Tag(name="land")])
     tab.open(Article)

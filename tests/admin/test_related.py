@@ -13,13 +13,6 @@ from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInli
 pytestmark = pytest.mark.django_db
 
 
-@pytest.fixture
-def article():
-    article = Article.objects.create(title="Whales", book=Book.objects.create(name="Moby-Dick"))
-    article.tags.add(Tag.objects.create(name="sea"))
-    return article
-
-
 def test_an_article_is_added_with_a_new_book_and_a_new_and_a_picked_tag(visit):
     sea = Tag.objects.create(name="sea")
 

@@ -203,10 +203,8 @@ def object_of(other: Row | Model | None) -> Model | None:
     """The object that stands for a row, once the row is in the database."""
     if not isinstance(other, Row):
         return other
-    if other.instance is not None and not other.instance._state.adding:
-        return other.instance
     own = other.node.instance if other.node else None
-    for instance in (own, other.stored):
+    for instance in (other.instance, own, other.stored):
         if instance is not None and not instance._state.adding:
             return instance
     return None

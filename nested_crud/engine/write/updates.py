@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from django.db import connections
 
 from nested_crud.engine.meta import Field, ModelClass, columns
-from nested_crud.engine.parameters import as_array, can_spell, prepared, row_by_row, unnest
+from nested_crud.engine.parameters import Column, as_array, can_spell, prepared, row_by_row, unnest
 from nested_crud.engine.queries import all_rows, chunks
 from nested_crud.engine.rows import Row
 
@@ -43,6 +43,8 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     cells = [edit.values.values() for edit in edits]
     if not (_can_join(db) and can_spell([*model._meta.pk_fields, *fields], cells, connections[db])):
         return _update_with_orm(model, edits, db)
+    if len(edits) == 1:
+        return _update_one(model, fields, edits[0], db)
     statement = _Update(model, fields, edits, db)
     with connections[db].cursor() as cursor:
         count = 0
@@ -54,6 +56,27 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
 
 def _can_join(db: str) -> bool:
     return connections[db].vendor != "sqlite" or sqlite3.sqlite_version_info >= (3, 33)
+
+
+def _update_one(model: ModelClass, fields: list[Field], edit: Edit, db: str) -> int:
+    keys: Sequence[Field] = model._meta.pk_fields
+    connection = connections[db]
+    quote = connection.ops.quote_name
+    changes = ", ".join(f"{quote(field.column)} = %s" for field in fields)
+    condition = " AND ".join(f"{quote(key.column)} = %s" for key in keys)
+    values = [prepared(field, [edit.values[field.attname]], connection) for field in fields]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"UPDATE {quote(model._meta.db_table)} SET {changes} WHERE {condition}",
+            row_by_row([*values, *_prepared_keys(keys, [edit], connection)]),
+        )
+        return int(cursor.rowcount)
+
+
+def _prepared_keys(fields: Sequence[Field], edits: Sequence[Edit], connection: Any) -> list[Column]:
+    keys = [edit.key if len(fields) > 1 else (edit.key,) for edit in edits]
+    parts = zip(fields, zip(*keys, strict=True), strict=True)
+    return [prepared(field, part, connection, save=False) for field, part in parts]
 
 
 def _update_with_orm(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
@@ -78,19 +101,14 @@ class _Update:
         self.table = self.connection.ops.quote_name(model._meta.db_table)
         self.keys: Sequence[Field] = model._meta.pk_fields
         self.fields = fields
-        self.is_single = len(edits) == 1
         short = [edit.values for edit in edits if len(edit.values) < len(fields)]
         self.sparse = [f for f in fields if not all(f.attname in values for values in short)]
         self.width = len(self.keys) + len(fields) + len(self.sparse)
         types = [*self.keys, *fields, *[None] * len(self.sparse)]
-        self.arrays = unnest(types, self.connection) if not self.is_single else None
+        self.arrays = unnest(types, self.connection)
 
     def parameters(self, edits: Sequence[Edit]) -> list[Any]:
-        keys = [edit.key if len(self.keys) > 1 else (edit.key,) for edit in edits]
-        table = [
-            prepared(field, part, self.connection, save=False)
-            for field, part in zip(self.keys, zip(*keys, strict=True), strict=True)
-        ]
+        table = _prepared_keys(self.keys, edits, self.connection)
         rows = [edit.values for edit in edits]
         for field in self.fields:
             name = field.attname
@@ -99,8 +117,6 @@ class _Update:
                 rest = iter(values)
                 values = [next(rest) if name in row else None for row in rows]
             table.append(values)
-        if self.is_single:
-            return row_by_row([*table[len(self.keys) :], *table[: len(self.keys)]])
         table += [[int(field.attname in row) for row in rows] for field in self.sparse]
         return list(map(as_array, table)) if self.arrays else row_by_row(table)
 
@@ -108,11 +124,6 @@ class _Update:
         table, quote = self.table, self.connection.ops.quote_name
         names = [quote(field.column) for field in (*self.keys, *self.fields)]
         size = len(self.keys)
-        if self.is_single:
-            terms = [f"{name} = %s" for name in names]
-            return (
-                f"UPDATE {table} SET {', '.join(terms[size:])} WHERE {' AND '.join(terms[:size])}"
-            )
         slots = [f"nested_values.column{number + 1}" for number in range(self.width)]
         pairs = list(zip(names, slots, strict=False))
         join = " AND ".join(f"{table}.{name} = {slot}" for name, slot in pairs[:size])

@@ -15,7 +15,7 @@ from benchmarks.measure import tidy
 from benchmarks.results import Updates
 from benchmarks.rows import Expectation
 from benchmarks.workloads import WORKLOADS, Data
-from nested_crud.engine.write.updates import Edit, update_rows
+from nested_crud.engine.sql.updates import Edit, update_rows
 
 NAMES = ["quantity", "text", "updated", "product_id"]
 

@@ -17,8 +17,8 @@ from nested_crud.engine.options import with_defaults
 from nested_crud.engine.relations import kinds
 from nested_crud.introspection import layouts, routed_views
 from nested_crud.serializers.adapt import adapt
+from nested_crud.serializers.declaration.relations import child_of
 from nested_crud.serializers.model import NestedModelSerializerMixin
-from nested_crud.serializers.slots import child_of
 
 Messages = Iterator[checks.CheckMessage]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.urls import URLResolver
 
-from nested_crud.serializers.layout import Layout
+from nested_crud.serializers.declaration.serializers import Layout
 
 
 def layouts(layout: Layout, trail: tuple[type, ...] = ()) -> Iterator[Layout]:

@@ -8,8 +8,8 @@ from typing import IO, Any
 from rest_framework.exceptions import ParseError
 from rest_framework.parsers import JSONParser
 
+from nested_crud.serializers.input.screen import too_deep
 from nested_crud.serializers.messages import BAD_ENCODING
-from nested_crud.serializers.screen import too_deep
 
 __all__ = ["NestedJSONParser"]
 

@@ -9,8 +9,8 @@ from django.utils.translation import gettext as _
 from rest_framework.exceptions import PermissionDenied
 from rest_framework.permissions import AND, NOT, OR, DjangoModelPermissions
 
-from nested_crud.engine.meta import ModelClass, label
 from nested_crud.engine.plan import Change, Plan
+from nested_crud.engine.schema.columns import ModelClass, label
 
 __all__ = ["NestedModelPermissions"]
 

@@ -14,21 +14,21 @@ from rest_framework.response import Response
 from rest_framework.serializers import ListSerializer, ModelSerializer
 from rest_framework.viewsets import ModelViewSet
 
-from nested_crud.engine.conventions import live
-from nested_crud.engine.edits import remember
 from nested_crud.engine.plan import Plan
+from nested_crud.engine.reading.edits import remember
+from nested_crud.engine.schema.conventions import live
 from nested_crud.engine.transaction import atomically, is_contention
 from nested_crud.engine.tree import Node
 from nested_crud.exceptions import Conflict
 from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
 from nested_crud.serializers.adapt import adapt
+from nested_crud.serializers.declaration.terms import job_for
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.expand import check_expansions, joins
 from nested_crud.serializers.lists import NestedListSerializer
-from nested_crud.serializers.mode import job_for
 from nested_crud.serializers.model import NestedModelSerializerMixin
-from nested_crud.serializers.preview import plan_as_json
+from nested_crud.serializers.output.expand import check_expansions, joins
+from nested_crud.serializers.output.preview import plan_as_json
 
 __all__ = ["NestedModelViewSet", "NestedModelViewSetMixin"]
 

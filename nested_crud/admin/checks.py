@@ -14,8 +14,8 @@ from django.db.models import IntegerField
 
 from nested_crud.admin.inlines import BaseInline, RelatedInline, inline_classes, is_inline_class
 from nested_crud.admin.outline import declared_edge
-from nested_crud.engine.meta import columns, overrides
 from nested_crud.engine.options import Relation
+from nested_crud.engine.schema.columns import columns, overrides
 
 
 def check_admin(admin: Any) -> Iterator[CheckMessage]:

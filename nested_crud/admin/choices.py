@@ -15,9 +15,9 @@ from django.urls import NoReverseMatch, reverse
 from django.utils.choices import BaseChoiceIterator
 from django.utils.text import Truncator
 
-from nested_crud.engine.keys import MalformedKeyError, parse_value
-from nested_crud.engine.meta import columns
 from nested_crud.engine.queries import select_in
+from nested_crud.engine.schema.columns import columns
+from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
 
 
 def share_queries(forms: Iterable[Any]) -> None:

@@ -13,7 +13,7 @@ from nested_crud.admin.outline import Outline
 from nested_crud.admin.permissions import refusals
 from nested_crud.engine.errors import MissingRootError, RefusedError
 from nested_crud.engine.job import Job
-from nested_crud.engine.meta import label
+from nested_crud.engine.schema.columns import label
 from nested_crud.engine.transaction import atomically
 from nested_crud.engine.tree import Node
 

@@ -12,7 +12,7 @@ from django.forms.models import construct_instance
 from django.forms.utils import ErrorDict
 from django.utils.functional import cached_property
 
-from nested_crud.engine.meta import Field, foreign_keys, overrides
+from nested_crud.engine.schema.columns import Field, foreign_keys, overrides
 
 _LINE_END = re.compile(r"\r\n?")
 

@@ -8,7 +8,7 @@ from django.utils.text import capfirst
 
 from nested_crud.admin.rows import Entry
 from nested_crud.admin.saving import Saving
-from nested_crud.engine.meta import table_of
+from nested_crud.engine.schema.columns import table_of
 from nested_crud.engine.tree import Node
 
 

@@ -13,9 +13,9 @@ from django.db.models import Model
 from django.forms import ALL_FIELDS, ModelForm, modelform_factory
 from django.http import HttpRequest
 
-from nested_crud.engine.meta import ModelClass, table_of
 from nested_crud.engine.options import Relation
 from nested_crud.engine.relations import Kind, inbound, kinds
+from nested_crud.engine.schema.columns import ModelClass, table_of
 
 
 class BaseInline(InlineModelAdmin):  # type: ignore[type-arg]

@@ -14,7 +14,7 @@ from nested_crud.admin.saving import RootWriter
 from nested_crud.admin.visit import View
 from nested_crud.engine.errors import ConflictError, MissingRootError, RefusedError
 from nested_crud.engine.job import Job
-from nested_crud.engine.meta import label
+from nested_crud.engine.schema.columns import label
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import Node, Shape
 

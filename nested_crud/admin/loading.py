@@ -13,12 +13,12 @@ from nested_crud.admin.outline import Level
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
-from nested_crud.engine import read
-from nested_crud.engine.conventions import managed_fields
-from nested_crud.engine.keys import MalformedKeyError, parse_key
-from nested_crud.engine.meta import foreign_keys, key_fields
 from nested_crud.engine.queries import by_key
+from nested_crud.engine.reading import output as read
 from nested_crud.engine.relations import kinds
+from nested_crud.engine.schema.columns import foreign_keys, key_fields
+from nested_crud.engine.schema.conventions import managed_fields
+from nested_crud.engine.schema.keys import MalformedKeyError, parse_key
 
 
 class Loader:

@@ -13,7 +13,7 @@ from nested_crud.admin.deleting import Deletion
 from nested_crud.admin.listing import respond_to_list
 from nested_crud.admin.picking import row_view, search_view
 from nested_crud.admin.visit import respond
-from nested_crud.engine.conventions import live
+from nested_crud.engine.schema.conventions import live
 
 if TYPE_CHECKING:
     _Base = ModelAdmin[Any]

@@ -14,10 +14,10 @@ from django.http import HttpRequest
 
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.inlines import BaseInline, inline_classes, is_inline_class
-from nested_crud.engine.conventions import managed_fields
-from nested_crud.engine.edges import Edge
-from nested_crud.engine.meta import ModelClass, Query
+from nested_crud.engine.declarations import Edge
 from nested_crud.engine.options import Relation, given_options
+from nested_crud.engine.schema.columns import ModelClass, Query
+from nested_crud.engine.schema.conventions import managed_fields
 from nested_crud.engine.tree import Shape
 
 

@@ -10,11 +10,11 @@ from nested_crud.admin.loading import Loader
 from nested_crud.admin.outline import Outline
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.engine.edits import remember
-from nested_crud.engine.keys import MalformedKeyError, parse_value
-from nested_crud.engine.meta import columns, label
 from nested_crud.engine.queries import all_rows, by_key, locking
-from nested_crud.engine.read import pin
+from nested_crud.engine.reading.edits import remember
+from nested_crud.engine.reading.output import pin
+from nested_crud.engine.schema.columns import columns, label
+from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
 
 VERSION = "_version"
 

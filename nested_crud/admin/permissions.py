@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from nested_crud.admin import wording
 from nested_crud.admin.outline import Level, Outline
 from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.meta import label
 from nested_crud.engine.plan import Change, Plan
+from nested_crud.engine.schema.columns import label
 
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 

@@ -12,8 +12,8 @@ from nested_crud.admin.loading import Loader, pick, preload
 from nested_crud.admin.outline import Level, Outline, within
 from nested_crud.admin.rendering import Renderer, key_text
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.engine.meta import Query
 from nested_crud.engine.relations.base import in_order
+from nested_crud.engine.schema.columns import Query
 
 PAGE_SIZE = 20
 _PAGE = re.compile(r"[1-9][0-9]{0,6}")

@@ -12,16 +12,16 @@ from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine import messages
-from nested_crud.engine.diff import mark_changed
 from nested_crud.engine.errors import ROW, Path, Problem, refuse
 from nested_crud.engine.job import Job
-from nested_crud.engine.meta import columns, key_fields, label
 from nested_crud.engine.plan import Plan
+from nested_crud.engine.planning.diff import mark_changed
 from nested_crud.engine.queries import by_key
+from nested_crud.engine.schema.columns import columns, key_fields, label
+from nested_crud.engine.schema.values import same
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Branch, Node
-from nested_crud.engine.values import same
-from nested_crud.engine.write.saving import object_of
+from nested_crud.engine.writing.saver import object_of
 
 
 class RootWriter:

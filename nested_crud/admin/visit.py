@@ -21,9 +21,9 @@ from nested_crud.admin.outline import Outline, replaced_fields, without
 from nested_crud.admin.page import Fault, Page, whole_page
 from nested_crud.admin.rendering import add_to_context
 from nested_crud.admin.saving import RootWriter, Saving
-from nested_crud.engine.conventions import audit_fields
 from nested_crud.engine.errors import ConflictError, MissingRootError, RefusedError
-from nested_crud.engine.meta import overrides
+from nested_crud.engine.schema.columns import overrides
+from nested_crud.engine.schema.conventions import audit_fields
 from nested_crud.engine.transaction import Attempt, atomically
 
 View = Callable[[Any], Any]

@@ -12,9 +12,9 @@ from nested_crud.compat.relations import Declared
 from nested_crud.contrib.writable_nested import Link
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message
-from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key
-from nested_crud.engine.meta import label
 from nested_crud.engine.queries import by_key
+from nested_crud.engine.schema.columns import label
+from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.serializers.errors import detail_of
 from nested_crud.serializers.messages import NOT_IDS, TWO_SPELLINGS
 

@@ -8,12 +8,12 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 
-from nested_crud.engine.edges import Edge
+from nested_crud.engine.declarations import Edge
 from nested_crud.engine.options import Relation, given_options, relations_below
 from nested_crud.engine.queries import all_rows
 from nested_crud.engine.relations import kinds
+from nested_crud.serializers.declaration.relations import child_of, related_field_of
 from nested_crud.serializers.fields import IdField
-from nested_crud.serializers.slots import child_of, related_field_of
 from nested_crud.serializers.spelling import transient_keys
 
 

@@ -9,8 +9,8 @@ from django.utils.translation import gettext_lazy as _
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import ChoiceField, JSONField
 
-from nested_crud.engine.keys import key_names
-from nested_crud.engine.meta import ModelClass, columns
+from nested_crud.engine.schema.columns import ModelClass, columns
+from nested_crud.engine.schema.keys import key_names
 from nested_crud.serializers.adapt import adapt
 from nested_crud.serializers.model import NestedModelSerializerMixin
 

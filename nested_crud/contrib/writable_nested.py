@@ -13,7 +13,7 @@ from rest_framework.exceptions import ErrorDetail, ValidationError
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import messages
-from nested_crud.engine.meta import ModelClass, label
+from nested_crud.engine.schema.columns import ModelClass, label
 
 WHOLE_LIST = _('This relation does not take "upsert" and "remove". Send the whole list.')
 

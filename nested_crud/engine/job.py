@@ -8,19 +8,19 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Model
 
-from nested_crud.engine.edits import remember
-from nested_crud.engine.load import Loader
-from nested_crud.engine.meta import first
 from nested_crud.engine.plan import Plan
-from nested_crud.engine.planner import Planner, Work
+from nested_crud.engine.planning.planner import Planner, Work
+from nested_crud.engine.planning.rows import Row, Rows
 from nested_crud.engine.queries import all_rows, by_key
-from nested_crud.engine.read import pin
-from nested_crud.engine.rows import Row, Rows
-from nested_crud.engine.snapshots import current_reads
+from nested_crud.engine.reading.edits import remember
+from nested_crud.engine.reading.loader import Loader
+from nested_crud.engine.reading.output import pin
+from nested_crud.engine.schema.columns import first
+from nested_crud.engine.sql.snapshots import current_reads
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
-from nested_crud.engine.write import write
-from nested_crud.engine.write.saving import copy_columns, object_of
+from nested_crud.engine.writing import write
+from nested_crud.engine.writing.saver import copy_columns, object_of
 from nested_crud.signals import nested_saved
 
 

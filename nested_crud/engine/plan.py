@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 from django.db.models import Model
 
-from nested_crud.engine.batching import why_row_by_row
-from nested_crud.engine.conventions import audit_fields
 from nested_crud.engine.errors import Path
-from nested_crud.engine.meta import ModelClass, columns
-from nested_crud.engine.rows import Link, Row, Rows, resolved
+from nested_crud.engine.planning.rows import Link, Row, Rows, resolved
+from nested_crud.engine.schema.batching import why_row_by_row
+from nested_crud.engine.schema.columns import ModelClass, columns
+from nested_crud.engine.schema.conventions import audit_fields
 from nested_crud.engine.tree import Shape
 
 Action = Literal["create", "update", "link", "unlink", "soft_delete", "delete"]

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from django.db import connections
 from django.db.models import Model
 
-from nested_crud.engine.fetch import fetch
-from nested_crud.engine.keys import sendable
-from nested_crud.engine.meta import ModelClass, Query, key_columns, key_getter
+from nested_crud.engine.schema.columns import ModelClass, Query, key_columns, key_getter
+from nested_crud.engine.schema.keys import sendable
+from nested_crud.engine.sql.fetch import fetch
 
 T = TypeVar("T")
 

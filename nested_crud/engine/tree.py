@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from django.db.models import Model
 
 from nested_crud.engine.errors import ROW, Message, Path, Position, Problem
-from nested_crud.engine.meta import ModelClass
+from nested_crud.engine.schema.columns import ModelClass
 
 if TYPE_CHECKING:
-    from nested_crud.engine.edges import Edge
+    from nested_crud.engine.declarations import Edge
 
 N = TypeVar("N", bound="Node")
 

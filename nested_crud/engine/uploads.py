@@ -7,7 +7,7 @@ from typing import Any
 from django.core.files import File
 from django.db.models import FileField, Model
 
-from nested_crud.engine.meta import Field, ModelClass, cache
+from nested_crud.engine.schema.columns import Field, ModelClass, cache
 
 logger = logging.getLogger("nested_crud")
 

@@ -7,8 +7,8 @@ from django.db.models import Manager, Model
 from rest_framework.fields import Field
 from rest_framework.serializers import BaseSerializer
 
-from nested_crud.engine.meta import ModelClass
 from nested_crud.engine.relations import kinds
+from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.serializers.spelling import transient_keys
 
 

@@ -8,20 +8,20 @@ from rest_framework.fields import empty
 from rest_framework.serializers import ListSerializer
 from rest_framework.utils.html import is_html_input, parse_html_list
 
-from nested_crud.engine.edits import rebase
-from nested_crud.engine.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.engine.plan import Plan
+from nested_crud.engine.reading.edits import rebase
+from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
+from nested_crud.serializers.declaration.terms import job_for
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.extras import with_extras
-from nested_crud.serializers.mode import job_for
-from nested_crud.serializers.saving import in_transaction
-from nested_crud.serializers.screen import screen
-from nested_crud.serializers.sketch import Sketch
-from nested_crud.serializers.trees import TreeBuilder
-from nested_crud.serializers.validated import copied, sketch_of
-from nested_crud.serializers.validation import Validation
+from nested_crud.serializers.input.screen import screen
+from nested_crud.serializers.input.sent import Sketch
+from nested_crud.serializers.input.validated import copied, sketch_of
+from nested_crud.serializers.input.validation import Validation
+from nested_crud.serializers.saving.extras import with_extras
+from nested_crud.serializers.saving.jobs import in_transaction
+from nested_crud.serializers.saving.tree import TreeBuilder
 
 
 class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]

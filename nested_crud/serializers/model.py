@@ -11,27 +11,27 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.fields import FloatField, empty
 from rest_framework.serializers import ModelSerializer
 
-from nested_crud.engine import stamps
-from nested_crud.engine.edits import rebase, track
-from nested_crud.engine.meta import columns, overrides
 from nested_crud.engine.plan import Plan
+from nested_crud.engine.planning import stamps
+from nested_crud.engine.reading.edits import rebase, track
+from nested_crud.engine.schema.columns import columns, overrides
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Node
 from nested_crud.serializers.adapt import adapt
+from nested_crud.serializers.declaration.relations import Slot, child_of
+from nested_crud.serializers.declaration.serializers import Layout, protect_managed_fields
+from nested_crud.serializers.declaration.terms import Mode, job_for
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.extras import with_extras
 from nested_crud.serializers.fields import IdField, id_field_arguments
-from nested_crud.serializers.layout import Layout, protect_managed_fields
+from nested_crud.serializers.input.screen import finite, screen
+from nested_crud.serializers.input.sent import Sketch
+from nested_crud.serializers.input.validated import copied, sketch_of, validated
+from nested_crud.serializers.input.validation import Validation
 from nested_crud.serializers.lists import NestedListSerializer
-from nested_crud.serializers.mode import Mode, job_for
-from nested_crud.serializers.output import View
-from nested_crud.serializers.saving import in_transaction
-from nested_crud.serializers.screen import finite, screen
-from nested_crud.serializers.sketch import Sketch
-from nested_crud.serializers.slots import Slot, child_of
-from nested_crud.serializers.trees import TreeBuilder
-from nested_crud.serializers.validated import copied, sketch_of, validated
-from nested_crud.serializers.validation import Validation
+from nested_crud.serializers.output.rendering import View
+from nested_crud.serializers.saving.extras import with_extras
+from nested_crud.serializers.saving.jobs import in_transaction
+from nested_crud.serializers.saving.tree import TreeBuilder
 
 
 class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]

@@ -5,9 +5,9 @@ from typing import Any
 from drf_spectacular.plumbing import append_meta, build_array_type
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.engine.meta import ModelClass, key_fields, value_field
-from nested_crud.serializers.layout import Layout
-from nested_crud.serializers.slots import Slot
+from nested_crud.engine.schema.columns import ModelClass, key_fields, value_field
+from nested_crud.serializers.declaration.relations import Slot
+from nested_crud.serializers.declaration.serializers import Layout
 
 Schema = dict[str, Any]
 

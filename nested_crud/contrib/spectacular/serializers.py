@@ -10,11 +10,11 @@ from rest_framework.serializers import ListSerializer
 
 from nested_crud.contrib.spectacular.requests import RequestSchema, Schema, key_schema
 from nested_crud.engine.relations import kinds
+from nested_crud.serializers.declaration.relations import Slot
+from nested_crud.serializers.declaration.serializers import Layout
 from nested_crud.serializers.fields import IdField
-from nested_crud.serializers.layout import Layout
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializerMixin
-from nested_crud.serializers.slots import Slot
 
 
 class NestedSerializerExtension(OpenApiSerializerExtension):

@@ -10,7 +10,7 @@ from drf_spectacular.utils import OpenApiParameter
 from nested_crud.contrib.spectacular.requests import Schema
 from nested_crud.engine.plan import Action
 from nested_crud.introspection import layouts
-from nested_crud.serializers.layout import Layout
+from nested_crud.serializers.declaration.serializers import Layout
 
 _WRITES = ("create", "update", "partial_update", "destroy")
 _METHODS = ("list", "retrieve", *_WRITES)

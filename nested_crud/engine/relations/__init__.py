@@ -2,11 +2,11 @@
 
 from django.db import models
 
-from nested_crud.engine.meta import ModelClass, cache
 from nested_crud.engine.relations.base import Kind
 from nested_crud.engine.relations.forward import Forward
 from nested_crud.engine.relations.many_to_many import ManyToMany
 from nested_crud.engine.relations.reverse import Generic, Reverse
+from nested_crud.engine.schema.columns import ModelClass, cache
 
 __all__ = ["Kind", "inbound", "kinds"]
 

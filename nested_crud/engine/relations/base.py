@@ -4,10 +4,10 @@ from typing import Any
 
 from django.db.models import Model, Q
 
-from nested_crud.engine.meta import Field, ModelClass, Query
-from nested_crud.engine.on_delete import Effect
+from nested_crud.engine.planning.rows import Row, Rows
 from nested_crud.engine.queries import keyed
-from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.schema.columns import Field, ModelClass, Query
+from nested_crud.engine.schema.on_delete import Effect
 from nested_crud.engine.tree import Branch, Member, Node
 
 

@@ -3,11 +3,11 @@ from typing import Any
 
 from django.db.models import Model, Q
 
-from nested_crud.engine.collation import folder
-from nested_crud.engine.meta import Field, Query
+from nested_crud.engine.planning.rows import Row, Rows
 from nested_crud.engine.queries import all_rows, select_in
 from nested_crud.engine.relations.base import Kind, limit_of
-from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.schema.columns import Field, Query
+from nested_crud.engine.sql.comparing import folder
 from nested_crud.engine.tree import Branch, Member, Node
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from django.db import connections, models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
-from nested_crud.engine.fetch import fetch_joined
-from nested_crud.engine.meta import Field, ModelClass, Query, columns, key_getter
+from nested_crud.engine.planning.rows import Row, Rows
 from nested_crud.engine.queries import all_rows, chunks, keyed, select_crossed, select_in
 from nested_crud.engine.relations.base import Kind, in_order, limit_of
-from nested_crud.engine.rows import Row, Rows
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns, key_getter
+from nested_crud.engine.sql.fetch import fetch_joined
 from nested_crud.engine.tree import Branch, Member, Node
 
 _SCRATCH = "_nested_crud_rows"

@@ -5,12 +5,12 @@ from typing import Any
 
 from django.db.models import Max, Model
 
-from nested_crud.engine import on_delete
-from nested_crud.engine.collation import folded_getter, folder
-from nested_crud.engine.meta import Field, ModelClass, Query, columns
+from nested_crud.engine.planning.rows import Ref, Row, Rows
 from nested_crud.engine.queries import all_rows, keyed, select_any
 from nested_crud.engine.relations.base import Kind, as_members, in_order
-from nested_crud.engine.rows import Ref, Row, Rows
+from nested_crud.engine.schema import on_delete
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns
+from nested_crud.engine.sql.comparing import folded_getter, folder
 from nested_crud.engine.tree import Branch, Member, Node
 
 

@@ -1,0 +1,1 @@
+"""From wanted rows to planned rows. Reads, and writes nothing."""

@@ -1,0 +1,105 @@
+"""Run models' own code, property setters and ``clean()``, on copies that are never saved."""
+
+import copy
+from typing import Any
+
+from django.core.exceptions import NON_FIELD_ERRORS, ObjectDoesNotExist, ValidationError
+from django.db.models import Model
+
+from nested_crud.engine.errors import Message, Problem
+from nested_crud.engine.planning.diff import mark_changed
+from nested_crud.engine.planning.rows import Ref, Row, Rows
+from nested_crud.engine.schema.columns import Field, first, overrides
+from nested_crud.engine.schema.values import same
+
+
+def problems_of(row: Row, error: ValidationError) -> list[Problem]:
+    by_field = getattr(error, "error_dict", None) or {NON_FIELD_ERRORS: error.error_list}
+    return [
+        row.fault(Message(text, one.code or "invalid"), name)
+        for name, errors in by_field.items()
+        for one in errors
+        for text in one
+    ]
+
+
+class Drafts:
+    """What that code changes on a draft becomes part of the row."""
+
+    def __init__(self, rows: Rows, *, final: bool) -> None:
+        self.rows = rows
+        self.final = final
+        self._drafts: dict[Row, Model] = {}
+
+    def run(self) -> None:
+        for row in list(self.rows):
+            node = row.node
+            if node is None or row.fate:
+                continue
+            sets = self.final and row.extras and not node.writer
+            has_clean = node.shape.clean and overrides(row.model, Model, "clean")
+            cleans = (has_clean or node.shape.clean_fields) and row.is_written
+            if sets or cleans:
+                self._try(row, clean=cleans)
+
+    def _try(self, row: Row, *, clean: bool) -> None:
+        draft = self._draft(row)
+        fields = [field for field in draft._meta.concrete_fields if not field.generated]
+        before = {field: _snapshot(getattr(draft, field.attname)) for field in fields}
+        try:
+            for name, value in row.extras.items():
+                # Until save(), create() or update() may still take such a value out.
+                if self.final or getattr(getattr(row.model, name, None), "fset", True):
+                    setattr(draft, name, value)
+            if clean and row.shape and row.shape.clean_fields:
+                draft.clean_fields(
+                    exclude=[f.name for f in draft._meta.fields if not _is_given(row, f)]
+                )
+            if clean:
+                draft.clean()
+        except ValidationError as error:
+            self.rows.problems += problems_of(row, error)
+        except ObjectDoesNotExist:
+            if self.final:  # Until then, the caller may still pass the missing row to save().
+                raise
+        for field, old in before.items():
+            if not same(field, old, value := getattr(draft, field.attname)):
+                self.rows.force(row, field, value)
+                mark_changed(row.node)
+
+    def _draft(self, row: Row) -> Model:
+        """The row in its final state, with the rows it refers to in theirs."""
+        fresh, pending = [], [row]
+        while pending:
+            if (next_row := pending.pop()) not in self._drafts:
+                self._drafts[next_row] = _copy_of(next_row)
+                fresh.append(next_row)
+                pending += [other for other in next_row.related.values() if isinstance(other, Row)]
+        for one in fresh:
+            for field, other in one.related.items():
+                target = self._drafts[other] if isinstance(other, Row) else other
+                setattr(self._drafts[one], field.name, target)
+        return self._drafts[row]
+
+
+def _is_given(row: Row, field: Field) -> bool:
+    """Whether the field has a new value to validate. Relations are checked by loading them."""
+    if field.attname not in row.values or not field.editable:
+        return False
+    value = row.values[field.attname]
+    if field.is_relation:
+        return value is None
+    return not isinstance(value, Ref) and not hasattr(value, "resolve_expression")
+
+
+def _copy_of(row: Row) -> Model:
+    base = first(row.stored, row.node.instance if row.node else None)
+    draft = row.model() if base is None else copy.copy(base)
+    for name, value in row.values.items():
+        if not isinstance(value, Ref):
+            setattr(draft, name, value)
+    return draft
+
+
+def _snapshot(value: Any) -> Any:
+    return copy.deepcopy(value) if isinstance(value, dict | list) else value

@@ -1,0 +1,131 @@
+"""From a tree to a checked set of rows. Reads, and writes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nested_crud.engine.errors import MissingRootError, RacedError, RefusedError, refuse
+from nested_crud.engine.planning import stamps
+from nested_crud.engine.planning.ancestry import check_ancestry
+from nested_crud.engine.planning.diff import Diff
+from nested_crud.engine.planning.drafts import Drafts
+from nested_crud.engine.planning.references import check_references
+from nested_crud.engine.planning.removal import Cascade
+from nested_crud.engine.planning.rows import Rows
+from nested_crud.engine.planning.uniqueness import Handover, claims
+from nested_crud.engine.reading.edits import edits
+from nested_crud.engine.reading.loader import Loader
+from nested_crud.engine.schema.columns import columns
+from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
+from nested_crud.engine.tree import Node
+
+
+@dataclass
+class Work:
+    #: Every change, for the plan.
+    planned: Rows
+    #: The changes to write here: all but those that doors' writers make under their rows.
+    rows: Rows
+    handovers: list[Handover]
+    #: The handovers among the rows that doors' writers save.
+    below: Sequence[Handover] = ()
+
+
+@dataclass
+class Planner:
+    loader: Loader
+    user: Any = None
+    #: False during validation, when the caller may still add values and rows may still change.
+    final: bool = True
+    #: Whether new rows may be their own ancestors.
+    allow_loops: bool = False
+    #: Inside a door's writer: the plan of the write around it.
+    whole: Rows | None = None
+
+    def save(self, roots: Sequence[Node]) -> Work:
+        self._load_roots(roots)
+        self.loader.load_below(roots)
+        diff = self._diff(roots, self.whole, for_writing=False)
+        check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
+        check_references(diff.rows)
+        try:
+            handovers = self._check_unique(diff.rows)
+        except RefusedError:
+            if not self._finds_more(roots, diff.rows):
+                raise
+            if self.loader.lock:
+                raise RacedError from None
+            return self.save(roots)
+        if not (diff.delegates and self.loader.lock):
+            return Work(diff.rows, diff.rows, handovers)
+        rows = self._diff(roots, self.whole or diff.rows, for_writing=True).rows
+        ours = _settle_unique(rows, final=True)  # The whole has been judged; a part need not hold.
+        covered = {(one.rule, one.holder.pk) for one in ours}
+        below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
+        return Work(diff.rows, rows, ours, below)
+
+    def delete(self, roots: Sequence[Node]) -> Work:
+        self._load_roots(roots)
+        rows = Rows(self.loader.db)
+        rows.roots = [rows.of(node.stored, node) for node in roots if node.stored is not None]
+        Cascade(rows).run((), roots)
+        for row in rows.roots:
+            if row.fate == "soft_delete" and row.shape and (name := row.shape.version_field):
+                rows.force(row, columns(row.model)[name], (getattr(row.stored, name) or 0) + 1)
+        stamps.sign(rows, self.user)
+        return Work(rows, rows, self._check_unique(rows))
+
+    def _load_roots(self, roots: Sequence[Node]) -> None:
+        self.loader.load_roots(roots)
+        if self.final:
+            for node in roots:
+                if _is_missing(node):
+                    raise MissingRootError(node)
+                stamps.check_version(node)
+
+    def _diff(self, roots: Sequence[Node], whole: Rows | None, *, for_writing: bool) -> Diff:
+        diff = Diff(self.loader.db, for_writing=for_writing, whole=whole).run(roots)
+        if self.final:
+            for node, _ in diff.rows.visited:
+                if node.version is not None:
+                    stamps.check_version(node)
+        diff.check_edits()
+        refuse(diff.rows.problems)
+        Cascade(diff.rows).run(diff.removals)
+        stamps.touch(diff.rows)
+        stamps.sign(diff.rows, self.user)
+        Drafts(diff.rows, final=self.final).run()
+        return diff
+
+    def _finds_more(self, roots: Sequence[Node], rows: Rows) -> bool:
+        """Whether a row that was looked for in vain has been inserted by another write since."""
+        sought = [node for node, _ in rows.visited if node.identity and node.stored is None]
+        if sought:
+            self.loader = Loader(self.loader.db, lock=self.loader.lock)
+            self.loader.load_below(roots)
+        return any(node.stored is not None for node in sought)
+
+    def _check_unique(self, rows: Rows) -> list[Handover]:
+        handovers = _settle_unique(rows, final=self.final)
+        refuse(rows.problems)
+        return handovers
+
+
+def _settle_unique(rows: Rows, *, final: bool) -> list[Handover]:
+    handovers: list[Handover] = []
+    for rule in claims(rows, final=final):
+        rows.problems += rule.problems(rows)
+        handovers += rule.handovers()
+    return handovers
+
+
+def _is_missing(node: Node) -> bool:
+    if node.stored is None:
+        return not node.may_create
+    flag = soft_delete_field(type(node.stored))
+    if flag is None or not is_soft_deleted(node.stored):
+        return False
+    # The caller's own code may bring a row back.
+    if flag.name in node.values:
+        return bool(node.values[flag.name])
+    return node.instance is None or flag.attname not in edits(node.instance, node.stored)

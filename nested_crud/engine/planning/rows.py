@@ -1,0 +1,273 @@
+"""The final state of every row that a write touches, however often the tree names it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from django.db.models import Model
+
+from nested_crud.engine import messages
+from nested_crud.engine.errors import Message, Path, Problem
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    key_columns,
+    key_getter,
+    label,
+    table_of,
+    target_column,
+)
+from nested_crud.engine.schema.values import same
+from nested_crud.engine.tree import Branch, Node, Shape
+
+if TYPE_CHECKING:
+    from nested_crud.engine.declarations import Edge
+
+Fate = Literal["delete", "soft_delete"]
+
+
+class Ref(NamedTuple):
+    """A column of a new row: a value that exists only once that row is inserted."""
+
+    row: Row
+    attname: str
+
+
+class Row:
+    #: What becomes of a row that is removed.
+    fate: Fate | None = None
+    #: Whether the change follows from a deletion, and is made by it.
+    implied: bool = False
+    #: Whether the row is saved even if none of its columns changes.
+    touched: bool = False
+    #: Whether it is a many-to-many link, rather than a row that the client knows.
+    junction: bool = False
+    #: Whether any of its columns waits for a new row.
+    waits: bool = False
+    #: The node that wants the row.
+    node: Node | None = None
+    #: The relation it was reached through, if that is a declared one.
+    edge: Edge | None = None
+    #: Attributes to set that are not columns.
+    extras: Mapping[str, Any] = {}
+    #: The values that it holds for a moment, while others take its own.
+    parked: Mapping[Field, Any] = {}
+    #: The saved object.
+    instance: Model | None = None
+
+    def __init__(
+        self,
+        model: ModelClass,
+        stored: Model | None,
+        origin: Node | Branch,
+        db: str,
+        key: Any = None,
+    ) -> None:
+        self.db = db
+        self.model = model
+        self.stored = stored
+        self.stored_key = key
+        #: The place in the tree that answers for the row.
+        self.origin = origin
+        #: New values by attname. For a stored row only those that differ; `old` has the others.
+        self.values: dict[str, Any] = {}
+        self.old: dict[str, Any] = {}
+        #: The objects behind its foreign keys, so that user code finds them without a query.
+        self.related: dict[Field, Row | Model | None] = {}
+
+    def get(self, attname: str) -> Any:
+        """The final value of a column, as another row would refer to it."""
+        if self.stored is None:
+            return Ref(self, attname)
+        return self.values[attname] if attname in self.values else getattr(self.stored, attname)
+
+    def refer(self, field: Field, target: Row) -> None:
+        """Set a foreign key of a new row that nothing else has a say in."""
+        self.values[field.attname] = target.get(target_column(field))
+        self.related[field] = target
+        if target.stored is None:
+            self.waits = True
+
+    @property
+    def pk(self) -> Any:
+        """The primary key, if it is known yet."""
+        if self.stored is not None:
+            return self.stored_key
+        if self.instance is not None:
+            return self.instance.pk
+        key = tuple(resolved(self.values.get(name)) for name in key_columns(self.model))
+        if None in key:
+            return None
+        return key[0] if len(key) == 1 else key
+
+    @property
+    def is_written(self) -> bool:
+        """Whether the write inserts or updates this row."""
+        if self.fate == "delete" or (self.implied and not self.fate):
+            return False
+        return self.stored is None or self.touched or bool(self.values or self.extras)
+
+    @property
+    def shape(self) -> Shape | None:
+        if self.node:
+            return self.node.shape
+        return self.edge.shape if self.edge and not self.junction else None
+
+    @property
+    def path(self) -> Path:
+        return self.origin.path
+
+    def fault(self, message: Message, field_name: str | None = None) -> Problem:
+        if isinstance(self.origin, Node):
+            return self.origin.fault(message, field_name if self.origin is self.node else None)
+        return self.origin.fault(message)
+
+
+def resolved(value: Any) -> Any:
+    """The value itself, or for a reference what is known of it so far."""
+    if not isinstance(value, Ref):
+        return value
+    if value.row.instance is not None:
+        return getattr(value.row.instance, value.attname)
+    given = value.row.values.get(value.attname)
+    return None if isinstance(given, Ref) else given
+
+
+@dataclass(slots=True)
+class Link:
+    """A row that joins or leaves a relation."""
+
+    action: Literal["link", "unlink"]
+    edge: Edge
+    parent: Row
+    child: Row
+    origin: Node | Branch
+
+
+class Rows:
+    """Every row of one write, in the order in which the tree reached them."""
+
+    def __init__(self, db: str, whole: Rows | None = None) -> None:
+        self.db = db
+        #: Where doors' own writers share the work: the plan that these rows are a part of.
+        self.whole = whole
+        self.all: list[Row] = []
+        self.roots: list[Row] = []
+        #: Each node with its row.
+        self.visited: list[tuple[Node, Row]] = []
+        self.links: list[Link] = []
+        self.problems: list[Problem] = []
+        #: Whether some row stops referring to a deleted row, so that deletions have to wait.
+        self.delete_last = False
+        self._stored: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
+        self._new: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
+        self._set_by: dict[tuple[Row, str], Node | Branch] = {}
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.all)
+
+    def find(self, instance: Model) -> Row | None:
+        return self.find_key(type(instance), instance.pk)
+
+    def find_key(self, model: ModelClass, key: Any) -> Row | None:
+        return self._stored[table_of(model)].get(key)
+
+    def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
+        """Whether the write gives one of these columns a new value."""
+        if not keys:
+            return False
+        row = self.find(instance)
+        if row is not None and any(key.attname in row.values for key in keys):
+            return True
+        row = self.whole.find(instance) if self.whole else None
+        return (
+            row is not None
+            and not row.implied
+            and any(row.related.get(key) is not None and key.attname in row.values for key in keys)
+        )
+
+    def is_kept(self, instance: Model) -> bool:
+        """Whether another part of the plan still wants the row."""
+        row = self.whole.find(instance) if self.whole else None
+        return row is not None and row.node is not None and row.fate is None
+
+    def of(self, instance: Model, origin: Node | Branch) -> Row:
+        model = type(instance)
+        key, known = key_getter(model)(instance), self._stored[table_of(model)]
+        row = known.get(key)
+        if row is None:
+            row = known[key] = Row(model, instance, origin, self.db, key)
+            self.all.append(row)
+        elif model is not row.model and not row.values and issubclass(model, row.model):
+            row.model, row.stored = model, instance
+        return row
+
+    def new(self, model: ModelClass, origin: Node | Branch, identity: Any = None) -> Row:
+        known = None if identity is None else self._new[table_of(model)]
+        row = None if known is None else known.get(identity)
+        if row is None:
+            row = Row(model, None, origin, self.db)
+            self.all.append(row)
+            if known is not None:
+                known[identity] = row
+        return row
+
+    def set(self, row: Row, field: Field, value: Any, by: Node | Branch) -> bool:
+        """Give a column its final value. Returns whether that differs from the stored one."""
+        attname = field.attname
+        if row.stored is not None:
+            old = getattr(row.stored, attname)
+            if same(field, old, value):
+                return False
+            if field.primary_key or attname in key_columns(row.model):
+                self._refuse(messages.KEY_CHANGED, row, field, by)
+                return False
+            row.old[attname] = old
+        differs = attname in row.values and not same(field, row.values[attname], value)
+        # Roots in a list count as sent one after the other. One root must agree with itself.
+        if differs and _root(self.set_by(row, field)) is _root(by):
+            self._refuse(messages.CONTRADICTION, row, field, by)
+        if by is not row.origin:
+            self._set_by[row, attname] = by
+        row.values[attname] = value
+        if type(value) is Ref:
+            row.waits = True
+        return True
+
+    def set_by(self, row: Row, field: Field) -> Node | Branch:
+        return self._set_by.get((row, field.attname), row.origin)
+
+    def point(self, row: Row, field: Field, target: Row | None, by: Node | Branch) -> bool:
+        """Set a foreign key."""
+        value = target.get(target_column(field)) if target else None
+        changed = self.set(row, field, value, by)
+        if changed or field.attname not in row.values:
+            row.related[field] = target
+        return changed
+
+    def force(self, row: Row, field: Field, value: Any) -> None:
+        """Set a column on the engine's own authority."""
+        if row.stored is not None:
+            row.old.setdefault(field.attname, getattr(row.stored, field.attname))
+        row.values[field.attname] = value
+        row.related.pop(field, None)
+
+    def by_model(self, rows: Sequence[Row] | None = None) -> dict[ModelClass, list[Row]]:
+        groups: dict[ModelClass, list[Row]] = defaultdict(list)
+        for row in self.all if rows is None else rows:
+            groups[row.model].append(row)
+        return dict(groups)
+
+    def _refuse(self, message: Message, row: Row, field: Field, by: Node | Branch) -> None:
+        message = message.format(model=label(row.model), field=field.verbose_name)
+        if isinstance(by, Node):
+            self.problems.append(by.fault(message, field.name))
+        else:
+            self.problems.append(by.fault(message))
+
+
+def _root(origin: Node | Branch) -> Node:
+    return origin.root if isinstance(origin, Node) else origin.parent.root

@@ -1,0 +1,1 @@
+"""Stored rows, for a write and for output."""

@@ -1,0 +1,78 @@
+"""Read relations for output: what a client may see, for many parents in one query."""
+
+from collections.abc import Sequence
+
+from django.db import router
+from django.db.models import Model
+
+from nested_crud.engine.declarations import Edge
+from nested_crud.engine.queries import by_key
+from nested_crud.engine.relations import Kind
+from nested_crud.engine.schema.columns import ModelClass
+from nested_crud.engine.schema.conventions import is_soft_deleted
+
+_PIN = "nested_crud_db"
+
+
+def pin(instance: Model, db: str) -> None:
+    """Have this instance's relations read from `db`, where a replica may lag behind a write."""
+    vars(instance._state)[_PIN] = db
+
+
+def _database(model: ModelClass, parent: Model) -> tuple[str, bool]:
+    pinned = vars(parent._state).get(_PIN)
+    return pinned or router.db_for_read(model, instance=parent), bool(pinned)
+
+
+def visible_rows(edge: Edge, parents: Sequence[Model]) -> list[list[Model]]:
+    """Each parent's rows. Those that are loaded on a parent already are used, less hidden ones."""
+    kind, order = edge.kind, edge.order
+    db, is_pinned = _database(edge.model, parents[0])
+    can_sort = order is None or issubclass(edge.model, order.model)
+    loaded = [kind.cached(parent) if can_sort else None for parent in parents]
+    if any(loaded):
+        loaded = _without_hidden(edge, loaded, db)
+    missing = [
+        p for p, rows in zip(parents, loaded, strict=True) if rows is None and p.pk is not None
+    ]
+    read = iter(kind.read(missing, edge.visible(db), order) if missing else ())
+    shares = [
+        rows if rows is not None else next(read) if parent.pk is not None else []
+        for parent, rows in zip(parents, loaded, strict=True)
+    ]
+    return _pinned(shares, db) if is_pinned else shares
+
+
+def load(kind: Kind, parents: Sequence[Model]) -> list[Model]:
+    """Load a to-one relation on the parents, as reading the attribute would. Returns its rows."""
+    missing = [parent for parent in parents if kind.cached(parent) is None]
+    if missing:
+        db, is_pinned = _database(kind.target, missing[0])
+        shares = kind.read(missing, kind.target._base_manager.using(db))
+        for parent, rows in zip(missing, _pinned(shares, db) if is_pinned else shares, strict=True):
+            kind.cache(parent, rows)
+    return [row for parent in parents for row in kind.cached(parent) or ()]
+
+
+def _pinned(shares: list[list[Model]], db: str) -> list[list[Model]]:
+    for rows in shares:
+        for row in rows:
+            pin(row, db)
+    return shares
+
+
+def _without_hidden(
+    edge: Edge, loaded: list[list[Model] | None], db: str
+) -> list[list[Model] | None]:
+    if edge.options.queryset is not None:
+        # The queryset's own copies are used, since it may annotate them.
+        shown = by_key(edge.visible(db), (row.pk for rows in loaded for row in rows or ()))
+        loaded = [rows and [shown[r.pk] for r in rows if r.pk in shown] for rows in loaded]
+    elif edge.hides_rows:
+        loaded = [rows and [row for row in rows if not is_soft_deleted(row)] for rows in loaded]
+    if (order := edge.order) is not None:
+        for rows in filter(None, loaded):
+            rows.sort(
+                key=lambda row: ((at := getattr(row, order.attname)) is None, at or 0, row.pk)
+            )
+    return loaded

@@ -1,0 +1,160 @@
+"""A model's unique rules, in a form that can be judged in Python.
+
+A rule with a condition or an expression beyond the simple ones here is left to the database.
+"""
+
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import F, Model, OrderBy, Q, UniqueConstraint
+from django.db.models.functions import Lower, Trim, Upper
+
+from nested_crud.engine.schema.columns import Field, ModelClass, cache, columns, key_fields
+
+Values = Mapping[str, Any]
+Test = Callable[[Values], bool | None]  # None is SQL's "unknown".
+
+_FUNCTIONS: dict[type, Callable[[str], str]] = {
+    Lower: str.lower,
+    Upper: str.upper,
+    Trim: lambda text: text.strip(" "),
+}
+_LOOKUPS: dict[str, Callable[[Any, Any], bool]] = {
+    "exact": operator.eq,
+    "in": lambda value, among: value in among,
+    "gt": operator.gt,
+    "gte": operator.ge,
+    "lt": operator.lt,
+    "lte": operator.le,
+}
+
+
+class _BeyondPythonError(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One part of a unique key: a column, perhaps inside text functions."""
+
+    field: Field
+    expression: Any = None
+    functions: tuple[Callable[[str], str], ...] = ()
+
+    def value(self, values: Values) -> Any:
+        value = values[self.field.attname]
+        for function in self.functions:
+            value = function(value) if isinstance(value, str) else value
+        return value
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    #: The model whose table holds the rule.
+    model: ModelClass
+    terms: tuple[Term, ...]
+    #: Every column that the rule reads.
+    fields: tuple[Field, ...]
+    constraint: Any = None
+    applies: Test | None = None
+    is_primary: bool = False
+
+    def key(self, values: Values) -> tuple[Any, ...] | None:
+        """What a row with these values occupies, if anything."""
+        if self.applies and not self.applies(values):
+            return None
+        key = tuple([term.value(values) for term in self.terms])
+        return None if self.nulls_distinct and None in key else key
+
+    @property
+    def nulls_distinct(self) -> bool:
+        return self.constraint is None or self.constraint.nulls_distinct is not False
+
+
+@cache
+def rules(model: ModelClass) -> tuple[Rule, ...]:
+    """The rules of a model and of the models it inherits from."""
+    concrete = model._meta.concrete_model or model
+    return tuple(
+        rule for owner in (concrete, *concrete._meta.get_parent_list()) for rule in _rules_of(owner)
+    )
+
+
+@cache
+def identifies(model: ModelClass, attnames: frozenset[str]) -> bool:
+    """Whether no two rows can agree on these columns."""
+    return any(
+        rule.applies is None and {field.attname for field in rule.fields} <= attnames
+        for rule in rules(model)
+    )
+
+
+@cache
+def _rules_of(model: type[Model]) -> tuple[Rule, ...]:
+    return () if model._meta.proxy else tuple(_find_rules(model))
+
+
+def _find_rules(model: ModelClass) -> Iterator[Rule]:
+    def plain(fields: tuple[Field, ...], **options: Any) -> Rule:
+        return Rule(model, tuple(Term(field) for field in fields), fields, **options)
+
+    if key_fields(model)[0].model is model:
+        yield plain(key_fields(model), is_primary=True)
+    for field in model._meta.local_concrete_fields:
+        if field.unique and not field.primary_key:
+            yield plain((field,))
+    for names in model._meta.unique_together:
+        yield plain(tuple(columns(model)[name] for name in names))
+    for constraint in model._meta.constraints:
+        if isinstance(constraint, UniqueConstraint):
+            try:
+                yield _constraint_rule(model, constraint)
+            except (_BeyondPythonError, KeyError, ValidationError):
+                continue
+
+
+def _constraint_rule(model: ModelClass, constraint: Any) -> Rule:
+    parts = [F(name) for name in constraint.fields] or constraint.expressions
+    terms = tuple(_term(model, part) for part in parts)
+    fields = [term.field for term in terms]
+    applies = _test(model, constraint.condition, fields) if constraint.condition else None
+    return Rule(model, terms, tuple(dict.fromkeys(fields)), constraint, applies)
+
+
+def _term(model: ModelClass, expression: Any) -> Term:
+    if isinstance(expression, OrderBy):
+        return _term(model, expression.expression)
+    if isinstance(expression, F):
+        return Term(columns(model)[expression.name])  # type: ignore[attr-defined]
+    if type(expression) not in _FUNCTIONS:
+        raise _BeyondPythonError
+    inner = _term(model, expression.get_source_expressions()[0])
+    return Term(inner.field, expression, (*inner.functions, _FUNCTIONS[type(expression)]))
+
+
+def _test(model: ModelClass, condition: Any, fields: list[Field]) -> Test:
+    if isinstance(condition, tuple):
+        return _comparison(model, condition[0], condition[1], fields)
+    if not isinstance(condition, Q) or condition.connector not in (Q.AND, Q.OR):
+        raise _BeyondPythonError
+    tests = [_test(model, child, fields) for child in condition.children]
+    combine = all if condition.connector == Q.AND else any
+    # Django negates so that a comparison with NULL, once negated, holds.
+    return lambda values: combine(test(values) for test in tests) != condition.negated
+
+
+def _comparison(model: ModelClass, path: str, wanted: Any, fields: list[Field]) -> Test:
+    name, _, lookup = path.partition("__")
+    field = columns(model)[name]
+    fields.append(field)
+    if lookup == "isnull" or wanted is None:
+        is_null = wanted is None or wanted
+        return lambda values: (values[field.attname] is None) == is_null
+    if hasattr(wanted, "resolve_expression"):
+        raise _BeyondPythonError
+    compare = _LOOKUPS[lookup or "exact"]
+    wanted = [field.to_python(one) for one in wanted] if lookup == "in" else field.to_python(wanted)
+    return lambda values: (value := values[field.attname]) is not None and compare(value, wanted)

@@ -1,0 +1,1 @@
+"""All that goes below Django's public API."""

@@ -1,5 +1,0 @@
-"""Carry a checked set of rows out, in an order that every database accepts."""
-
-from nested_crud.engine.write.writer import write
-
-__all__ = ["write"]

@@ -1,0 +1,89 @@
+"""The order in which rows are saved, and deleted."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from nested_crud.engine import messages
+from nested_crud.engine.errors import RefusedError
+from nested_crud.engine.planning.rows import Ref, Row
+from nested_crud.engine.schema.columns import columns
+
+T = TypeVar("T", bound=Hashable)
+
+
+def needs_first(needs: Mapping[T, Iterable[T]]) -> list[T]:
+    """The keys in their order, each moved after those it needs, as far as loops allow."""
+    done: dict[T, None] = {}
+    entered: set[T] = set()
+
+    def visit(item: T) -> None:
+        if item in needs and item not in entered:
+            entered.add(item)
+            for other in needs[item]:
+                visit(other)
+            done[item] = None
+
+    for item in needs:
+        visit(item)
+    return list(done)
+
+
+class Schedule:
+    """Batches of rows of one model, all new or all stored, each after the rows it waits for."""
+
+    def __init__(self, rows: Sequence[Row], after: Mapping[Row, Sequence[Row]]) -> None:
+        self._after = after
+        self._pending = set(rows)
+        self._groups: dict[Any, list[Row]] = {}
+        #: Keys left empty to break a loop of new rows. They are set once all rows exist.
+        self.postponed: dict[Row, dict[str, Ref]] = {}
+        for row in rows:
+            self._groups.setdefault(_group(row), []).append(row)
+
+    def __iter__(self) -> Iterator[list[Row]]:
+        order = needs_first(
+            {
+                group: dict.fromkeys(_group(other) for row in rows for other in self._awaited(row))
+                for group, rows in self._groups.items()
+            }
+        )
+        while self._pending:
+            before = len(self._pending)
+            for group in order:
+                while ready := [row for row in self._groups[group] if not self._awaited(row)]:
+                    yield ready
+                    self._pending.difference_update(ready)
+                    self._groups[group] = [r for r in self._groups[group] if r in self._pending]
+            if len(self._pending) == before:
+                self._break_loops()
+
+    def _awaited(self, row: Row) -> list[Row]:
+        if not (row.waits or self._after):
+            return []
+        others = list(self._after.get(row, ()))
+        if row.waits:
+            others += [value.row for value in row.values.values() if type(value) is Ref]
+        return [other for other in others if other in self._pending]
+
+    def _break_loops(self) -> None:
+        stuck = [row for rows in self._groups.values() for row in rows]
+        loose = [
+            (row, name)
+            for row in stuck
+            for name, value in row.values.items()
+            if row.stored is None
+            and type(value) is Ref
+            and value.row in self._pending
+            and columns(row.model)[name].null
+        ]
+        for row, name in loose:
+            self.postponed.setdefault(row, {})[name] = row.values[name]
+            row.values[name] = None
+        if not loose:
+            if not self._after:
+                raise RefusedError([stuck[0].fault(messages.REQUIRED_LOOP)])
+            self._after = {}  # A swap that no column can be parked for: the database decides.
+
+
+def _group(row: Row) -> Any:
+    return (row.model, row.stored is None)

@@ -1,0 +1,43 @@
+"""See that what the engine assigned is stored, though a project's own code saved the row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from nested_crud.engine.planning.rows import Row
+from nested_crud.engine.queries import all_rows, by_key
+from nested_crud.engine.schema.columns import Field, ModelClass, columns
+from nested_crud.engine.sql.updates import Cell, by_table, update_rows
+from nested_crud.engine.writing.failures import blamed_on
+
+#: For each row and column: the value that shows that it was not written, and the one to write.
+Repairs = dict[Row, dict[Field, tuple[Sequence[Any], Any]]]
+
+
+def assigned_columns(row: Row) -> list[Field]:
+    """The columns that the nesting sets: the link and position, and on a stored row the stamps."""
+    node, fields = row.node, columns(row.model)
+    if node is None or node.writer is None or not node.writer.writes_below:
+        return []
+    changed = [fields[name] for name in row.values]
+    if row.stored is None:
+        own = (*row.edge.kind.remote_keys, row.edge.order) if row.edge else ()
+        return [field for field in changed if field in own]
+    sent = [fields.get(name) for name in node.values]
+    return [field for field in changed if field not in sent]
+
+
+def repair(repairs: Repairs, db: str) -> None:
+    groups: dict[ModelClass, list[Row]] = {}
+    for row in repairs:
+        groups.setdefault(row.model, []).append(row)
+    for model, group in groups.items():
+        current = by_key(all_rows(model, db), [row.pk for row in group])
+        cells: list[Cell] = []
+        for row in (row for row in group if row.pk in current):
+            for field, (unwritten, wanted) in repairs[row].items():
+                held = getattr(current[row.pk], field.attname)
+                if held != wanted and held in unwritten:
+                    cells.append((row, field, wanted))
+        for table, edits in by_table(cells).items():
+            with blamed_on(list(edits)[:1]):
+                update_rows(table, list(edits.values()), db)

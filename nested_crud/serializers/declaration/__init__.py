@@ -1,0 +1,1 @@
+"""What a serializer class says."""

@@ -1,0 +1,1 @@
+"""Replies, expansion and dry runs."""

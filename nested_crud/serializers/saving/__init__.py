@@ -1,0 +1,1 @@
+"""From validated data to the engine's tree."""

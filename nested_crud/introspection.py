@@ -5,10 +5,12 @@ from typing import Any
 
 from django.urls import URLResolver
 
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 
-def layouts(layout: Layout, trail: tuple[type, ...] = ()) -> Iterator[Layout]:
+def layouts(
+    layout: SerializerDeclaration, trail: tuple[type, ...] = ()
+) -> Iterator[SerializerDeclaration]:
     """This layout and those under it. A serializer that repeats is entered once more."""
     yield layout
     cls = type(layout.serializer)

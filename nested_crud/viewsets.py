@@ -18,7 +18,7 @@ from nested_crud.engine.plan import Plan
 from nested_crud.engine.reading.edits import remember
 from nested_crud.engine.schema.conventions import live
 from nested_crud.engine.transaction import atomically, is_contention
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 from nested_crud.exceptions import Conflict
 from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
@@ -95,7 +95,7 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         serializer = self._deleting_serializer(instance)
         with as_drf_errors():
             plan = job_for(serializer, instance).plan(
-                [Node.of_stored(serializer._layout.shape, instance)], delete=True
+                [WantedRow.of_stored(serializer._layout.declaration, instance)], delete=True
             )
         return Response(plan_as_json(plan, serializer._layout))
 
@@ -106,7 +106,7 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
             atomically(
                 job.db,
                 lambda attempt: job.delete(
-                    [Node.of_stored(serializer._layout.shape, instance)], attempt
+                    [WantedRow.of_stored(serializer._layout.declaration, instance)], attempt
                 ),
             )
 

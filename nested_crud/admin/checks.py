@@ -13,7 +13,7 @@ from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
 from django.db.models import IntegerField
 
 from nested_crud.admin.inlines import BaseInline, RelatedInline, inline_classes, is_inline_class
-from nested_crud.admin.outline import declared_edge
+from nested_crud.admin.outline import declared_relation
 from nested_crud.engine.options import Relation
 from nested_crud.engine.schema.columns import columns, overrides
 
@@ -62,7 +62,7 @@ def _check_parent(inline: BaseInline) -> Iterator[CheckMessage]:
 
 def _check_options(inline: BaseInline) -> Iterator[CheckMessage]:
     try:
-        declared_edge(inline)
+        declared_relation(inline)
     except ImproperlyConfigured as error:
         yield _error(inline, 104, _text_of(error))
         return

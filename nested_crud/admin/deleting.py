@@ -9,13 +9,13 @@ from django.http import HttpRequest
 from django.utils.text import capfirst
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import Outline
+from nested_crud.admin.outline import AdminDeclaration
 from nested_crud.admin.permissions import refusals
 from nested_crud.engine.errors import MissingRootError, RefusedError
 from nested_crud.engine.job import Job
 from nested_crud.engine.schema.columns import label
 from nested_crud.engine.transaction import atomically
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
 
@@ -23,7 +23,9 @@ Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
 class Deletion:
     def __init__(self, admin: Any, request: HttpRequest, objs: Iterable[Model]) -> None:
         self.objs = list(objs)
-        self.outline = Outline(admin, request, self.objs[0] if len(self.objs) == 1 else None)
+        self.outline = AdminDeclaration(
+            admin, request, self.objs[0] if len(self.objs) == 1 else None
+        )
         self.job = Job(self.outline.db, request.user)
 
     def run(self) -> None:
@@ -53,5 +55,5 @@ class Deletion:
             [],
         )
 
-    def _roots(self) -> list[Node]:
-        return [Node.of_stored(self.outline.shape, obj) for obj in self.objs]
+    def _roots(self) -> list[WantedRow]:
+        return [WantedRow.of_stored(self.outline.declaration, obj) for obj in self.objs]

@@ -9,7 +9,7 @@ from django.utils.text import capfirst
 from nested_crud.admin.rows import Entry
 from nested_crud.admin.saving import Saving
 from nested_crud.engine.schema.columns import table_of
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 
 def change_messages(saving: Saving) -> list[dict[str, Any]]:
@@ -21,7 +21,7 @@ def change_messages(saving: Saving) -> list[dict[str, Any]]:
 def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
     removals = (c for c in saving.plan.changes if c.action in ("delete", "soft_delete"))
     gone = {(table_of(change.model), change.pk) for change in removals}
-    for group in saving.branches:
+    for group in saving.relations:
         name = str(group.level.inline.verbose_name)
         told = set()  # With match_on, several entries may turn out to be one row.
         for entry in group.entries:
@@ -35,22 +35,22 @@ def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
 
 
 def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]]:
-    node, form = saving.nodes[entry], entry.form
+    wanted, form = saving.rows[entry], entry.form
     title = str(saving.saved[entry] if entry.stored is None else form.instance)
-    if node.stored is None:
+    if wanted.stored is None:
         yield {"added": {"name": name, "object": title}}
         return
-    if entry.group.parent.stored is None or node.stored.pk not in entry.group.current:
+    if entry.group.parent.stored is None or wanted.stored.pk not in entry.group.current:
         yield {"added": {"name": f"link to {name}", "object": title}}
-    if fields := list(_changed_labels(entry, node)):
+    if fields := list(_changed_labels(entry, wanted)):
         yield {"changed": {"name": name, "object": title, "fields": fields}}
 
 
-def _changed_labels(entry: Entry, node: Node) -> Iterator[str]:
+def _changed_labels(entry: Entry, wanted: WantedRow) -> Iterator[str]:
     form, group = entry.form, entry.group
-    if form.is_judged and (entry.stored is not None or node.changed):
-        matched = () if entry.stored is not None else entry.level.edge.match_on
+    if form.is_judged and (entry.stored is not None or wanted.changed):
+        matched = () if entry.stored is not None else entry.level.declared.match_on
         names = (name for name in form.changed_data if name not in matched)
         yield from (str(form.fields[name].label or name) for name in names)
-    if entry in group.moved and group.level.edge.order:
-        yield str(capfirst(group.level.edge.order.verbose_name))
+    if entry in group.moved and group.level.declared.order:
+        yield str(capfirst(group.level.declared.order.verbose_name))

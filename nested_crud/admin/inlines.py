@@ -14,7 +14,7 @@ from django.forms import ALL_FIELDS, ModelForm, modelform_factory
 from django.http import HttpRequest
 
 from nested_crud.engine.options import Relation
-from nested_crud.engine.relations import Kind, inbound, kinds
+from nested_crud.engine.relations import ModelRelation, inbound, kinds
 from nested_crud.engine.schema.columns import ModelClass, table_of
 
 
@@ -72,7 +72,7 @@ class BaseInline(InlineModelAdmin):  # type: ignore[type-arg]
     def _get_form_for_get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         return self.get_form(request, obj, fields=None)
 
-    def _find_kind(self) -> Kind:
+    def _find_kind(self) -> ModelRelation:
         raise NotImplementedError
 
 
@@ -81,7 +81,7 @@ class RelatedInline(BaseInline):
 
     relation: str | None = None
 
-    def _find_kind(self) -> Kind:
+    def _find_kind(self) -> ModelRelation:
         parent = self.parent_model
         shared = {name: kind for name, kind in kinds(parent).items() if not kind.exclusive}
         if isinstance(self.relation, str) and self.relation in shared:
@@ -98,7 +98,7 @@ class RelatedInline(BaseInline):
 class NestedInline(BaseInline):
     """The rows of `model` that point at the parent."""
 
-    def _find_kind(self) -> Kind:
+    def _find_kind(self) -> ModelRelation:
         name, parent, model = type(self).__name__, self.parent_model, self.model
         if model is Model or not (isinstance(model, type) and issubclass(model, Model)):
             raise ImproperlyConfigured(

@@ -10,13 +10,13 @@ from django.db.models import Model
 from django.http import HttpRequest, HttpResponseRedirect
 
 from nested_crud.admin import wording
-from nested_crud.admin.saving import RootWriter
+from nested_crud.admin.saving import AdminCode
 from nested_crud.admin.visit import View
 from nested_crud.engine.errors import ConflictError, MissingRootError, RefusedError
 from nested_crud.engine.job import Job
 from nested_crud.engine.schema.columns import label
 from nested_crud.engine.transaction import Attempt, atomically
-from nested_crud.engine.tree import Node, Shape
+from nested_crud.engine.tree import Declaration, WantedRow
 
 
 def respond_to_list(admin: Any, request: HttpRequest, view: View) -> Any:
@@ -46,7 +46,7 @@ def respond_to_list(admin: Any, request: HttpRequest, view: View) -> Any:
 def _save_model(
     admin: Any, attempt: Attempt, request: HttpRequest, obj: Model, form: Any, change: bool
 ) -> None:
-    root = Node.of_stored(Shape(admin.model, version_field=admin.version_field), obj)
-    root.writer = RootWriter(partial(admin.save_model, request, obj, form, change), attempt)
+    root = WantedRow.of_stored(Declaration(admin.model, version_field=admin.version_field), obj)
+    root.own_code = AdminCode(partial(admin.save_model, request, obj, form, change), attempt)
     root.changed = True
     Job(attempt.db, request.user).save([root], attempt)

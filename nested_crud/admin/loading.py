@@ -9,7 +9,7 @@ from django.db.models import FileField, Model, prefetch_related_objects
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
 from nested_crud.admin.forms import is_posted, plain_columns
-from nested_crud.admin.outline import Level
+from nested_crud.admin.outline import InlineRelation
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
@@ -28,7 +28,7 @@ class Loader:
     def fill(self, parents: Sequence[Parent]) -> None:
         """Add everything under these rows."""
         while parents:
-            by_level: dict[Level, list[Group]] = {}
+            by_level: dict[InlineRelation, list[Group]] = {}
             for parent in parents:
                 for group in self._groups_of(parent):
                     if group.level.is_shown:
@@ -51,10 +51,10 @@ class Loader:
             parent.groups = groups
         return parent.groups
 
-    def _load(self, level: Level, groups: list[Group]) -> list[Entry]:
+    def _load(self, level: InlineRelation, groups: list[Group]) -> list[Entry]:
         known = [(g, g.parent.source) for g in groups if g.parent.source is not None]
         if known and level.may_view:
-            shares = read.visible_rows(level.edge, [source for _, source in known])
+            shares = read.visible_rows(level.declared, [source for _, source in known])
             for (group, _), rows in zip(known, shares, strict=True):
                 group.current = {row.pk: row for row in rows}
         named = {group: self._named(group) for group in groups}
@@ -103,7 +103,7 @@ class Loader:
                 entry.is_removed = self.posted.is_ticked(entry.prefix, "DELETE")
         # Rows that the POST does not mention stay, but for a link that another one replaces.
         level = group.level
-        is_replaced = not level.kind.many and level.edge.policy == "unlink"
+        is_replaced = not level.kind.many and level.declared.policy == "unlink"
         is_replaced &= any(e.source is not None and not e.is_removed for e in group.entries)
         for row in unnamed.values():
             _add(group, row).is_removed = is_replaced
@@ -130,7 +130,7 @@ class Loader:
         return _make_form(entry, instance)
 
 
-def pick(level: Level, texts: Iterable[str]) -> dict[Any, Model]:
+def pick(level: InlineRelation, texts: Iterable[str]) -> dict[Any, Model]:
     """The rows with these ids that may be linked, by key."""
     keys = [key for text in texts if (key := _key(level, text)) is not None]
     if not keys:
@@ -142,7 +142,7 @@ def pick(level: Level, texts: Iterable[str]) -> dict[Any, Model]:
     return rows
 
 
-def preload(level: Level, rows: Sequence[Model]) -> None:
+def preload(level: InlineRelation, rows: Sequence[Model]) -> None:
     """What titles and fields would otherwise read row by row."""
     if not rows:
         return
@@ -153,7 +153,7 @@ def preload(level: Level, rows: Sequence[Model]) -> None:
     prefetch_related_objects(rows, *(name for name in shown if name in level.field_names))
 
 
-def _key(level: Level, text: str) -> Any:
+def _key(level: InlineRelation, text: str) -> Any:
     try:
         return parse_key(level.model, text)
     except MalformedKeyError:
@@ -200,7 +200,7 @@ def _instance_for(entry: Entry) -> Model:
     return instance
 
 
-def _copy_columns(level: Level, source: Model, target: Model) -> None:
+def _copy_columns(level: InlineRelation, source: Model, target: Model) -> None:
     own = {*level.hidden, *(field.name for field in managed_fields(level.model))}
     for field in plain_columns(level.model):
         is_typed = field.name in level.form_class.base_fields

@@ -14,32 +14,32 @@ from django.http import HttpRequest
 
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.inlines import BaseInline, inline_classes, is_inline_class
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.options import Relation, given_options
 from nested_crud.engine.schema.columns import ModelClass, Query
 from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.tree import Shape
+from nested_crud.engine.tree import Declaration
 
 
-class Outline:
+class AdminDeclaration:
     """The inlines of one page. They may repeat, so their levels form a graph and not a tree."""
 
     def __init__(self, admin: Any, request: HttpRequest, obj: Any) -> None:
         self.admin, self.request, self.obj = admin, request, obj
         self.db = router.db_for_write(admin.model, instance=obj)
-        self.levels: dict[str, Level] = {}
-        self._known: dict[tuple[ModelClass, type], Level] = {}
+        self.levels: dict[str, InlineRelation] = {}
+        self._known: dict[tuple[ModelClass, type], InlineRelation] = {}
         inlines = _top_inlines(admin, request, obj)
         stock = {inline.model for inline in inlines if not isinstance(inline, BaseInline)}
         own = [inline for inline in inlines if isinstance(inline, BaseInline)]
         self.children = self._levels(own, "", stock)
-        self.shape = _shape(admin.model, self.children, admin.version_field)
+        self.declaration = _declaration(admin.model, self.children, admin.version_field)
 
     def _levels(
         self, inlines: Iterable[BaseInline], path: str, stock: Collection[ModelClass] = ()
-    ) -> dict[str, Level]:
+    ) -> dict[str, InlineRelation]:
         """By the name that their form fields go under."""
-        levels: dict[str, Level] = {}
+        levels: dict[str, InlineRelation] = {}
         for inline in inlines:
             if inline._fault:
                 raise inline._fault
@@ -50,10 +50,10 @@ class Outline:
             levels[name] = self._level(inline, path + name)
         return levels
 
-    def _level(self, inline: BaseInline, name: str) -> Level:
+    def _level(self, inline: BaseInline, name: str) -> InlineRelation:
         key = (inline.parent_model, type(inline))
         if key not in self._known:
-            level = self._known[key] = self.levels[name] = Level(self, inline, name)
+            level = self._known[key] = self.levels[name] = InlineRelation(self, inline, name)
             classes = inline_classes(inline, inline.get_inlines(self.request, self.obj))
             if not all(map(is_inline_class, classes)):
                 raise ImproperlyConfigured(
@@ -65,17 +65,17 @@ class Outline:
         return self._known[key]
 
 
-class Level:
+class InlineRelation:
     """One inline under one model."""
 
-    def __init__(self, outline: Outline, inline: BaseInline, name: str) -> None:
+    def __init__(self, outline: AdminDeclaration, inline: BaseInline, name: str) -> None:
         self.outline, self.inline, self.name = outline, inline, name
         self.kind, self.model = inline._kind, inline.model
-        self.children: dict[str, Level] = {}
+        self.children: dict[str, InlineRelation] = {}
         request, obj = self._hook_arguments = outline.request, outline.obj
-        self.edge = _scoped_edge(inline, request, name)
-        self.edge.shape = _shape(self.model, self.children)
-        self.options = self.edge.options
+        self.declared = _scoped_relation(inline, request, name)
+        self.declared.declaration = _declaration(self.model, self.children)
+        self.options = self.declared.options
         self.may_view = inline.has_view_or_change_permission(request, obj)
         self.may_add = inline.has_add_permission(request, obj)
         self.may_change = inline.has_change_permission(request, obj)
@@ -99,15 +99,15 @@ class Level:
 
     @property
     def can_remove(self) -> bool:
-        if self.edge.policy == "error" or not self.inline.can_delete:
+        if self.declared.policy == "error" or not self.inline.can_delete:
             return False
-        if self.edge.policy == "unlink":
+        if self.declared.policy == "unlink":
             return self.may_change or not self.kind.exclusive
         return self.may_delete
 
     @property
     def can_reorder(self) -> bool:
-        order = self.edge.order
+        order = self.declared.order
         return order is not None and (self.can_edit or not issubclass(self.model, order.model))
 
     # How many rows
@@ -140,7 +140,7 @@ class Level:
     @cached_property
     def hidden(self) -> set[str]:
         """The fields that nesting sets."""
-        return replaced_fields(self.children) | self.edge.set_by_nesting
+        return replaced_fields(self.children) | self.declared.set_by_nesting
 
     @cached_property
     def fieldsets(self) -> list[Any]:
@@ -178,13 +178,13 @@ class Level:
 
     def pickable(self, db: str) -> Query:
         """Rows that the related model's own admin hides from this user stay hidden here."""
-        rows = self.edge.nameable(db)
+        rows = self.declared.nameable(db)
         if self.own_admin is None:
             return rows
         return within(rows, self.own_admin.get_queryset(self.outline.request))
 
 
-def replaced_fields(levels: dict[str, Level]) -> set[str]:
+def replaced_fields(levels: dict[str, InlineRelation]) -> set[str]:
     """The parent's fields that these inlines stand in for."""
     return {level.kind.name for level in levels.values() if not level.kind.exclusive}
 
@@ -225,27 +225,35 @@ def _top_inlines(admin: Any, request: HttpRequest, obj: Any) -> Sequence[Any]:
     return inlines
 
 
-def declared_edge(inline: BaseInline, context: dict[str, Any] | None = None) -> Edge:
+def declared_relation(
+    inline: BaseInline, context: dict[str, Any] | None = None
+) -> DeclaredRelation:
     kind, where = inline._kind, type(inline).__name__
-    return Edge(kind.name, kind, inline.options, where=where, context=context, model=inline.model)
+    return DeclaredRelation(
+        kind.name, kind, inline.options, where=where, context=context, model=inline.model
+    )
 
 
-def _scoped_edge(inline: BaseInline, request: HttpRequest, name: str) -> Edge:
+def _scoped_relation(inline: BaseInline, request: HttpRequest, name: str) -> DeclaredRelation:
     """The declared relation, narrowed to the inline's queryset."""
-    declared = declared_edge(inline, {"request": request, "user": request.user})
+    declared = declared_relation(inline, {"request": request, "user": request.user})
     options = given_options(inline.options) if inline.options else {}
     options["queryset"] = inline.get_queryset(request)
     if declared.options.queryset is not None:
         options["queryset"] = within(options["queryset"], declared._scope)
     if declared.options.on_remove == "keep":
         options["on_remove"] = "auto"  # A page leaves nothing out: each removal is asked for.
-    return Edge(name, declared.kind, Relation(**options), where=declared.where, model=inline.model)
+    return DeclaredRelation(
+        name, declared.kind, Relation(**options), where=declared.where, model=inline.model
+    )
 
 
-def _shape(model: ModelClass, levels: dict[str, Level], version: str | None = None) -> Shape:
-    return Shape(
+def _declaration(
+    model: ModelClass, levels: dict[str, InlineRelation], version: str | None = None
+) -> Declaration:
+    return Declaration(
         model,
-        edges=lambda: [level.edge for level in levels.values()],
+        relations=lambda: [level.declared for level in levels.values()],
         names={field.name: field.name for field in model._meta.get_fields()},
         version_field=version,
         clean=True,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.admin.loading import Loader
-from nested_crud.admin.outline import Outline
+from nested_crud.admin.outline import AdminDeclaration
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine.queries import all_rows, by_key, locking
@@ -28,7 +28,7 @@ class Fault(NamedTuple):
 
 
 class Page(Parent):
-    def __init__(self, outline: Outline, form: Any, original: Model | None = None) -> None:
+    def __init__(self, outline: AdminDeclaration, form: Any, original: Model | None = None) -> None:
         """`original` is the object that "Save as new" copies."""
         super().__init__(outline.children)
         admin, request, obj = outline.admin, outline.request, outline.obj
@@ -49,7 +49,7 @@ class Page(Parent):
     @property
     def version(self) -> str:
         """The version that the user's edits are based on."""
-        name = self.outline.shape.version_field
+        name = self.outline.declaration.version_field
         if name is None or self.stored is None:
             return ""
         return str(self.outline.request.POST.get(VERSION, getattr(self.stored, name) or 0))
@@ -57,7 +57,7 @@ class Page(Parent):
     def seen_version(self) -> Any:
         if not self.version:
             return None
-        name = self.outline.shape.version_field or ""
+        name = self.outline.declaration.version_field or ""
         try:
             seen = parse_value(columns(self.outline.admin.model)[name], self.version)
         except MalformedKeyError:

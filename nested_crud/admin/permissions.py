@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import Level, Outline
+from nested_crud.admin.outline import AdminDeclaration, InlineRelation
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.plan import Change, Plan
 from nested_crud.engine.schema.columns import label
@@ -11,15 +11,15 @@ from nested_crud.engine.schema.columns import label
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 
 
-def refusals(outline: Outline, plan: Plan) -> Iterator[tuple[Change, Problem]]:
-    levels = {level.edge.shape: level for level in outline.levels.values()}
+def refusals(outline: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change, Problem]]:
+    levels = {level.declared.declaration: level for level in outline.levels.values()}
     seen = set()
     for change in plan.changes:
         verb = _VERBS.get(change.action)
-        if verb is None or change._shape is outline.shape:
+        if verb is None or change._declaration is outline.declaration:
             continue
         # A row that goes with its parent comes without its place, and is known by its model.
-        own = levels.get(change._shape) if change._shape else None
+        own = levels.get(change._declaration) if change._declaration else None
         judges = [own] if own else [one for one in levels.values() if one.model is change.model]
         if judges:
             is_allowed = any(_by_inline(level, verb) for level in judges)
@@ -31,11 +31,11 @@ def refusals(outline: Outline, plan: Plan) -> Iterator[tuple[Change, Problem]]:
             yield change, Problem(change.path, Message(text, "permission_denied"))
 
 
-def _by_inline(level: Level, verb: str) -> bool:
+def _by_inline(level: InlineRelation, verb: str) -> bool:
     return {"create": level.may_add, "update": level.may_change, "delete": level.may_delete}[verb]
 
 
-def _by_site(outline: Outline, change: Change, verb: str) -> bool:
+def _by_site(outline: AdminDeclaration, change: Change, verb: str) -> bool:
     """As on Django's delete page, a row that goes with another is up to its own admin, if any."""
     site = outline.admin.admin_site
     if verb != "delete" or not site.is_registered(change.model):

@@ -9,7 +9,7 @@ from django.db import models
 from django.http import Http404, HttpRequest, JsonResponse
 
 from nested_crud.admin.loading import Loader, pick, preload
-from nested_crud.admin.outline import Level, Outline, within
+from nested_crud.admin.outline import AdminDeclaration, InlineRelation, within
 from nested_crud.admin.rendering import Renderer, key_text
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine.relations.base import in_order
@@ -46,7 +46,7 @@ def row_view(admin: Any, request: HttpRequest) -> JsonResponse:
     return JsonResponse({"html": Renderer(level.outline).lone_entry(entry)})
 
 
-def _level(admin: Any, request: HttpRequest) -> Level:
+def _level(admin: Any, request: HttpRequest) -> InlineRelation:
     obj = None
     if "object" in request.GET:
         text = request.GET["object"]
@@ -55,16 +55,16 @@ def _level(admin: Any, request: HttpRequest) -> Level:
             raise PermissionDenied
     elif not admin.has_add_permission(request):
         raise PermissionDenied
-    level = Outline(admin, request, obj).levels.get(request.GET.get("inline", ""))
+    level = AdminDeclaration(admin, request, obj).levels.get(request.GET.get("inline", ""))
     if level is None or not level.can_pick:
         raise PermissionDenied
     return level
 
 
-def _search(level: Level, term: str) -> Query:
+def _search(level: InlineRelation, term: str) -> Query:
     request, db, admin = level.outline.request, level.outline.db, level.own_admin
     if admin and admin.get_search_fields(request) and not level.inline.search_fields:
-        rows = within(admin.get_queryset(request).using(db), level.edge.nameable(db))
+        rows = within(admin.get_queryset(request).using(db), level.declared.nameable(db))
     else:
         admin, rows = ModelAdmin(level.model, level.inline.admin_site), level.pickable(db)
         admin.search_fields = list(level.inline.search_fields) or _text_fields(level)  # type: ignore[misc]
@@ -72,7 +72,7 @@ def _search(level: Level, term: str) -> Query:
     return rows.distinct() if has_duplicates else rows
 
 
-def _text_fields(level: Level) -> list[str]:
+def _text_fields(level: InlineRelation) -> list[str]:
     """Only those on the page, so that a search cannot be used to guess the others."""
     return [
         field.name

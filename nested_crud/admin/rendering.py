@@ -17,7 +17,7 @@ from django.urls import reverse
 from django.utils.http import urlencode
 
 from nested_crud.admin.loading import Loader
-from nested_crud.admin.outline import Level, Outline
+from nested_crud.admin.outline import AdminDeclaration, InlineRelation
 from nested_crud.admin.page import VERSION, Page
 from nested_crud.admin.rows import Entry, Group, Parent
 
@@ -29,7 +29,7 @@ def key_text(row: Model) -> str:
 class Renderer:
     """Works from the deepest rows up: templates that include each other run out of stack."""
 
-    def __init__(self, outline: Outline) -> None:
+    def __init__(self, outline: AdminDeclaration) -> None:
         self.outline = outline
         self._group = get_template("nested_crud/admin/group.html")
         self._stacked = get_template("nested_crud/admin/stacked.html")
@@ -37,13 +37,13 @@ class Renderer:
         self._html: dict[Group, str] = {}
 
     @cached_property
-    def blanks(self) -> dict[Level, Entry]:
+    def blanks(self) -> dict[InlineRelation, Entry]:
         """For each inline, the row that the browser copies to add one."""
         return {
             level: self._blank(level) for level in self.outline.levels.values() if level.is_shown
         }
 
-    def _blank(self, level: Level) -> Entry:
+    def _blank(self, level: InlineRelation) -> Entry:
         return Loader().fill_entry(Entry(Group(level, Parent({}), ""), "__prefix__"))
 
     def top_group(self, group: Group) -> str:

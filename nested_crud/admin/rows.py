@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import Model
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import Level
+from nested_crud.admin.outline import InlineRelation
 
 
 class Parent:
@@ -27,7 +27,7 @@ class Parent:
     #: Its fields that are declared read-only.
     readonly: Sequence[Any] = ()
 
-    def __init__(self, levels: dict[str, Level]) -> None:
+    def __init__(self, levels: dict[str, InlineRelation]) -> None:
         self.levels = levels
         self.groups: list[Group] = []
         self.errors: list[str] = []
@@ -121,7 +121,7 @@ class Entry(Parent):
 class Group:
     """The rows of one inline under one parent."""
 
-    def __init__(self, level: Level, parent: Parent, name: str) -> None:
+    def __init__(self, level: InlineRelation, parent: Parent, name: str) -> None:
         self.level, self.parent, self.name = level, parent, name
         self.prefix = f"{parent.prefix}-{name}" if parent.prefix else name
         #: The rows that the parent's source has now, by key.

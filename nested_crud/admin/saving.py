@@ -7,7 +7,7 @@ from django.db.models import Model
 
 from nested_crud.admin import wording
 from nested_crud.admin.forms import plain_columns
-from nested_crud.admin.outline import Level
+from nested_crud.admin.outline import InlineRelation
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
@@ -20,11 +20,11 @@ from nested_crud.engine.queries import by_key
 from nested_crud.engine.schema.columns import columns, key_fields, label
 from nested_crud.engine.schema.values import same
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Branch, Node
+from nested_crud.engine.tree import WantedRelation, WantedRow
 from nested_crud.engine.writing.saver import object_of
 
 
-class RootWriter:
+class AdminCode:
     """Has ``save_model()`` save the page's object, once the rows it points at exist."""
 
     writes_below = False
@@ -50,19 +50,19 @@ class Saving:
 
     def __init__(self, page: Page) -> None:
         self.page = page
-        self.nodes: dict[Parent, Node] = {}
-        self.branches: dict[Group, Branch] = {}
+        self.rows: dict[Parent, WantedRow] = {}
+        self.relations: dict[Group, WantedRelation] = {}
         #: The row that each entry has become.
         self.saved: dict[Parent, Model] = {}
 
-    def run(self, obj: Model, writer: RootWriter, attempt: Attempt, *, is_changed: bool) -> None:
+    def run(self, obj: Model, own_code: AdminCode, attempt: Attempt, *, is_changed: bool) -> None:
         page, outline = self.page, self.page.outline
-        root = self.nodes[page] = Node(outline.shape)
-        root.instance, root.writer, root.changed = obj, writer, is_changed
+        root = self.rows[page] = WantedRow(outline.declaration)
+        root.instance, root.own_code, root.changed = obj, own_code, is_changed
         if page.stored is not None:
             root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
             root.values = {key.attname: getattr(obj, key.attname) for key in key_fields(type(obj))}
-        self._grow(page, root)
+        self._add_relations(page, root)
         Job(outline.db, outline.request.user, self._authorize).save([root], attempt)
         self._find_saved()
         for entry, row in self.saved.items():
@@ -76,47 +76,47 @@ class Saving:
 
     def _unpickable(self) -> Iterator[Problem]:
         """``match_on`` may only link what the user could have picked."""
-        found: dict[Level, list[tuple[Entry, Node, Any]]] = {}
-        for entry, node in self.nodes.items():
-            row = node.stored if node.matched else None
+        found: dict[InlineRelation, list[tuple[Entry, WantedRow, Any]]] = {}
+        for entry, wanted in self.rows.items():
+            row = wanted.stored if wanted.matched else None
             if row is not None and isinstance(entry, Entry) and row.pk not in entry.group.current:
-                found.setdefault(entry.level, []).append((entry, node, row.pk))
+                found.setdefault(entry.level, []).append((entry, wanted, row.pk))
         for level, matches in found.items():
             allowed = by_key(level.pickable(level.outline.db), [key for _, _, key in matches])
-            for entry, node, key in matches:
+            for entry, wanted, key in matches:
                 if key not in allowed or not entry.group.can_pick:
-                    yield node.fault(messages.NOT_FOUND.format(model=label(level.model)))
+                    yield wanted.problem_at(messages.NOT_FOUND.format(model=label(level.model)))
 
-    def _grow(self, parent: Parent, node: Node) -> None:
+    def _add_relations(self, parent: Parent, wanted: WantedRow) -> None:
         for group in parent.groups:
             if group.has_changed:
-                self._branch(group, node)
+                self._relation(group, wanted)
 
-    def _branch(self, group: Group, parent: Node) -> None:
+    def _relation(self, group: Group, parent: WantedRow) -> None:
         """Only what changes is named, unless the order of the whole list is at stake."""
         is_whole = not group.level.kind.many or (group.can_reorder and group.is_rearranged)
-        branch = parent.grow(group.level.edge, (group.name,), partial=not is_whole)
-        self.branches[group] = branch
+        relation = parent.add_relation(group.level.declared, (group.name,), partial=not is_whole)
+        self.relations[group] = relation
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
-                node = self.nodes[entry] = branch.add(_node_for(entry))
+                wanted = self.rows[entry] = relation.add(_wanted_row(entry))
                 if entry.form.is_judged and _edits_many_to_many(entry):
-                    mark_changed(node)
-                self._grow(entry, node)
+                    mark_changed(wanted)
+                self._add_relations(entry, wanted)
             elif entry.is_removed and entry.is_member and not is_whole:
-                self.nodes[entry] = branch.add(_stored_node(entry), remove=True)
+                self.rows[entry] = relation.add(_stored_row(entry), remove=True)
 
     def _find_saved(self) -> None:
         row_of = dict(self.plan._rows.visited)
-        for entry, node in self.nodes.items():
+        for entry, wanted in self.rows.items():
             # The plan has no row for one whose columns stay as they are. Its form may hold more.
-            unchanged = node.stored if entry.form.is_judged else None
-            if (instance := object_of(row_of.get(node, unchanged))) is not None:
+            unchanged = wanted.stored if entry.form.is_judged else None
+            if (instance := object_of(row_of.get(wanted, unchanged))) is not None:
                 self.saved[entry] = instance
 
     def faults(self, problems: list[Problem]) -> Iterator[Fault]:
-        entries = {node.path: entry for entry, node in self.nodes.items()}
-        groups = {branch.path: group for group, branch in self.branches.items()}
+        entries = {wanted.path: entry for entry, wanted in self.rows.items()}
+        groups = {relation.path: group for group, relation in self.relations.items()}
         for path, message in problems:
             place, field = _locate(path, entries, groups) or (self.page, None)
             admin = place.level.inline if isinstance(place, Entry | Group) else None
@@ -138,25 +138,25 @@ def _locate(
     return None
 
 
-def _stored_node(entry: Entry) -> Node:
-    node = Node(entry.level.edge.shape)
-    node.key, node.may_create = entry.key, False
-    return node
+def _stored_row(entry: Entry) -> WantedRow:
+    wanted = WantedRow(entry.level.declared.declaration)
+    wanted.key, wanted.may_create = entry.key, False
+    return wanted
 
 
-def _node_for(entry: Entry) -> Node:
-    form, edge = entry.form, entry.level.edge
+def _wanted_row(entry: Entry) -> WantedRow:
+    form, declared = entry.form, entry.level.declared
     instance = form.save(commit=False) if form.is_judged else form.instance
     if entry.stored is not None:
-        node = _stored_node(entry)
-        node.values = _differences(entry, entry.stored, instance) if form.is_judged else {}
-    elif edge.match_on and entry.source is None:
+        wanted = _stored_row(entry)
+        wanted.values = _differences(entry, entry.stored, instance) if form.is_judged else {}
+    elif declared.match_on and entry.source is None:
         # It may turn out to be a stored row, of which only what was typed may change.
-        node = Node(edge.shape, _typed_values(entry, instance))
+        wanted = WantedRow(declared.declaration, _typed_values(entry, instance))
     else:
-        node = Node(edge.shape)
-        node.instance = instance
-    return node
+        wanted = WantedRow(declared.declaration)
+        wanted.instance = instance
+    return wanted
 
 
 def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
@@ -177,7 +177,7 @@ def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
         for name, value in _differences(entry, model(), instance).items()
         if fields[name].name in form.changed_data or not callable(fields[name].default)
     }
-    return values | {name: getattr(instance, name) for name in entry.level.edge.match_on}
+    return values | {name: getattr(instance, name) for name in entry.level.declared.match_on}
 
 
 def _edits_many_to_many(entry: Entry) -> bool:

@@ -17,10 +17,10 @@ from nested_crud.admin import wording
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.history import change_messages
 from nested_crud.admin.inlines import BaseInline
-from nested_crud.admin.outline import Outline, replaced_fields, without
+from nested_crud.admin.outline import AdminDeclaration, replaced_fields, without
 from nested_crud.admin.page import Fault, Page, whole_page
 from nested_crud.admin.rendering import add_to_context
-from nested_crud.admin.saving import RootWriter, Saving
+from nested_crud.admin.saving import AdminCode, Saving
 from nested_crud.engine.errors import ConflictError, MissingRootError, RefusedError
 from nested_crud.engine.schema.columns import overrides
 from nested_crud.engine.schema.conventions import audit_fields
@@ -94,7 +94,7 @@ class Visit:
         self.own, self.admin = admin, copy.copy(admin)
         self.request, self.object_id, self.faults = request, object_id, faults
         self.saving: Saving | None = None
-        self._outline: Outline | None = None
+        self._outline: AdminDeclaration | None = None
         if attempt:
             self.attempt = attempt
 
@@ -103,9 +103,9 @@ class Visit:
             setattr(self.admin, name, partial(getattr(self, name), getattr(self.admin, name)))
         return view(self.admin)
 
-    def outline(self, obj: Any) -> Outline:
+    def outline(self, obj: Any) -> AdminDeclaration:
         if self._outline is None:
-            self._outline = Outline(self.own, self.request, obj)
+            self._outline = AdminDeclaration(self.own, self.request, obj)
         return self._outline
 
     # The hooks. Each takes the admin's own method first.
@@ -143,13 +143,13 @@ class Visit:
         return original
 
     def save_model(self, own: Any, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        writer = RootWriter(partial(own, request, obj, form, change), self.attempt)
+        own_code = AdminCode(partial(own, request, obj, form, change), self.attempt)
         self.saving = Saving(self.page)
         is_changed = form.has_changed() or any(one.has_changed() for one in self._formsets)
-        self.saving.run(obj, writer, self.attempt, is_changed=is_changed)
+        self.saving.run(obj, own_code, self.attempt, is_changed=is_changed)
         # Nothing has changed, but the project's own code is used to running on every save.
-        if not writer.has_run and overrides(type(self.admin), ModelAdmin, "save_model"):
-            writer.save_model()
+        if not own_code.has_run and overrides(type(self.admin), ModelAdmin, "save_model"):
+            own_code.save_model()
 
     def _create_formsets(self, own: Any, *args: Any, **kwargs: Any) -> Any:
         self._formsets, inlines = own(*args, **kwargs)

@@ -26,10 +26,10 @@ class SentIds:
         self.declared = declared
         self.key = key
         self.is_nested = declared.child is not None
-        self._model = declared.edge.model
+        self._model = declared.relation.model
         self._db = db
         self.value: Any = None
-        if declared.edge.kind.many:
+        if declared.relation.kind.many:
             if not isinstance(raw, list | tuple) and raw not in (None, ""):
                 raise ValidationError({key: [detail_of(NOT_IDS)]})
             self.value = self._items(raw or [])
@@ -40,7 +40,9 @@ class SentIds:
         if not self.is_nested:
             return list(ids)
         keys = [self._parse(raw) for raw in ids]
-        found = by_key(self.declared.edge.nameable(self._db), [k for k in keys if k is not None])
+        found = by_key(
+            self.declared.relation.nameable(self._db), [k for k in keys if k is not None]
+        )
         items, seen = [], set()
         for key in keys:
             if key not in found:
@@ -83,7 +85,7 @@ def sent_ids(relations: Mapping[str, Declared], data: Any, db: str) -> dict[str,
         keys = [key for key in declared.id_keys if key in data]
         if not keys or declared.field.get_value(data) not in (empty, None, []):
             continue
-        raw, *others = (_read(data, key, many=declared.edge.kind.many) for key in keys)
+        raw, *others = (_read(data, key, many=declared.relation.kind.many) for key in keys)
         if any(other != raw for other in others):
             raise ValidationError({keys[0]: [detail_of(TWO_SPELLINGS.format(key=keys[-1]))]})
         found[name] = SentIds(declared, keys[0], raw, db)

@@ -100,7 +100,7 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
         row = kwargs.get("instance")
         parent = self.instance if self._row is None else self._row
         if row is not None and declared.is_taken(row, parent, self._db):
-            return Refusal(declared.edge.model, kwargs.get("data"))
+            return Refusal(declared.relation.model, kwargs.get("data"))
         serializer = super()._get_serializer_for_field(field, **kwargs)
         if isinstance(serializer, Safeguards):
             serializer._inherited = declared.below

@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.options import Relation, given_options, relations_below
 from nested_crud.engine.queries import all_rows
 from nested_crud.engine.relations import kinds
@@ -22,7 +22,7 @@ class Declared:
     field: Any
     #: The nested serializer, or None for a field that takes primary keys.
     child: Any
-    edge: Edge
+    relation: DeclaredRelation
     #: The spellings of the transient key that no other field has taken.
     id_keys: tuple[str, ...]
     #: The options for the child's own relations.
@@ -30,12 +30,12 @@ class Declared:
 
     def is_taken(self, row: Model, parent: Any, db: str) -> bool:
         """Whether the row belongs to another parent, and must stay there."""
-        kind = self.edge.kind
-        holder = None if self.edge.options.adopt else kind.holders([row], db).get(row.pk)
+        kind = self.relation.kind
+        holder = None if self.relation.options.adopt else kind.holders([row], db).get(row.pk)
         if holder is None or not isinstance(parent, Model):
             return holder is not None
         if kind.exclusive:
-            return not kind.members([parent], all_rows(kind.target, db), among=[row])[0]
+            return not kind.linked_rows([parent], all_rows(kind.target, db), among=[row])[0]
         return bool(holder.pk != parent.pk)
 
 
@@ -50,9 +50,11 @@ def declared_relations(serializer: Any, inherited: Mapping[str, Relation]) -> di
         if kind is None or field.read_only or not (child or takes_keys):
             continue
         where = f"{type(serializer).__name__}.{name}"
-        edge = Edge(name, kind, options.get(name), where=where, context=serializer.context)
+        relation = DeclaredRelation(
+            name, kind, options.get(name), where=where, context=serializer.context
+        )
         keys = tuple(key for key in transient_keys(name, many=kind.many) if key not in taken)
-        found[name] = Declared(field, child, edge, keys, relations_below(name, options))
+        found[name] = Declared(field, child, relation, keys, relations_below(name, options))
     return found
 
 

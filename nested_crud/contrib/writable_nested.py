@@ -87,22 +87,22 @@ class Bridge(Linking):
 
     def get_initial(self) -> Any:
         initial = super().get_initial()  # type: ignore[misc]
-        sketch = getattr(getattr(self, "_validated_data", None), "sketch", None)
-        for slot, sent in sketch.sent.items() if sketch else ():
-            if slot.is_nested and sent.partial:
-                raise ValidationError({sent.key: [WHOLE_LIST]})
+        sent = getattr(getattr(self, "_validated_data", None), "sent", None)
+        for slot, sent_relation in sent.sent_relations.items() if sent else ():
+            if slot.is_nested and sent_relation.partial:
+                raise ValidationError({sent_relation.key: [WHOLE_LIST]})
             if slot.is_nested:
-                items = [_item(node) for node in sent.branch.nodes]
+                items = [_item(wanted) for wanted in sent_relation.via.rows]
                 initial[slot.name] = items if slot.kind.many else next(iter(items), None)
         return initial
 
 
-def _item(sketch: Any) -> Any:
-    if sketch.is_link:
-        return Link(sketch.stored)
-    if not isinstance(sketch.data, _Item):
-        sketch.data = _Item(sketch.data, **(Link(sketch.stored) if sketch.stored else {}))
-    return sketch.data
+def _item(sent: Any) -> Any:
+    if sent.is_link:
+        return Link(sent.stored)
+    if not isinstance(sent.data, _Item):
+        sent.data = _Item(sent.data, **(Link(sent.stored) if sent.stored else {}))
+    return sent.data
 
 
 class _Item(dict[str, Any]):

@@ -9,7 +9,7 @@ from django.db.models import Manager, QuerySet
 
 from nested_crud.conf import setting
 from nested_crud.engine.options import Relation, given_options, with_defaults
-from nested_crud.engine.relations import Kind, kinds
+from nested_crud.engine.relations import ModelRelation, kinds
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
@@ -19,10 +19,10 @@ from nested_crud.engine.schema.columns import (
     table_of,
 )
 from nested_crud.engine.schema.conventions import live, soft_delete_field
-from nested_crud.engine.tree import Shape
+from nested_crud.engine.tree import Declaration
 
 
-def find_kind(model: ModelClass, source: str, where: str) -> Kind:
+def find_kind(model: ModelClass, source: str, where: str) -> ModelRelation:
     if source not in kinds(model):
         raise ImproperlyConfigured(
             f"{where}: {source!r} is not a relation of {model.__name__}. "
@@ -31,7 +31,7 @@ def find_kind(model: ModelClass, source: str, where: str) -> Kind:
     return kinds(model)[source]
 
 
-class Edge:
+class DeclaredRelation:
     """One declared relation. `where` names the declaration in errors."""
 
     #: Whether the door writes the related rows themselves, and not only links to them.
@@ -40,7 +40,7 @@ class Edge:
     def __init__(
         self,
         name: str,
-        kind: Kind,
+        kind: ModelRelation,
         options: Relation | None = None,
         *,
         where: str = "",
@@ -61,9 +61,9 @@ class Edge:
         self.order = self._order_field()
 
     @cached_property
-    def shape(self) -> Shape:
+    def declaration(self) -> Declaration:
         """What is declared about the related rows. Doors that nest further set or override it."""
-        return Shape(self.model)
+        return Declaration(self.model)
 
     @cached_property
     def policy(self) -> str:

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 from django.db.models import Model
 
 from nested_crud.engine.errors import Path
-from nested_crud.engine.planning.rows import Link, Row, Rows, resolved
+from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, resolved
 from nested_crud.engine.schema.batching import why_row_by_row
 from nested_crud.engine.schema.columns import ModelClass, columns
 from nested_crud.engine.schema.conventions import audit_fields
-from nested_crud.engine.tree import Shape
+from nested_crud.engine.tree import Declaration
 
 Action = Literal["create", "update", "link", "unlink", "soft_delete", "delete"]
 
@@ -35,7 +35,7 @@ class Change:
     #: Why the row is saved on its own, or None if it is batched.
     row_by_row: str | None = field(default=None, compare=False, repr=False)
     # Internal: what the door declared about the row, and the stored row whose relation changes.
-    _shape: Shape | None = field(default=None, compare=False, repr=False)
+    _declaration: Declaration | None = field(default=None, compare=False, repr=False)
     _holder: ModelClass | None = field(default=None, compare=False, repr=False)
     _implied: bool = field(default=False, compare=False, repr=False)
 
@@ -43,7 +43,7 @@ class Change:
 class Plan:
     """All that one write does. It is false when there is nothing to do."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: PlannedRows) -> None:
         self._rows = rows
         self._changes: list[Change] | None = None
 
@@ -60,18 +60,18 @@ class Plan:
         return f"<Plan: {len(self.changes)} changes>"
 
 
-def _describe(rows: Rows) -> Iterator[Change]:
-    links: dict[Row, dict[Any, Link]] = {}
+def _describe(rows: PlannedRows) -> Iterator[Change]:
+    links: dict[PlannedRow, dict[Any, PlannedLink]] = {}
     for link in rows.links:
-        links.setdefault(link.child, {}).setdefault((link.edge.kind, link.parent), link)
+        links.setdefault(link.child, {}).setdefault((link.declared.kind, link.parent), link)
     for row in rows:
         if not row.junction:
             yield from _row_changes(row, list(links.get(row, {}).values()))
-        elif row.stored is not None and row.values and row.edge and row.fate is None:
+        elif row.stored is not None and row.values and row.declared and row.fate is None:
             yield _change("update", row, _fields(row))
 
 
-def _row_changes(row: Row, links: list[Link]) -> Iterator[Change]:
+def _row_changes(row: PlannedRow, links: list[PlannedLink]) -> Iterator[Change]:
     fields = _fields(row)
     if row.fate:
         yield _change(row.fate, row, {} if row.fate == "delete" else fields)
@@ -81,7 +81,11 @@ def _row_changes(row: Row, links: list[Link]) -> Iterator[Change]:
         links, fields = links[1:], {}
     linking = []
     for link in links:
-        keys = [*link.edge.kind.remote_keys, link.edge.order] if link.edge.kind.exclusive else []
+        keys = (
+            [*link.declared.kind.remote_keys, link.declared.order]
+            if link.declared.kind.exclusive
+            else []
+        )
         own = {key.name: fields.pop(key.name) for key in keys if key and key.name in fields}
         linking.append(_change(link.action, row, own, link))
     yield from linking
@@ -91,7 +95,7 @@ def _row_changes(row: Row, links: list[Link]) -> Iterator[Change]:
         yield _change("update", row, fields)
 
 
-def _fields(row: Row) -> dict[str, FieldChange]:
+def _fields(row: PlannedRow) -> dict[str, FieldChange]:
     stamps, known = audit_fields(row.model), columns(row.model)
     return {
         known[name].name: FieldChange(row.old.get(name), resolved(value))
@@ -102,13 +106,13 @@ def _fields(row: Row) -> dict[str, FieldChange]:
 
 def _change(
     action: Action,
-    row: Row,
+    row: PlannedRow,
     fields: dict[str, FieldChange],
-    link: Link | None = None,
+    link: PlannedLink | None = None,
     *,
     own_path: bool = False,
 ) -> Change:
-    is_held = link and not link.edge.kind.exclusive and link.parent.stored is not None
+    is_held = link and not link.declared.kind.exclusive and link.parent.stored is not None
     return Change(
         action,
         row.model,
@@ -117,7 +121,7 @@ def _change(
         fields,
         row.stored,
         why_row_by_row(row) if row.is_written else None,
-        link.edge.shape if link and not own_path else row.shape,
+        link.declared.declaration if link and not own_path else row.declaration,
         link.parent.model if link and is_held else None,
         row.implied,
     )

@@ -12,12 +12,12 @@ from nested_crud.engine.errors import ROW, Message, Path, Position, Problem
 from nested_crud.engine.schema.columns import ModelClass
 
 if TYPE_CHECKING:
-    from nested_crud.engine.declarations import Edge
+    from nested_crud.engine.declarations import DeclaredRelation
 
-N = TypeVar("N", bound="Node")
+N = TypeVar("N", bound="WantedRow")
 
 
-class Writer(Protocol):
+class OwnCode(Protocol):
     """A door's own code for saving one row."""
 
     #: Whether it also writes the relations under the row. They are then only planned here.
@@ -31,12 +31,12 @@ class Writer(Protocol):
 
 
 @dataclass(eq=False)
-class Shape:
+class Declaration:
     """What a door declares about the rows at one place in its trees."""
 
     model: ModelClass
     #: The relations declared under these rows. A function, since a shape may repeat without end.
-    edges: Callable[[], Sequence[Edge]] = tuple
+    relations: Callable[[], Sequence[DeclaredRelation]] = tuple
     #: Model field name to the name that the client knows it by.
     names: Mapping[str, str] = field(default_factory=dict)
     #: The columns that a client may set but not read. Sending one always counts as a change.
@@ -52,14 +52,14 @@ class Shape:
 
 
 @dataclass(slots=True)
-class Member:
+class LinkedRow:
     """A row that is linked now, with the junction rows that link it."""
 
     instance: Model
     links: Sequence[Model] = ()
 
 
-class Node:
+class WantedRow:
     """One wanted row."""
 
     # Defaults stand on the class, so that a large tree pays only for what it uses.
@@ -84,11 +84,11 @@ class Node:
     version: Any = None
     #: The caller's own object. Its edits count, and it is the object that gets saved.
     instance: Model | None = None
-    writer: Writer | None = None
+    own_code: OwnCode | None = None
     #: Keys that this row spelled otherwise than `shape.names`.
     names: Mapping[str, str] = {}
-    branches: Sequence[Branch] = ()
-    branch: Branch | None = None
+    relations: Sequence[WantedRelation] = ()
+    via: WantedRelation | None = None
     index: int | None = None
     #: For a root in a list, the length of that list.
     siblings: int = 0
@@ -105,99 +105,109 @@ class Node:
     # Set by the diff: whether this row, or anything under it, changes.
     changed: bool = False
 
-    def __init__(self, shape: Shape, values: Mapping[str, Any] | None = None) -> None:
-        self.shape = shape
+    def __init__(self, declaration: Declaration, values: Mapping[str, Any] | None = None) -> None:
+        self.declaration = declaration
         if values is not None:
             self.values = values
 
     @classmethod
-    def of_stored(cls, shape: Shape, instance: Model) -> Node:
+    def of_stored(cls, declaration: Declaration, instance: Model) -> WantedRow:
         """The root for a row that must exist."""
-        node = cls(shape)
-        node.instance, node.key, node.may_create = instance, instance.pk, False
-        return node
+        wanted = cls(declaration)
+        wanted.instance, wanted.key, wanted.may_create = instance, instance.pk, False
+        return wanted
 
-    def grow(self, edge: Edge, at: Path | None = None, *, partial: bool = False) -> Branch:
-        branch = Branch(edge, self, (edge.name,) if at is None else at, partial=partial)
-        self.branches = [*self.branches, branch]
-        return branch
+    def add_relation(
+        self, declared: DeclaredRelation, at: Path | None = None, *, partial: bool = False
+    ) -> WantedRelation:
+        relation = WantedRelation(
+            declared, self, (declared.name,) if at is None else at, partial=partial
+        )
+        self.relations = [*self.relations, relation]
+        return relation
 
     @property
-    def root(self) -> Node:
-        node = self
-        while node.branch:
-            node = node.branch.parent
-        return node
+    def root(self) -> WantedRow:
+        wanted = self
+        while wanted.via:
+            wanted = wanted.via.parent
+        return wanted
 
     @property
     def path(self) -> Path:
-        node, path = self, self._own_path()
-        while node.branch:
-            node = node.branch.parent
-            path = (*node._own_path(), *path)
+        wanted, path = self, self._own_path()
+        while wanted.via:
+            wanted = wanted.via.parent
+            path = (*wanted._own_path(), *path)
         return path
 
     def _own_path(self) -> Path:
-        if self.branch:
-            return self.branch.place_of(self)
+        if self.via:
+            return self.via.place_of(self)
         return () if self.index is None else (Position.of(self.index, self.siblings),)
 
-    def fault(self, message: Message, field_name: str | None = None) -> Problem:
+    def problem_at(self, message: Message, field_name: str | None = None) -> Problem:
         """A problem at one of this row's fields if the client knows it, else at the row."""
         if self.bare:
             return Problem(self.path, message)
-        for branch in self.branches:
-            if branch.edge.kind.name == field_name:
-                return branch.fault(message)
-        key = self.names.get(field_name or "") or self.shape.names.get(field_name or "", ROW)
+        for relation in self.relations:
+            if relation.declared.kind.name == field_name:
+                return relation.problem_at(message)
+        key = self.names.get(field_name or "") or self.declaration.names.get(field_name or "", ROW)
         return Problem((*self.path, key), message)
 
-    def key_fault(self, message: Message) -> Problem:
-        return Problem((*self.path, *self.key_at), message) if self.key_at else self.fault(message)
+    def problem_at_key(self, message: Message) -> Problem:
+        return (
+            Problem((*self.path, *self.key_at), message)
+            if self.key_at
+            else self.problem_at(message)
+        )
 
 
-class Branch:
+class WantedRelation:
     """What one row wants of one of its relations."""
 
-    def __init__(self, edge: Edge, parent: Node, at: Path, *, partial: bool = False) -> None:
-        self.edge = edge
+    def __init__(
+        self, declared: DeclaredRelation, parent: WantedRow, at: Path, *, partial: bool = False
+    ) -> None:
+        self.declared = declared
         self.parent = parent
         #: Where the relation stands in the parent's object.
         self.at = at
         #: True for the upsert/remove form; otherwise `nodes` is the whole new set.
         self.partial = partial
         #: Whether rows that are not named stay as they are.
-        self.merges = edge.kind.many and (partial or edge.options.on_remove == "keep")
+        self.merges = declared.kind.many and (partial or declared.options.on_remove == "keep")
         #: Whether the door asks only which rows the nodes name, so that `current` may stay empty.
         self.only_names = False
         #: Whether the rows stand under "upsert" in paths.
         self.has_parts = partial
-        self.nodes: list[Node] = []
-        self.remove: list[Node] = []
+        self.rows: list[WantedRow] = []
+        self.remove: list[WantedRow] = []
         #: The length of the list as it was sent, if `nodes` may differ from it.
         self.size = 0
         # Set by loading. When the branch merges, only the rows that it names.
-        self.current: Mapping[Any, Member] = {}
+        self.current: Mapping[Any, LinkedRow] = {}
         self.next_position = 0
 
-    def add(self, node: N, index: int | None = None, *, remove: bool = False) -> N:
-        nodes = self.remove if remove else self.nodes
-        node.branch = self
-        node.index = len(nodes) if index is None else index
-        nodes.append(node)
-        return node
+    def add(self, wanted: N, index: int | None = None, *, remove: bool = False) -> N:
+        wanted_rows = self.remove if remove else self.rows
+        wanted.via = self
+        wanted.index = len(wanted_rows) if index is None else index
+        wanted_rows.append(wanted)
+        return wanted
 
     @property
     def path(self) -> Path:
         return (*self.parent.path, *self.at)
 
-    def place_of(self, node: Node) -> Path:
-        if not self.edge.kind.many or node.index is None:
+    def place_of(self, wanted: WantedRow) -> Path:
+        if not self.declared.kind.many or wanted.index is None:
             return self.at
-        if node.index < len(self.remove) and self.remove[node.index] is node:
-            return (*self.at, "remove", Position.of(node.index, len(self.remove)))
-        position = Position.of(node.index, max(self.size, len(self.nodes)))
+        if wanted.index < len(self.remove) and self.remove[wanted.index] is wanted:
+            return (*self.at, "remove", Position.of(wanted.index, len(self.remove)))
+        position = Position.of(wanted.index, max(self.size, len(self.rows)))
         return (*self.at, "upsert", position) if self.has_parts else (*self.at, position)
 
-    def fault(self, message: Message) -> Problem:
+    def problem_at(self, message: Message) -> Problem:
         return Problem(self.path, message)

@@ -12,12 +12,12 @@ from nested_crud.engine.plan import Plan
 from nested_crud.engine.reading.edits import rebase
 from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 from nested_crud.serializers.declaration.terms import job_for
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.input.screen import screen
-from nested_crud.serializers.input.sent import Sketch
-from nested_crud.serializers.input.validated import copied, sketch_of
+from nested_crud.serializers.input.sent import SentRow
+from nested_crud.serializers.input.validated import copied, sent_row_of
 from nested_crud.serializers.input.validation import Validation
 from nested_crud.serializers.saving.extras import with_extras
 from nested_crud.serializers.saving.jobs import in_transaction
@@ -41,7 +41,7 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
             with as_drf_errors():
                 screen(data)
                 rows = super().run_validation(data)
-                if rows and validation.needs_plan([sketch_of(row) for row in rows]):
+                if rows and validation.needs_plan([sent_row_of(row) for row in rows]):
                     job.check(self._roots(rows, TreeBuilder(final=False)), validation.loader)
         finally:
             self._validation = None
@@ -57,16 +57,16 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
         validation.scanner.count(len(data), None)
         if (known := self._known()) is not None:
             validation.find_root = lambda key: known[key] if key in known else self._find_more(key)
-        sketches = [Sketch(None, self.child._layout, raw) for raw in data]
-        for index, sketch in enumerate(sketches):
-            sketch.index, sketch.siblings = index, len(data)
-            validation.read(sketch)
+        sent_rows = [SentRow(None, self.child._layout, raw) for raw in data]
+        for index, sent in enumerate(sent_rows):
+            sent.index, sent.siblings = index, len(data)
+            validation.read(sent)
         validation.scanner.read_matches()
-        validation.loader.load(sketches)
-        for sketch in sketches:
-            if sketch.instance is not None and sketch.stored is not None:
-                rebase(sketch.instance, sketch.stored)
-        with validation.feeding(self.child, sketches):
+        validation.loader.load(sent_rows)
+        for sent in sent_rows:
+            if sent.instance is not None and sent.stored is not None:
+                rebase(sent.instance, sent.stored)
+        with validation.feeding(self.child, sent_rows):
             return super().to_internal_value(data)
 
     def _find_more(self, key: Any) -> Model | None:
@@ -79,18 +79,18 @@ class NestedListSerializer(ListSerializer):  # type: ignore[type-arg]
             return None
         return {row.pk: row for row in (rows.all() if isinstance(rows, Manager) else rows)}
 
-    def _roots(self, rows: list[Any], builder: TreeBuilder) -> list[Node]:
+    def _roots(self, rows: list[Any], builder: TreeBuilder) -> list[WantedRow]:
         layout, known, roots = self.child._layout, None, []
         for index, row in enumerate(rows):
-            sketch = sketch_of(row)
-            if sketch is None and self.instance is not None:
+            sent = sent_row_of(row)
+            if sent is None and self.instance is not None:
                 known = known or self._known()
-            instance = sketch.instance if sketch else _named(row, layout.model, known or {})
-            node = builder.listed_root(layout, row, instance)
-            node.index = sketch.index if sketch and sketch.index is not None else index
-            node.siblings = sketch.siblings if sketch else len(rows)
-            node.key_at = sketch.key_at if sketch else ()
-            roots.append(node)
+            instance = sent.instance if sent else _named(row, layout.model, known or {})
+            wanted = builder.listed_root(layout, row, instance)
+            wanted.index = sent.index if sent and sent.index is not None else index
+            wanted.siblings = sent.siblings if sent else len(rows)
+            wanted.key_at = sent.key_at if sent else ()
+            roots.append(wanted)
         return roots
 
     def _with_extras(self, extras: Mapping[str, Any]) -> list[Any]:

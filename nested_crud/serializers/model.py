@@ -16,16 +16,19 @@ from nested_crud.engine.planning import stamps
 from nested_crud.engine.reading.edits import rebase, track
 from nested_crud.engine.schema.columns import columns, overrides
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.relations import Slot, child_of
-from nested_crud.serializers.declaration.serializers import Layout, protect_managed_fields
-from nested_crud.serializers.declaration.terms import Mode, job_for
+from nested_crud.serializers.declaration.relations import SerializerRelation, child_of
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    protect_managed_fields,
+)
+from nested_crud.serializers.declaration.terms import Terms, job_for
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.fields import IdField, id_field_arguments
 from nested_crud.serializers.input.screen import finite, screen
-from nested_crud.serializers.input.sent import Sketch
-from nested_crud.serializers.input.validated import copied, sketch_of, validated
+from nested_crud.serializers.input.sent import SentRow
+from nested_crud.serializers.input.validated import copied, sent_row_of, validated
 from nested_crud.serializers.input.validation import Validation
 from nested_crud.serializers.lists import NestedListSerializer
 from nested_crud.serializers.output.rendering import View
@@ -37,16 +40,16 @@ from nested_crud.serializers.saving.tree import TreeBuilder
 class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
     # No docstring: schema generators would show it for every serializer that has none.
 
-    _mode = Mode()
+    _terms = Terms()
     _expand: Iterable[str] | None = None
     #: The relation that it is nested under. Without one it is a root.
-    _above: Slot | None = None
+    _above: SerializerRelation | None = None
     #: Whether it stands for a RecursiveSerializer.
     _repeats = False
     #: While it validates a row: the validation, and that row.
-    _visit: tuple[Validation, Sketch] | None = None
+    _visit: tuple[Validation, SentRow] | None = None
     _is_muted = False
-    _last_sketch: Sketch | None = None
+    _last_sent: SentRow | None = None
     #: While it saves: its own attempt, or that of the write in which it saves one row.
     _attempt: Attempt | None = None
     _outer: Attempt | None = None
@@ -93,8 +96,8 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         return iter(())  # The engine judges these, on the final state.
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self, self._above)
+    def _layout(self) -> SerializerDeclaration:
+        return SerializerDeclaration(self, self._above)
 
     @cached_property
     def _view(self) -> View:
@@ -111,7 +114,7 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
     def _has_own(self, *methods: str) -> bool:
         return overrides(type(self), NestedModelSerializerMixin, *methods)
 
-    def _take_in(self, child: Any, slot: Slot) -> None:
+    def _take_in(self, child: Any, slot: SerializerRelation) -> None:
         adapt(child, NestedModelSerializerMixin)
         child._above = slot
         vars(child).pop("_layout", None)
@@ -123,9 +126,9 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
             return super().is_valid(raise_exception=raise_exception)
         except ValidationError:
             # A payload made from an old version may well name rows that have gone since.
-            if self._last_sketch is not None:
+            if self._last_sent is not None:
                 with as_drf_errors():
-                    stamps.check_version(self._last_sketch)
+                    stamps.check_version(self._last_sent)
             raise
 
     def run_validation(self, data: Any = empty) -> Any:
@@ -137,8 +140,8 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         if self._visit is None:
             ours = partial(NestedModelSerializerMixin.to_internal_value, self)
             return self._validate_root(data, ours, check=False)
-        validation, sketch = self._visit
-        return validation.internal_value(self, sketch, data, super().to_internal_value)
+        validation, sent = self._visit
+        return validation.internal_value(self, sent, data, super().to_internal_value)
 
     def run_validators(self, value: Any) -> None:
         if self.validators:  # DRF gathers the read-only defaults even for none.
@@ -146,29 +149,29 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
 
     def _validate_root(self, data: Any, validate: Any, *, check: bool) -> Any:
         instance = self.instance if isinstance(self.instance, Model) else None
-        job, sketch = job_for(self, instance), Sketch(None, self._layout, empty)
+        job, sent = job_for(self, instance), SentRow(None, self._layout, empty)
         if instance is not None:
-            sketch.instance, sketch.key = instance, instance.pk
+            sent.instance, sent.key = instance, instance.pk
         validation = Validation(self, job)
-        state = validation.enter(self, sketch)
+        state = validation.enter(self, sent)
         try:
             with as_drf_errors():
                 screen(data)
                 value = validate(validation.own_copy(self, data))
-                value = validated(value, sketch := self._visit[1])  # type: ignore[index]
-                if instance is not None and sketch.stored is not None:
-                    rebase(instance, sketch.stored)
-                is_there = instance is None or sketch.stored is not None
+                value = validated(value, sent := self._visit[1])  # type: ignore[index]
+                if instance is not None and sent.stored is not None:
+                    rebase(instance, sent.stored)
+                is_there = instance is None or sent.stored is not None
                 if (
                     check
                     and is_there
                     and isinstance(value, Mapping)
-                    and validation.needs_plan([sketch])
+                    and validation.needs_plan([sent])
                 ):
-                    root = TreeBuilder(final=False).root(self._layout, value, instance, sketch)
+                    root = TreeBuilder(final=False).root(self._layout, value, instance, sent)
                     job.check([root], validation.loader)
         finally:
-            self._last_sketch = self._visit[1]  # type: ignore[index]
+            self._last_sent = self._visit[1]  # type: ignore[index]
             validation.leave(self, state)
             validation.close()
         return value
@@ -213,11 +216,9 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
 
         return in_transaction(self, job.db, work)
 
-    def _tree(self, instance: Any, data: Any, attempt: Attempt | None) -> Node:
-        sketch = sketch_of(data) or sketch_of(getattr(self, "_validated_data", None))
-        root = TreeBuilder(attempt, settled=self._settled).root(
-            self._layout, data, instance, sketch
-        )
+    def _tree(self, instance: Any, data: Any, attempt: Attempt | None) -> WantedRow:
+        sent = sent_row_of(data) or sent_row_of(getattr(self, "_validated_data", None))
+        root = TreeBuilder(attempt, settled=self._settled).root(self._layout, data, instance, sent)
         if self._outer is not None:
             root.version = None  # The write around this one has checked it.
         return root

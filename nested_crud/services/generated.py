@@ -7,7 +7,7 @@ from django.core.exceptions import ImproperlyConfigured
 
 from nested_crud.engine.declarations import find_kind
 from nested_crud.engine.options import Relation, relations_below, with_defaults
-from nested_crud.engine.relations import Kind
+from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass, columns, table_of
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializer
@@ -73,7 +73,7 @@ def _beside(name: str, relations: Mapping[str, Relation]) -> dict[str, Relation]
     }
 
 
-def _arguments(kind: Kind) -> dict[str, Any]:
+def _arguments(kind: ModelRelation) -> dict[str, Any]:
     if kind.many:
         return {"many": True, "required": False}
     key = kind.local_key

@@ -8,36 +8,36 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import RefusedError
 from nested_crud.engine.options import Relation
-from nested_crud.engine.relations import Kind, kinds
+from nested_crud.engine.relations import ModelRelation, kinds
 from nested_crud.engine.schema.columns import label
 from nested_crud.engine.schema.conventions import is_soft_deleted
-from nested_crud.engine.tree import Branch, Node, Shape
+from nested_crud.engine.tree import Declaration, WantedRelation, WantedRow
 
 _WHOLE = "nested_crud_whole"
 
 
-def set_whole(kind: Kind, parent: Model, rows: Sequence[Model]) -> None:
+def set_whole(kind: ModelRelation, parent: Model, rows: Sequence[Model]) -> None:
     """Load rows on a parent as all that it is to have."""
     kind.cache(parent, list(rows))
     vars(parent._state)[_WHOLE] = {**vars(parent._state).get(_WHOLE, {}), kind.name: list(rows)}
 
 
-def forget_whole(tree: Node) -> None:
+def forget_whole(tree: WantedRow) -> None:
     """Once saved, the lists that were set are loaded lists like any other."""
     pending = [tree]
-    for node in pending:
-        if (parent := node.instance) is not None:
+    for wanted in pending:
+        if (parent := wanted.instance) is not None:
             for name in vars(parent._state).pop(_WHOLE, ()):
                 kind = kinds(type(parent))[name]
                 if (rows := kind.cached(parent)) is not None:
                     kind.cache(parent, rows)
-        pending += [child for branch in node.branches for child in branch.nodes]
+        pending += [child for relation in wanted.relations for child in relation.rows]
 
 
-def _is_whole(kind: Kind, parent: Model, rows: list[Model]) -> bool:
+def _is_whole(kind: ModelRelation, parent: Model, rows: list[Model]) -> bool:
     """A prefetched list may be filtered or old, so only one that was set removes rows."""
     given = vars(parent._state).get(_WHOLE, {}).get(kind.name)
     return given is not None and [*map(id, given)] == [*map(id, rows)]
@@ -47,46 +47,52 @@ class Graph:
     """Each object is written where it is first met. Meeting it again only links it."""
 
     def __init__(self) -> None:
-        self._nodes: dict[int, Node] = {}
-        self._shapes: dict[Shape, Shape] = {}
-        self._plain_edges: dict[Kind, Edge] = {}
+        self._wanted: dict[int, WantedRow] = {}
+        self._declarations: dict[Declaration, Declaration] = {}
+        self._plain_relations: dict[ModelRelation, DeclaredRelation] = {}
 
-    def tree(self, shape: Shape, instance: Model) -> Node:
-        root = self._node(shape, instance, None)
-        if shape.version_field and not instance._state.adding:
-            root.version = getattr(instance, shape.version_field)
+    def tree(self, declaration: Declaration, instance: Model) -> WantedRow:
+        root = self._wanted_row(declaration, instance, None)
+        if declaration.version_field and not instance._state.adding:
+            root.version = getattr(instance, declaration.version_field)
         pending = deque([(root, instance)])
         while pending:
-            node, parent = pending.popleft()
-            back = node.branch.edge.kind if node.branch else None
-            for edge in node.shape.edges():
-                is_way_back = back is not None and back.exclusive and edge.kind.name in back.back
-                if edge.nests and not is_way_back:
-                    pending += self._grow(node, parent, edge)
-        for node in list(self._nodes.values()):
-            self._link_unsaved(node)
+            wanted, parent = pending.popleft()
+            back = wanted.via.declared.kind if wanted.via else None
+            for declared in wanted.declaration.relations():
+                is_way_back = (
+                    back is not None and back.exclusive and declared.kind.name in back.back
+                )
+                if declared.nests and not is_way_back:
+                    pending += self._add_relations(wanted, parent, declared)
+        for wanted in list(self._wanted.values()):
+            self._link_unsaved(wanted)
         return root
 
-    def _node(self, shape: Shape, instance: Model, edge: Edge | None) -> Node:
-        if shape not in self._shapes:
-            names = {field.name: field.name for field in shape.model._meta.concrete_fields}
-            self._shapes[shape] = dataclasses.replace(
-                shape, names=names, clean=True, clean_fields=True
+    def _wanted_row(
+        self, declaration: Declaration, instance: Model, declared: DeclaredRelation | None
+    ) -> WantedRow:
+        if declaration not in self._declarations:
+            names = {field.name: field.name for field in declaration.model._meta.concrete_fields}
+            self._declarations[declaration] = dataclasses.replace(
+                declaration, names=names, clean=True, clean_fields=True
             )
-        node = Node(self._shapes[shape])
-        node.instance = instance
-        node.may_create = instance._state.adding or not _has_key(instance)
-        first = self._nodes.setdefault(id(instance), node)
-        node.bare = first is not node
-        is_matched = edge is not None and edge.options.match_on and instance._state.adding
-        if node.bare:
-            node.key = first.key
+        wanted = WantedRow(self._declarations[declaration])
+        wanted.instance = instance
+        wanted.may_create = instance._state.adding or not _has_key(instance)
+        first = self._wanted.setdefault(id(instance), wanted)
+        wanted.bare = first is not wanted
+        is_matched = declared is not None and declared.options.match_on and instance._state.adding
+        if wanted.bare:
+            wanted.key = first.key
         elif _has_key(instance) and not is_matched:
-            node.key = instance.pk
-        return node
+            wanted.key = instance.pk
+        return wanted
 
-    def _grow(self, node: Node, parent: Model, edge: Edge) -> list[tuple[Node, Model]]:
-        kind = edge.kind
+    def _add_relations(
+        self, wanted: WantedRow, parent: Model, declared: DeclaredRelation
+    ) -> list[tuple[WantedRow, Model]]:
+        kind = declared.kind
         rows = kind.cached(parent)
         if rows is None:
             return []
@@ -97,54 +103,59 @@ class Graph:
         is_cleared = key is not None and getattr(parent, key.attname) is None
         if not rows and not is_whole and not is_cleared:
             return []
-        branch = node.grow(edge, partial=kind.many and not is_whole)
-        branch.has_parts = False
-        children = [(branch.add(self._node(edge.shape, row, edge)), row) for row in rows]
+        relation = wanted.add_relation(declared, partial=kind.many and not is_whole)
+        relation.has_parts = False
+        children = [
+            (relation.add(self._wanted_row(declared.declaration, row, declared)), row)
+            for row in rows
+        ]
         for child, row in children:
             is_flagged = is_soft_deleted(row) and not row._state.adding
             child.only_if_linked = is_flagged or (not is_whole and kind.was_read_as_linked(row))
         return [(child, row) for child, row in children if not child.bare]
 
-    def _link_unsaved(self, node: Node) -> None:
+    def _link_unsaved(self, wanted: WantedRow) -> None:
         """A key that no declared relation covers may still refer to a new object of the graph."""
-        instance: Model = node.instance  # type: ignore[assignment]
-        written = {branch.edge.kind.name for branch in node.branches}
+        instance: Model = wanted.instance  # type: ignore[assignment]
+        written = {relation.declared.kind.name for relation in wanted.relations}
         if stray := vars(instance._state).get(_WHOLE, {}).keys() - written:
             raise ImproperlyConfigured(
                 f"set_related() was used on {type(instance).__name__}.{min(stray)}, which the "
                 "service does not nest here. Declare that relation."
             )
-        covered = {one.edge.kind.local_key for one in node.branches}
-        if (branch := node.branch) is not None:
+        covered = {one.declared.kind.local_key for one in wanted.relations}
+        if (relation := wanted.via) is not None:
             # The key back to its parent counts only if it was pointed elsewhere.
             covered.update(
                 key
-                for key in branch.edge.kind.remote_keys
-                if not branch.merges
+                for key in relation.declared.kind.remote_keys
+                if not relation.merges
                 or not key.is_relation
-                or key.get_cached_value(instance, None) is branch.parent.instance
+                or key.get_cached_value(instance, None) is relation.parent.instance
             )
         for kind in kinds(type(instance)).values():
             if kind.local_key is None or kind.local_key in covered:
                 continue
             for target in kind.cached(instance) or ():
                 if target._state.adding or not _has_key(target):
-                    self._link(node.grow(self._plain_edge(kind)), target)
+                    self._link(wanted.add_relation(self._plain_relation(kind)), target)
 
-    def _link(self, branch: Branch, target: Model) -> None:
-        if id(target) in self._nodes:
-            branch.add(self._node(branch.edge.shape, target, None))
+    def _link(self, relation: WantedRelation, target: Model) -> None:
+        if id(target) in self._wanted:
+            relation.add(self._wanted_row(relation.declared.declaration, target, None))
         elif _has_key(target):
-            node = branch.add(Node(branch.edge.shape))
-            node.key, node.bare, node.may_create = target.pk, True, False
+            wanted = relation.add(WantedRow(relation.declared.declaration))
+            wanted.key, wanted.bare, wanted.may_create = target.pk, True, False
         else:
-            raise RefusedError([branch.fault(messages.UNSAVED.format(model=label(type(target))))])
+            raise RefusedError(
+                [relation.problem_at(messages.UNSAVED.format(model=label(type(target))))]
+            )
 
-    def _plain_edge(self, kind: Kind) -> Edge:
-        if kind not in self._plain_edges:
+    def _plain_relation(self, kind: ModelRelation) -> DeclaredRelation:
+        if kind not in self._plain_relations:
             options = Relation(create=True, update=True, on_remove="unlink", match_on=None)
-            self._plain_edges[kind] = Edge(kind.name, kind, options)
-        return self._plain_edges[kind]
+            self._plain_relations[kind] = DeclaredRelation(kind.name, kind, options)
+        return self._plain_relations[kind]
 
 
 def _has_key(instance: Model) -> bool:

@@ -24,10 +24,10 @@ from nested_crud.engine.schema.columns import ModelClass, label
 from nested_crud.engine.schema.conventions import live
 from nested_crud.engine.schema.keys import MalformedKeyError, parse_key
 from nested_crud.engine.transaction import Attempt, atomically
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 from nested_crud.permissions import allow_all, enforcing
 from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.terms import Mode, job_for
+from nested_crud.serializers.declaration.terms import Terms, job_for
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.lists import NestedListSerializer
 from nested_crud.serializers.model import NestedModelSerializerMixin
@@ -118,7 +118,7 @@ class NestedServiceMixin:
         def delete(attempt: Attempt) -> None:
             serializer, instance = self._serializer(user), self._root(pk, user, attempt.db)
             job_for(serializer).delete(
-                [Node.of_stored(serializer._layout.shape, instance)], attempt
+                [WantedRow.of_stored(serializer._layout.declaration, instance)], attempt
             )
 
         self._atomically(user, delete)
@@ -151,9 +151,9 @@ class NestedServiceMixin:
                 f"persist() takes a {self._model.__name__}, not a {type(instance).__name__}."
             )
 
-        def save(attempt: Attempt) -> Node:
+        def save(attempt: Attempt) -> WantedRow:
             serializer = self._serializer(user)
-            root = Graph().tree(serializer._layout.shape, instance)
+            root = Graph().tree(serializer._layout.declaration, instance)
             if root.key is not None and self._lock([root.key], attempt.db):
                 self._root(root.key, user, attempt.db)
             job = job_for(serializer)
@@ -214,7 +214,7 @@ class NestedServiceMixin:
         if child is not serializer:
             adapt(serializer, NestedListSerializer)
         child._expand = expand
-        child._mode = Mode(
+        child._terms = Terms(
             strict=True,
             link_only=link_only,
             check_early=False,

@@ -6,8 +6,8 @@ from drf_spectacular.plumbing import append_meta, build_array_type
 from rest_framework.serializers import ListSerializer
 
 from nested_crud.engine.schema.columns import ModelClass, key_fields, value_field
-from nested_crud.serializers.declaration.relations import Slot
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.serializers.declaration.relations import SerializerRelation
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 Schema = dict[str, Any]
 
@@ -23,7 +23,7 @@ def key_schema(auto_schema: Any, model: ModelClass) -> Schema:
 class RequestSchema:
     """Turns the schema that drf-spectacular made of the fields into that of a payload."""
 
-    def __init__(self, auto_schema: Any, layout: Layout, stock: Schema) -> None:
+    def __init__(self, auto_schema: Any, layout: SerializerDeclaration, stock: Schema) -> None:
         self.auto_schema = auto_schema
         self.layout = layout
         self.stock = stock
@@ -61,14 +61,14 @@ class RequestSchema:
         return [f"A new row needs: {', '.join(needed)}."] if needed else []
 
     def _add_version(self) -> None:
-        if name := self.layout.shape.version_field:
-            self.properties[self.layout.shape.names.get(name, name)] = {
+        if name := self.layout.declaration.version_field:
+            self.properties[self.layout.declaration.names.get(name, name)] = {
                 "type": "integer",
                 "description": "The version that was read. If it is stale, the answer is 409.",
             }
 
-    def _add_relation(self, slot: Slot) -> None:
-        key = key_schema(self.auto_schema, slot.edge.model)
+    def _add_relation(self, slot: SerializerRelation) -> None:
+        key = key_schema(self.auto_schema, slot.declared.model)
         name = slot.input.field_name
         if slot.object_key:
             self.properties[name] = self._materialised(slot, key)
@@ -79,7 +79,7 @@ class RequestSchema:
             self.required.remove(name)
             self._describe(name, f"Required, unless {(listed or slot.id_keys)[0]} is sent.")
 
-    def _materialised(self, slot: Slot, key: Schema) -> Schema:
+    def _materialised(self, slot: SerializerRelation, key: Schema) -> Schema:
         stock = self.properties[slot.name]
         if not slot.is_nested:
             if not slot.kind.many or "items" not in stock:
@@ -97,7 +97,7 @@ class RequestSchema:
             meta["description"] = " ".join(notes)
         return append_meta({"oneOf": forms}, meta)
 
-    def _transient(self, slot: Slot, key: Schema) -> Schema:
+    def _transient(self, slot: SerializerRelation, key: Schema) -> Schema:
         meta: Schema = {"description": f"Links {slot.name} by id."}
         if slot.kind.many:
             meta["description"] += " The list is the whole new set."
@@ -111,15 +111,15 @@ class RequestSchema:
         schema["description"] = f"{schema.get('description', '')} {note}".strip()
 
 
-def _array(slot: Slot, item: Schema) -> Schema:
-    limits = [slot.edge.options.max_items]
+def _array(slot: SerializerRelation, item: Schema) -> Schema:
+    limits = [slot.declared.options.max_items]
     if isinstance(slot.input, ListSerializer):
         limits.append(getattr(slot.input, "max_length", None))
     most = min((limit for limit in limits if limit is not None), default=None)
     return {**build_array_type(item), **({} if most is None else {"maxItems": most})}
 
 
-def _list_forms(slot: Slot, item: Schema, key: Schema) -> list[Schema]:
+def _list_forms(slot: SerializerRelation, item: Schema, key: Schema) -> list[Schema]:
     changes = {
         "type": "object",
         "description": "Changes just these rows, and leaves the others alone.",
@@ -127,13 +127,13 @@ def _list_forms(slot: Slot, item: Schema, key: Schema) -> list[Schema]:
         "minProperties": 1,
         "additionalProperties": False,
     }
-    is_merged = slot.edge.options.on_remove == "keep"
+    is_merged = slot.declared.options.on_remove == "keep"
     meaning = "Rows to add or edit." if is_merged else "The whole new set."
     return [{**_array(slot, item), "description": meaning}, changes]
 
 
-def _rules(slot: Slot) -> list[str]:
-    options, names = slot.edge.options, ", ".join(slot.edge.match_on)
+def _rules(slot: SerializerRelation) -> list[str]:
+    options, names = slot.declared.options, ", ".join(slot.declared.match_on)
     rules = {
         f"A row without an id is looked up by {names}.": names,
         "Rows cannot be created here.": not options.create,

@@ -10,8 +10,8 @@ from rest_framework.serializers import ListSerializer
 
 from nested_crud.contrib.spectacular.requests import RequestSchema, Schema, key_schema
 from nested_crud.engine.relations import kinds
-from nested_crud.serializers.declaration.relations import Slot
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.serializers.declaration.relations import SerializerRelation
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.fields import IdField
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializerMixin
@@ -90,14 +90,14 @@ def _plain(serializer: Any) -> Any:
     return vars(type(serializer)).get("_adapted_from")
 
 
-def _is_payload(layout: Layout, direction: str) -> bool:
+def _is_payload(layout: SerializerDeclaration, direction: str) -> bool:
     above = layout.above
     if above is None:
         return direction == "request"
     return above.is_nested and _is_payload(above.owner, direction)
 
 
-def _name(auto_schema: Any, layout: Layout, direction: str) -> str:
+def _name(auto_schema: Any, layout: SerializerDeclaration, direction: str) -> str:
     """The name of the class or, where its place in the tree alters it, of that place."""
     above, serializer = layout.above, layout.serializer
     own = _class_name(auto_schema, serializer, direction)
@@ -106,7 +106,7 @@ def _name(auto_schema: Any, layout: Layout, direction: str) -> str:
     place = "".join(word[:1].upper() + word[1:] for word in above.name.split("_"))
     if any(key.startswith(f"{above.name}.") for key in above.owner.relations):
         return _name(auto_schema, above.owner, direction) + place
-    order = above.edge.order
+    order = above.declared.order
     protected = above.kind.back | {order.name if order else None}
     is_altered = any(field.source in protected for field in serializer.fields.values())
     # A plain class shares its reply's component with the requests of plain views.
@@ -124,10 +124,10 @@ def _class_name(auto_schema: Any, serializer: Any, direction: str) -> str:
     return name.removesuffix("Serializer")
 
 
-def _as_shown(auto_schema: Any, slot: Slot, stock: Schema) -> Schema:
+def _as_shown(auto_schema: Any, slot: SerializerRelation, stock: Schema) -> Schema:
     """A relation that is not eager shows ids, and one whose row is hidden shows null."""
-    may_hide = not slot.kind.many and slot.edge.hides_rows
-    if slot.edge.options.eager and (not may_hide or slot.field.allow_null):
+    may_hide = not slot.kind.many and slot.declared.hides_rows
+    if slot.declared.options.eager and (not may_hide or slot.field.allow_null):
         return stock
     component = auto_schema.resolve_serializer(slot.child, "response")
     if not component:
@@ -135,7 +135,7 @@ def _as_shown(auto_schema: Any, slot: Slot, stock: Schema) -> Schema:
     meta = auto_schema._get_serializer_field_meta(slot.field, "response")
     meta |= {"nullable": True} if may_hide else {}
     row = component.ref
-    if not slot.edge.options.eager:
-        row = {"oneOf": [key_schema(auto_schema, slot.edge.model), row]}
+    if not slot.declared.options.eager:
+        row = {"oneOf": [key_schema(auto_schema, slot.declared.model), row]}
         meta.setdefault("description", "Given by id, unless `expand` names it.")
     return append_meta(build_array_type(row) if slot.kind.many else row, meta)

@@ -10,7 +10,7 @@ from drf_spectacular.utils import OpenApiParameter
 from nested_crud.contrib.spectacular.requests import Schema
 from nested_crud.engine.plan import Action
 from nested_crud.introspection import layouts
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 _WRITES = ("create", "update", "partial_update", "destroy")
 _METHODS = ("list", "retrieve", *_WRITES)
@@ -58,7 +58,7 @@ class NestedAction:
             self._add_answers(operation.setdefault("responses", {}))
         return operation
 
-    def _layout(self) -> Layout | None:
+    def _layout(self) -> SerializerDeclaration | None:
         serializer = self._get_serializer()  # type: ignore[attr-defined]
         return getattr(getattr(serializer, "child", serializer), "_layout", None)
 
@@ -74,10 +74,10 @@ class NestedAction:
         responses.setdefault("409", {"description": "Another write came first. Nothing was saved."})
 
 
-def _expand(top: Layout) -> list[OpenApiParameter]:
+def _expand(top: SerializerDeclaration) -> list[OpenApiParameter]:
     nested = [s for one in layouts(top) for s in one.slots if s.child and not s.field.write_only]
     text = "Relations to show in full, as dotted paths with commas between them."
-    if lazy := [f"`{slot.dotted_name}`" for slot in nested if not slot.edge.options.eager]:
+    if lazy := [f"`{slot.dotted_name}`" for slot in nested if not slot.declared.options.eager]:
         text += f" Otherwise these are given by id: {', '.join(lazy)}."
     return [OpenApiParameter("expand", str, description=text)] if nested else []
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from nested_crud.engine import messages
-from nested_crud.engine.planning.rows import Ref, Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import all_rows, locking, select_in
 from nested_crud.engine.schema.columns import Field, ModelClass, foreign_keys, label, table_of
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 
 def parent_keys(model: ModelClass) -> list[Field]:
@@ -15,8 +15,8 @@ def parent_keys(model: ModelClass) -> list[Field]:
     return [key for key in keys if table_of(key.related_model) is table_of(model)]
 
 
-def check_ancestry(rows: Rows, *, lock: bool, allow_new: bool = False) -> None:
-    moves: dict[Field, list[Row]] = {}
+def check_ancestry(rows: PlannedRows, *, lock: bool, allow_new: bool = False) -> None:
+    moves: dict[Field, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
         for field in parent_keys(model):
             moved = [row for row in group if field.attname in row.values and row.fate is None]
@@ -26,7 +26,7 @@ def check_ancestry(rows: Rows, *, lock: bool, allow_new: bool = False) -> None:
             _check_moves(rows, field, moved, lock=lock)
 
 
-def _check_moves(rows: Rows, field: Field, moved: list[Row], *, lock: bool) -> None:
+def _check_moves(rows: PlannedRows, field: Field, moved: list[PlannedRow], *, lock: bool) -> None:
     column = field.target_field.attname
     parents: dict[Any, Any] = {row.get(column): row.values[field.attname] for row in moved}
     if any(row.stored is not None for row in moved):
@@ -43,9 +43,9 @@ def _check_moves(rows: Rows, field: Field, moved: list[Row], *, lock: bool) -> N
         elif step == start:
             message = messages.OWN_ANCESTOR.format(model=label(row.model))
             by = rows.set_by(row, field)
-            is_own_value = isinstance(by, Node) and field.name in by.values
+            is_own_value = isinstance(by, WantedRow) and field.name in by.values
             rows.problems.append(
-                row.fault(message, field.name) if is_own_value else by.fault(message)
+                row.problem_at(message, field.name) if is_own_value else by.problem_at(message)
             )
             sound |= trail
 

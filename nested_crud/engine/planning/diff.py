@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
-from nested_crud.engine.planning.assignment import is_as_stored, same_branch, wanted_values
-from nested_crud.engine.planning.rows import Link, Row, Rows
+from nested_crud.engine.planning.assignment import is_as_stored, same_relation, wanted_values
+from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows
 from nested_crud.engine.schema.columns import columns, label, target_column
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 _ABSENT = object()
 
@@ -20,82 +20,84 @@ _ABSENT = object()
 class Departure(NamedTuple):
     """A linked row that a branch no longer wants."""
 
-    edge: Edge
-    parent: Row
-    member: Member
-    origin: Node | Branch
+    declared: DeclaredRelation
+    parent: PlannedRow
+    linked: LinkedRow
+    origin: WantedRow | WantedRelation
 
 
 class Diff:
     """With `for_writing`, it skips what a door's own writer will do under a row."""
 
-    def __init__(self, db: str, *, for_writing: bool = False, whole: Rows | None = None) -> None:
-        self.rows = Rows(db, whole)
+    def __init__(
+        self, db: str, *, for_writing: bool = False, whole: PlannedRows | None = None
+    ) -> None:
+        self.rows = PlannedRows(db, whole)
         self.for_writing = for_writing
         #: The rows to delete or soft-delete, as far as nothing else needs them.
         self.removals: list[Departure] = []
         self.delegates = False
-        self._queue: deque[tuple[Node, Row]] = deque()
-        self._objects: dict[int, Row] = {}
+        self._queue: deque[tuple[WantedRow, PlannedRow]] = deque()
+        self._objects: dict[int, PlannedRow] = {}
         self._departures: list[Departure] = []
-        self._released: list[tuple[Edge, Model, Node]] = []
-        self._branches: dict[tuple[Row, str], list[Branch]] = {}
+        self._released: list[tuple[DeclaredRelation, Model, WantedRow]] = []
+        self._relations: dict[tuple[PlannedRow, str], list[WantedRelation]] = {}
 
-    def run(self, roots: Sequence[Node]) -> "Diff":
-        for node in roots:
-            row = self._row(node)
-            if row.node is not node:
-                self._refuse(node, messages.TWICE, key=True)
+    def run(self, roots: Sequence[WantedRow]) -> "Diff":
+        for wanted in roots:
+            row = self._row(wanted)
+            if row.wanted is not wanted:
+                self._refuse(wanted, messages.TWICE, key=True)
             self.rows.roots.append(row)
         while self._queue:
-            node, row = self._queue.popleft()
-            if node.writer and node.writer.writes_below:
+            wanted, row = self._queue.popleft()
+            if wanted.own_code and wanted.own_code.writes_below:
                 self.delegates = True
                 if self.for_writing:
                     continue
-            for branch in node.branches:
-                self._branch(row, branch)
+            for relation in wanted.relations:
+                self._relation(row, relation)
         # Only now is it known which rows have found a new place.
-        for edge, holder, node in self._released:
-            edge.kind.release(self.rows, holder, node)
+        for declared, holder, wanted in self._released:
+            declared.kind.release(self.rows, holder, wanted)
         for departure in self._departures:
             self._depart(departure)
         return self
 
-    def _row(self, node: Node) -> Row:
-        if node.writer and not node.writer.applies(is_new=node.stored is None):
-            node.writer = None
-        if node.instance is not None:
-            row = self._row_of_object(node, node.instance)
-        elif node.stored is not None:
-            row = self.rows.of(node.stored, node)
+    def _row(self, wanted: WantedRow) -> PlannedRow:
+        if wanted.own_code and not wanted.own_code.applies(is_new=wanted.stored is None):
+            wanted.own_code = None
+        if wanted.instance is not None:
+            row = self._row_of_object(wanted, wanted.instance)
+        elif wanted.stored is not None:
+            row = self.rows.of(wanted.stored, wanted)
         else:
-            row = self.rows.new(node.shape.model, node, node.identity)
-        if row.node is None or _takes_over(node, row, row.node):
-            row.node = row.origin = node
-            row.edge = node.branch.edge if node.branch else None
-        is_link = node.stored is not None and not node.values and node.instance is None
-        if not is_link and (self._assign(node, row) or node.stored is None):
-            mark_changed(node)
-        self.rows.visited.append((node, row))
-        if node.branches or node.writer:
-            self._queue.append((node, row))
+            row = self.rows.new(wanted.declaration.model, wanted, wanted.identity)
+        if row.wanted is None or _takes_over(wanted, row, row.wanted):
+            row.wanted = row.origin = wanted
+            row.declared = wanted.via.declared if wanted.via else None
+        is_link = wanted.stored is not None and not wanted.values and wanted.instance is None
+        if not is_link and (self._assign(wanted, row) or wanted.stored is None):
+            mark_changed(wanted)
+        self.rows.visited.append((wanted, row))
+        if wanted.relations or wanted.own_code:
+            self._queue.append((wanted, row))
         return row
 
-    def _row_of_object(self, node: Node, instance: Model) -> Row:
+    def _row_of_object(self, wanted: WantedRow, instance: Model) -> PlannedRow:
         if (row := self._objects.get(id(instance))) is not None:
-            node.stored = row.stored
-        elif node.stored is not None:
-            row = self.rows.of(node.stored, node)
+            wanted.stored = row.stored
+        elif wanted.stored is not None:
+            row = self.rows.of(wanted.stored, wanted)
         else:
-            row = self.rows.new(type(instance), node, node.identity)
+            row = self.rows.new(type(instance), wanted, wanted.identity)
         self._objects[id(instance)] = row
         return row
 
-    def _assign(self, node: Node, row: Row) -> bool:
+    def _assign(self, wanted: WantedRow, row: PlannedRow) -> bool:
         fields, stored, changed = columns(row.model), row.stored, False
-        secrets = node.shape.secrets
-        for name, value in wanted_values(node).items():
+        secrets = wanted.declaration.secrets
+        for name, value in wanted_values(wanted).items():
             field = fields.get(name)
             if field is None:
                 if getattr(stored, name, _ABSENT) != value:
@@ -106,150 +108,163 @@ class Diff:
                 row.related[field] = value
                 value = getattr(value, target_column(field))
             if not field.generated:
-                changed |= self.rows.set(row, field, value, node)
+                changed |= self.rows.set(row, field, value, wanted)
             if secrets and field in secrets:
                 self.rows.force(row, field, value)  # Else the reply would confirm a right guess.
                 changed = True
         return changed
 
-    def _branch(self, parent: Row, branch: Branch) -> None:
-        branch.edge.require_writable()
-        earlier = self._branches.setdefault((parent, branch.edge.kind.name), [])
-        if any(same_branch(branch, other) for other in earlier):
+    def _relation(self, parent: PlannedRow, relation: WantedRelation) -> None:
+        relation.declared.require_writable()
+        earlier = self._relations.setdefault((parent, relation.declared.kind.name), [])
+        if any(same_relation(relation, other) for other in earlier):
             return  # A row that recurs with the same children has them once.
-        earlier.append(branch)
-        edge, named = branch.edge, self._place_nodes(parent, branch)
-        for node in branch.remove:
-            if node.problem:
-                self.rows.problems.append(node.problem)
-            elif node.stored is not None and node.stored.pk in named:
-                self._refuse(node, messages.TWICE)
-            elif node.stored is not None:
-                self._leave(Departure(edge, parent, branch.current[node.stored.pk], node))
-        if branch.merges or any(node.problem for node in branch.nodes):
+        earlier.append(relation)
+        declared, named = relation.declared, self._place_rows(parent, relation)
+        for wanted in relation.remove:
+            if wanted.problem:
+                self.rows.problems.append(wanted.problem)
+            elif wanted.stored is not None and wanted.stored.pk in named:
+                self._refuse(wanted, messages.TWICE)
+            elif wanted.stored is not None:
+                self._leave(Departure(declared, parent, relation.current[wanted.stored.pk], wanted))
+        if relation.merges or any(wanted.problem for wanted in relation.rows):
             return
-        is_emptied = not branch.nodes and (branch.current or parent.stored is None)
-        if is_emptied and not edge.kind.optional:
-            self.rows.problems.append(branch.fault(_about(messages.NOT_NULL, edge)))
-        elif branch.nodes or edge.options.on_remove != "keep":
-            for key, member in branch.current.items():
+        is_emptied = not relation.rows and (relation.current or parent.stored is None)
+        if is_emptied and not declared.kind.optional:
+            self.rows.problems.append(relation.problem_at(_about(messages.NOT_NULL, declared)))
+        elif relation.rows or declared.options.on_remove != "keep":
+            for key, linked in relation.current.items():
                 if key not in named:
-                    self._leave(Departure(edge, parent, member, branch))
+                    self._leave(Departure(declared, parent, linked, relation))
 
-    def _place_nodes(self, parent: Row, branch: Branch) -> set[Any]:
+    def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> set[Any]:
         """Returns what the branch names: the keys of stored rows, and the new rows."""
-        edge, kind = branch.edge, branch.edge.kind
+        declared, kind = relation.declared, relation.declared.kind
         named: set[Any] = set()
-        needs_no_row = kind.local_key is None and edge.order is None
-        position = branch.next_position
-        for node in branch.nodes:
-            if node.only_if_linked and _has_left(node, branch):
+        needs_no_row = kind.local_key is None and declared.order is None
+        position = relation.next_position
+        for wanted in relation.rows:
+            if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
-            if node.problem:
-                self.rows.problems.append(node.problem)
+            if wanted.problem:
+                self.rows.problems.append(wanted.problem)
                 continue
-            key = node.key
-            if needs_no_row and key in branch.current and key not in named and is_as_stored(node):
+            key = wanted.key
+            if (
+                needs_no_row
+                and key in relation.current
+                and key not in named
+                and is_as_stored(wanted)
+            ):
                 named.add(key)
                 continue
-            if node.stored is None and not edge.options.create:
-                self._refuse(node, messages.NO_CREATE)
-            row = self._row(node)
+            if wanted.stored is None and not declared.options.create:
+                self._refuse(wanted, messages.NO_CREATE)
+            row = self._row(wanted)
             key = row if row.stored is None else row.stored_key
             if key in named:
-                if node.key is not None and not node.bare:
-                    self._refuse(node, messages.TWICE, key=True)
+                if wanted.key is not None and not wanted.bare:
+                    self._refuse(wanted, messages.TWICE, key=True)
                 continue
             named.add(key)
-            is_member = row.stored_key in branch.current
-            if is_member:
+            is_linked = row.stored_key in relation.current
+            if is_linked:
                 kind.relate(parent, row)
             else:
-                self._attach(parent, row, node, branch)
-            if edge.order and not (is_member and branch.merges):
-                for target in kind.position_rows(self.rows, parent, row, node, edge.order):
-                    target.edge = target.edge or edge
-                    if self.rows.set(target, edge.order, position, node):
-                        mark_changed(branch.parent)
+                self._attach(parent, row, wanted, relation)
+            if declared.order and not (is_linked and relation.merges):
+                for target in kind.position_rows(self.rows, parent, row, wanted, declared.order):
+                    target.declared = target.declared or declared
+                    if self.rows.set(target, declared.order, position, wanted):
+                        mark_changed(relation.parent)
                 position += 1
         return named
 
-    def _attach(self, parent: Row, row: Row, node: Node, branch: Branch) -> None:
-        branch.edge.kind.attach(self.rows, parent, row, node, branch)
-        self.rows.links.append(Link("link", branch.edge, parent, row, node))
-        mark_changed(branch.parent)
-        if node.holder is not None:
-            self._released.append((branch.edge, node.holder, node))
+    def _attach(
+        self, parent: PlannedRow, row: PlannedRow, wanted: WantedRow, relation: WantedRelation
+    ) -> None:
+        relation.declared.kind.attach(self.rows, parent, row, wanted, relation)
+        self.rows.links.append(PlannedLink("link", relation.declared, parent, row, wanted))
+        mark_changed(relation.parent)
+        if wanted.holder is not None:
+            self._released.append((relation.declared, wanted.holder, wanted))
 
     def _leave(self, departure: Departure) -> None:
-        edge, origin = departure.edge, departure.origin
-        if edge.policy == "error":
-            problem = origin.fault(_about(messages.NO_REMOVE, edge))
+        declared, origin = departure.declared, departure.origin
+        if declared.policy == "error":
+            problem = origin.problem_at(_about(messages.NO_REMOVE, declared))
             if problem not in self.rows.problems[-1:]:
                 self.rows.problems.append(problem)
             return
         self._departures.append(departure)
-        branch = origin if isinstance(origin, Branch) else origin.branch
-        if branch:
-            mark_changed(branch.parent)
+        relation = origin if isinstance(origin, WantedRelation) else origin.via
+        if relation:
+            mark_changed(relation.parent)
 
     def _depart(self, departure: Departure) -> None:
-        edge = departure.edge
-        if self.rows.has_moved(departure.member.instance, edge.kind.remote_keys):
+        declared = departure.declared
+        if self.rows.has_moved(departure.linked.instance, declared.kind.remote_keys):
             return  # It has moved to another parent.
-        if edge.policy == "unlink":
+        if declared.policy == "unlink":
             unlink(self.rows, departure)
             return
-        if edge.kind.local_key:
+        if declared.kind.local_key:
             detach(self.rows, departure)
         self.removals.append(departure)
 
-    def _refuse(self, node: Node, message: Message, *, key: bool = False) -> None:
-        message = message.format(model=label(node.shape.model))
-        self.rows.problems.append(node.key_fault(message) if key else node.fault(message))
+    def _refuse(self, wanted: WantedRow, message: Message, *, key: bool = False) -> None:
+        message = message.format(model=label(wanted.declaration.model))
+        self.rows.problems.append(
+            wanted.problem_at_key(message) if key else wanted.problem_at(message)
+        )
 
     def check_edits(self) -> None:
         """Refuse real changes where a relation forbids them."""
-        for node, row in self.rows.visited:
-            branch = node.branch
-            is_edited = node.changed and node.stored is not None
-            if is_edited and branch and not branch.edge.options.update:
+        for wanted, row in self.rows.visited:
+            relation = wanted.via
+            is_edited = wanted.changed and wanted.stored is not None
+            if is_edited and relation and not relation.declared.options.update:
                 fields = columns(row.model)
-                sent = (fields[name] for name in node.values if name in fields)
+                sent = (fields[name] for name in wanted.values if name in fields)
                 name = next((field.name for field in sent if field.attname in row.values), None)
-                self.rows.problems.append(node.fault(_about(messages.NO_UPDATE, branch.edge), name))
+                self.rows.problems.append(
+                    wanted.problem_at(_about(messages.NO_UPDATE, relation.declared), name)
+                )
 
 
-def detach(rows: Rows, departure: Departure) -> Row:
-    edge, parent, member, origin = departure
-    row = rows.of(member.instance, origin)
-    row.edge = row.edge or edge
-    edge.kind.detach(rows, parent, row, member, origin)
+def detach(rows: PlannedRows, departure: Departure) -> PlannedRow:
+    declared, parent, linked, origin = departure
+    row = rows.of(linked.instance, origin)
+    row.declared = row.declared or declared
+    declared.kind.detach(rows, parent, row, linked, origin)
     return row
 
 
-def unlink(rows: Rows, departure: Departure) -> None:
+def unlink(rows: PlannedRows, departure: Departure) -> None:
     row = detach(rows, departure)
-    rows.links.append(Link("unlink", departure.edge, departure.parent, row, departure.origin))
+    rows.links.append(
+        PlannedLink("unlink", departure.declared, departure.parent, row, departure.origin)
+    )
 
 
-def mark_changed(node: Node | None) -> None:
-    while node and not node.changed:
-        node.changed = True
-        node = node.branch.parent if node.branch else None
+def mark_changed(wanted: WantedRow | None) -> None:
+    while wanted and not wanted.changed:
+        wanted.changed = True
+        wanted = wanted.via.parent if wanted.via else None
 
 
-def _has_left(node: Node, branch: Branch) -> bool:
-    is_linked = node.stored is not None and node.stored.pk in branch.current
-    return not is_linked and (branch.edge.kind.many or not branch.current)
+def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
+    is_linked = wanted.stored is not None and wanted.stored.pk in relation.current
+    return not is_linked and (relation.declared.kind.many or not relation.current)
 
 
-def _takes_over(node: Node, row: Row, first: Node) -> bool:
+def _takes_over(wanted: WantedRow, row: PlannedRow, first: WantedRow) -> bool:
     """Of the nodes that name one row, the one that writes it answers for it."""
-    if first.branch is None or first.instance is not None or first.writer:
+    if first.via is None or first.instance is not None or first.own_code:
         return False
-    return bool(node.writer) or not (row.is_written or node.bare)
+    return bool(wanted.own_code) or not (row.is_written or wanted.bare)
 
 
-def _about(message: Message, edge: Edge) -> Message:
-    return message.format(model=label(edge.model))
+def _about(message: Message, declared: DeclaredRelation) -> Message:
+    return message.format(model=label(declared.model))

@@ -8,15 +8,15 @@ from django.db.models import Model
 
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.diff import mark_changed
-from nested_crud.engine.planning.rows import Ref, Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.schema.columns import Field, first, overrides
 from nested_crud.engine.schema.values import same
 
 
-def problems_of(row: Row, error: ValidationError) -> list[Problem]:
+def problems_of(row: PlannedRow, error: ValidationError) -> list[Problem]:
     by_field = getattr(error, "error_dict", None) or {NON_FIELD_ERRORS: error.error_list}
     return [
-        row.fault(Message(text, one.code or "invalid"), name)
+        row.problem_at(Message(text, one.code or "invalid"), name)
         for name, errors in by_field.items()
         for one in errors
         for text in one
@@ -26,23 +26,23 @@ def problems_of(row: Row, error: ValidationError) -> list[Problem]:
 class Drafts:
     """What that code changes on a draft becomes part of the row."""
 
-    def __init__(self, rows: Rows, *, final: bool) -> None:
+    def __init__(self, rows: PlannedRows, *, final: bool) -> None:
         self.rows = rows
         self.final = final
-        self._drafts: dict[Row, Model] = {}
+        self._drafts: dict[PlannedRow, Model] = {}
 
     def run(self) -> None:
         for row in list(self.rows):
-            node = row.node
-            if node is None or row.fate:
+            wanted = row.wanted
+            if wanted is None or row.fate:
                 continue
-            sets = self.final and row.extras and not node.writer
-            has_clean = node.shape.clean and overrides(row.model, Model, "clean")
-            cleans = (has_clean or node.shape.clean_fields) and row.is_written
+            sets = self.final and row.extras and not wanted.own_code
+            has_clean = wanted.declaration.clean and overrides(row.model, Model, "clean")
+            cleans = (has_clean or wanted.declaration.clean_fields) and row.is_written
             if sets or cleans:
                 self._try(row, clean=cleans)
 
-    def _try(self, row: Row, *, clean: bool) -> None:
+    def _try(self, row: PlannedRow, *, clean: bool) -> None:
         draft = self._draft(row)
         fields = [field for field in draft._meta.concrete_fields if not field.generated]
         before = {field: _snapshot(getattr(draft, field.attname)) for field in fields}
@@ -51,7 +51,7 @@ class Drafts:
                 # Until save(), create() or update() may still take such a value out.
                 if self.final or getattr(getattr(row.model, name, None), "fset", True):
                     setattr(draft, name, value)
-            if clean and row.shape and row.shape.clean_fields:
+            if clean and row.declaration and row.declaration.clean_fields:
                 draft.clean_fields(
                     exclude=[f.name for f in draft._meta.fields if not _is_given(row, f)]
                 )
@@ -65,24 +65,26 @@ class Drafts:
         for field, old in before.items():
             if not same(field, old, value := getattr(draft, field.attname)):
                 self.rows.force(row, field, value)
-                mark_changed(row.node)
+                mark_changed(row.wanted)
 
-    def _draft(self, row: Row) -> Model:
+    def _draft(self, row: PlannedRow) -> Model:
         """The row in its final state, with the rows it refers to in theirs."""
         fresh, pending = [], [row]
         while pending:
             if (next_row := pending.pop()) not in self._drafts:
                 self._drafts[next_row] = _copy_of(next_row)
                 fresh.append(next_row)
-                pending += [other for other in next_row.related.values() if isinstance(other, Row)]
+                pending += [
+                    other for other in next_row.related.values() if isinstance(other, PlannedRow)
+                ]
         for one in fresh:
             for field, other in one.related.items():
-                target = self._drafts[other] if isinstance(other, Row) else other
+                target = self._drafts[other] if isinstance(other, PlannedRow) else other
                 setattr(self._drafts[one], field.name, target)
         return self._drafts[row]
 
 
-def _is_given(row: Row, field: Field) -> bool:
+def _is_given(row: PlannedRow, field: Field) -> bool:
     """Whether the field has a new value to validate. Relations are checked by loading them."""
     if field.attname not in row.values or not field.editable:
         return False
@@ -92,8 +94,8 @@ def _is_given(row: Row, field: Field) -> bool:
     return not isinstance(value, Ref) and not hasattr(value, "resolve_expression")
 
 
-def _copy_of(row: Row) -> Model:
-    base = first(row.stored, row.node.instance if row.node else None)
+def _copy_of(row: PlannedRow) -> Model:
+    base = first(row.stored, row.wanted.instance if row.wanted else None)
     draft = row.model() if base is None else copy.copy(base)
     for name, value in row.values.items():
         if not isinstance(value, Ref):

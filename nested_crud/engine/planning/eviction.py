@@ -7,22 +7,24 @@ from collections.abc import Sequence
 
 from django.db.models import Max, Model
 
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import all_rows
 from nested_crud.engine.schema.columns import Field
-from nested_crud.engine.schema.constraints import Rule
+from nested_crud.engine.schema.constraints import UniqueRule
 
 
-def column_to_vacate(rule: Rule, taker: Row) -> Field | None:
-    if taker.edge is None:
+def column_to_vacate(rule: UniqueRule, taker: PlannedRow) -> Field | None:
+    if taker.declared is None:
         return None
-    if taker.edge.order in rule.fields:
-        return taker.edge.order
-    keys = [key for key in taker.edge.kind.remote_keys if key.null and rule.nulls_distinct]
-    return keys[0] if taker.edge.kind.in_place and rule.fields == tuple(keys) else None
+    if taker.declared.order in rule.fields:
+        return taker.declared.order
+    keys = [key for key in taker.declared.kind.remote_keys if key.null and rule.nulls_distinct]
+    return keys[0] if taker.declared.kind.in_place and rule.fields == tuple(keys) else None
 
 
-def evict(rows: Rows, field: Field, holders: Sequence[tuple[Model, Row]]) -> list[Row]:
+def evict(
+    rows: PlannedRows, field: Field, holders: Sequence[tuple[Model, PlannedRow]]
+) -> list[PlannedRow]:
     """Give each holder no key, or a position past all others. It comes with its taker."""
     last = 0
     if not field.is_relation:

@@ -11,21 +11,21 @@ from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.drafts import Drafts
 from nested_crud.engine.planning.references import check_references
 from nested_crud.engine.planning.removal import Cascade
-from nested_crud.engine.planning.rows import Rows
+from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.planning.uniqueness import Handover, claims
 from nested_crud.engine.reading.edits import edits
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.schema.columns import columns
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 
 @dataclass
 class Work:
     #: Every change, for the plan.
-    planned: Rows
+    planned: PlannedRows
     #: The changes to write here: all but those that doors' writers make under their rows.
-    rows: Rows
+    rows: PlannedRows
     handovers: list[Handover]
     #: The handovers among the rows that doors' writers save.
     below: Sequence[Handover] = ()
@@ -40,9 +40,9 @@ class Planner:
     #: Whether new rows may be their own ancestors.
     allow_loops: bool = False
     #: Inside a door's writer: the plan of the write around it.
-    whole: Rows | None = None
+    whole: PlannedRows | None = None
 
-    def save(self, roots: Sequence[Node]) -> Work:
+    def save(self, roots: Sequence[WantedRow]) -> Work:
         self._load_roots(roots)
         self.loader.load_below(roots)
         diff = self._diff(roots, self.whole, for_writing=False)
@@ -64,31 +64,39 @@ class Planner:
         below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
         return Work(diff.rows, rows, ours, below)
 
-    def delete(self, roots: Sequence[Node]) -> Work:
+    def delete(self, roots: Sequence[WantedRow]) -> Work:
         self._load_roots(roots)
-        rows = Rows(self.loader.db)
-        rows.roots = [rows.of(node.stored, node) for node in roots if node.stored is not None]
+        rows = PlannedRows(self.loader.db)
+        rows.roots = [
+            rows.of(wanted.stored, wanted) for wanted in roots if wanted.stored is not None
+        ]
         Cascade(rows).run((), roots)
         for row in rows.roots:
-            if row.fate == "soft_delete" and row.shape and (name := row.shape.version_field):
+            if (
+                row.fate == "soft_delete"
+                and row.declaration
+                and (name := row.declaration.version_field)
+            ):
                 rows.force(row, columns(row.model)[name], (getattr(row.stored, name) or 0) + 1)
         stamps.sign(rows, self.user)
         return Work(rows, rows, self._check_unique(rows))
 
-    def _load_roots(self, roots: Sequence[Node]) -> None:
+    def _load_roots(self, roots: Sequence[WantedRow]) -> None:
         self.loader.load_roots(roots)
         if self.final:
-            for node in roots:
-                if _is_missing(node):
-                    raise MissingRootError(node)
-                stamps.check_version(node)
+            for wanted in roots:
+                if _is_missing(wanted):
+                    raise MissingRootError(wanted)
+                stamps.check_version(wanted)
 
-    def _diff(self, roots: Sequence[Node], whole: Rows | None, *, for_writing: bool) -> Diff:
+    def _diff(
+        self, roots: Sequence[WantedRow], whole: PlannedRows | None, *, for_writing: bool
+    ) -> Diff:
         diff = Diff(self.loader.db, for_writing=for_writing, whole=whole).run(roots)
         if self.final:
-            for node, _ in diff.rows.visited:
-                if node.version is not None:
-                    stamps.check_version(node)
+            for wanted, _ in diff.rows.visited:
+                if wanted.version is not None:
+                    stamps.check_version(wanted)
         diff.check_edits()
         refuse(diff.rows.problems)
         Cascade(diff.rows).run(diff.removals)
@@ -97,21 +105,21 @@ class Planner:
         Drafts(diff.rows, final=self.final).run()
         return diff
 
-    def _finds_more(self, roots: Sequence[Node], rows: Rows) -> bool:
+    def _finds_more(self, roots: Sequence[WantedRow], rows: PlannedRows) -> bool:
         """Whether a row that was looked for in vain has been inserted by another write since."""
-        sought = [node for node, _ in rows.visited if node.identity and node.stored is None]
+        sought = [wanted for wanted, _ in rows.visited if wanted.identity and wanted.stored is None]
         if sought:
             self.loader = Loader(self.loader.db, lock=self.loader.lock)
             self.loader.load_below(roots)
-        return any(node.stored is not None for node in sought)
+        return any(wanted.stored is not None for wanted in sought)
 
-    def _check_unique(self, rows: Rows) -> list[Handover]:
+    def _check_unique(self, rows: PlannedRows) -> list[Handover]:
         handovers = _settle_unique(rows, final=self.final)
         refuse(rows.problems)
         return handovers
 
 
-def _settle_unique(rows: Rows, *, final: bool) -> list[Handover]:
+def _settle_unique(rows: PlannedRows, *, final: bool) -> list[Handover]:
     handovers: list[Handover] = []
     for rule in claims(rows, final=final):
         rows.problems += rule.problems(rows)
@@ -119,13 +127,13 @@ def _settle_unique(rows: Rows, *, final: bool) -> list[Handover]:
     return handovers
 
 
-def _is_missing(node: Node) -> bool:
-    if node.stored is None:
-        return not node.may_create
-    flag = soft_delete_field(type(node.stored))
-    if flag is None or not is_soft_deleted(node.stored):
+def _is_missing(wanted: WantedRow) -> bool:
+    if wanted.stored is None:
+        return not wanted.may_create
+    flag = soft_delete_field(type(wanted.stored))
+    if flag is None or not is_soft_deleted(wanted.stored):
         return False
     # The caller's own code may bring a row back.
-    if flag.name in node.values:
-        return bool(node.values[flag.name])
-    return node.instance is None or flag.attname not in edits(node.instance, node.stored)
+    if flag.name in wanted.values:
+        return bool(wanted.values[flag.name])
+    return wanted.instance is None or flag.attname not in edits(wanted.instance, wanted.stored)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.engine.queries import all_rows
-from nested_crud.engine.relations import Kind, inbound
+from nested_crud.engine.relations import ModelRelation, inbound
 from nested_crud.engine.schema import on_delete
 from nested_crud.engine.schema.columns import Field, ModelClass, cache
 
@@ -14,7 +14,7 @@ from nested_crud.engine.schema.columns import Field, ModelClass, cache
 class Way(NamedTuple):
     """One way in which rows of some model refer to rows of another."""
 
-    kind: Kind
+    kind: ModelRelation
     effect: on_delete.Effect
     #: The many-to-many field whose links these rows are, if they are.
     junction_of: Field | None
@@ -36,7 +36,7 @@ def ways(model: ModelClass) -> tuple[Way, ...]:
 class Referrers:
     def __init__(self, db: str) -> None:
         self.db = db
-        self._read: dict[tuple[Kind, Any], list[Model]] = {}
+        self._read: dict[tuple[ModelRelation, Any], list[Model]] = {}
 
     def of(self, way: Way, targets: Sequence[Model]) -> list[list[Model]]:
         kind = way.kind

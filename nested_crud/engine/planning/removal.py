@@ -11,14 +11,14 @@ from typing import Any
 from django.db.models import Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.planning.diff import Departure, detach, unlink
 from nested_crud.engine.planning.referrers import Referrers, Way, ways
-from nested_crud.engine.planning.rows import Fate, Row, Rows
+from nested_crud.engine.planning.rows import Fate, PlannedRow, PlannedRows
 from nested_crud.engine.schema.columns import ModelClass, foreign_keys, label, overrides, table_of
 from nested_crud.engine.schema.conventions import deleted_value, is_soft_deleted, soft_delete_field
-from nested_crud.engine.tree import Branch, Member, Node, Shape
+from nested_crud.engine.tree import Declaration, LinkedRow, WantedRelation, WantedRow
 
 Key = tuple[ModelClass, Any]
 
@@ -27,9 +27,9 @@ Key = tuple[ModelClass, Any]
 class Doom:
     instance: Model
     fate: Fate
-    origin: Node | Branch
-    shape: Shape | None = None
-    edge: Edge | None = None
+    origin: WantedRow | WantedRelation
+    declaration: Declaration | None = None
+    declared: DeclaredRelation | None = None
     #: Whether the model's own cascade deletes it, rather than a request of ours.
     implied: bool = False
     #: Whether a ``delete()`` of the model's own stands above it, and has the last word.
@@ -40,7 +40,7 @@ class Doom:
 
     @property
     def is_shared(self) -> bool:
-        return self.edge is not None and not self.edge.kind.exclusive
+        return self.declared is not None and not self.declared.kind.exclusive
 
 
 def _key(instance: Model) -> Key:
@@ -52,13 +52,13 @@ def fate_of(model: ModelClass) -> Fate:
 
 
 class Cascade:
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: PlannedRows) -> None:
         self.rows = rows
         self._referrers = Referrers(rows.db)
-        self._members: dict[tuple[Edge, Any], dict[Any, Member]] = {}
+        self._linked: dict[tuple[DeclaredRelation, Any], dict[Any, LinkedRow]] = {}
         self._spared: set[Key] = set()
 
-    def run(self, removals: Sequence[Departure], roots: Sequence[Node] = ()) -> None:
+    def run(self, removals: Sequence[Departure], roots: Sequence[WantedRow] = ()) -> None:
         """Give each row its fate. `roots` are rows to remove that no relation lets go of."""
         if not removals and not roots:
             return
@@ -70,26 +70,26 @@ class Cascade:
             self._spared |= needed
         self._apply(removals)
 
-    def _walk(self, removals: Sequence[Departure], roots: Sequence[Node]) -> None:
+    def _walk(self, removals: Sequence[Departure], roots: Sequence[WantedRow]) -> None:
         self._dooms: dict[Key, Doom] = {}
         #: Junction rows between a removed row and the parent that removes it.
         self._leaving: set[Key] = set()
         self._held_back: list[tuple[Doom, Way, Model]] = []
         self._witnesses: list[tuple[Doom, Way, Model]] = []
-        self._cascaded: list[tuple[Doom, Edge, Member]] = []
+        self._cascaded: list[tuple[Doom, DeclaredRelation, LinkedRow]] = []
         level = [
-            Doom(n.stored, fate_of(type(n.stored)), n, n.shape)
+            Doom(n.stored, fate_of(type(n.stored)), n, n.declaration)
             for n in roots
             if n.stored is not None
         ]
-        for edge, _, member, origin in removals:
-            fate: Fate = "delete" if edge.policy == "delete" else "soft_delete"
-            level.append(Doom(member.instance, fate, origin, edge.shape, edge))
-            self._leaving.update(map(_key, member.links))
+        for declared, _, linked, origin in removals:
+            fate: Fate = "delete" if declared.policy == "delete" else "soft_delete"
+            level.append(Doom(linked.instance, fate, origin, declared.declaration, declared))
+            self._leaving.update(map(_key, linked.links))
         while level:
             groups: dict[Any, list[Doom]] = {}
             for doom in filter(self._admit, level):
-                group = (type(doom.instance), doom.fate, doom.shape, doom.edge)
+                group = (type(doom.instance), doom.fate, doom.declaration, doom.declared)
                 groups.setdefault(group, []).append(doom)
             level = [below for group in groups.values() for below in self._below(group)]
 
@@ -106,31 +106,35 @@ class Cascade:
 
     def _below(self, group: list[Doom]) -> Iterator[Doom]:
         first = group[0]
-        edges = first.shape.edges() if first.shape else ()
-        for edge in edges:
-            if edge.options.cascade_delete:
-                yield from self._along_edge(group, edge)
-        declared = {edge.kind.field: edge for edge in edges if edge.kind.exclusive}
+        relations = first.declaration.relations() if first.declaration else ()
+        for declared in relations:
+            if declared.options.cascade_delete:
+                yield from self._along_declared(group, declared)
+        by_field = {
+            declared.kind.field: declared for declared in relations if declared.kind.exclusive
+        }
         for way in ways(type(first.instance)):
-            yield from self._along_way(group, way, declared.get(way.kind.field))
+            yield from self._along_way(group, way, by_field.get(way.kind.field))
 
-    def _along_edge(self, group: list[Doom], edge: Edge) -> Iterator[Doom]:
-        unread = [d.instance for d in group if (edge, d.instance.pk) not in self._members]
+    def _along_declared(self, group: list[Doom], declared: DeclaredRelation) -> Iterator[Doom]:
+        unread = [d.instance for d in group if (declared, d.instance.pk) not in self._linked]
         if unread:
-            found = edge.kind.members(unread, edge.visible(self.rows.db))
-            self._members.update({(edge, p.pk): m for p, m in zip(unread, found, strict=True)})
-        fate = fate_of(edge.model)
+            found = declared.kind.linked_rows(unread, declared.visible(self.rows.db))
+            self._linked.update({(declared, p.pk): m for p, m in zip(unread, found, strict=True)})
+        fate = fate_of(declared.model)
         for doom in group:
-            for member in self._members[edge, doom.instance.pk].values():
-                if not self.rows.has_moved(member.instance, edge.kind.remote_keys):
-                    self._leaving.update(map(_key, member.links))
-                    self._cascaded.append((doom, edge, member))
-                    yield Doom(member.instance, fate, doom.origin, edge.shape, edge)
+            for linked in self._linked[declared, doom.instance.pk].values():
+                if not self.rows.has_moved(linked.instance, declared.kind.remote_keys):
+                    self._leaving.update(map(_key, linked.links))
+                    self._cascaded.append((doom, declared, linked))
+                    yield Doom(linked.instance, fate, doom.origin, declared.declaration, declared)
 
-    def _along_way(self, group: list[Doom], way: Way, edge: Edge | None) -> Iterator[Doom]:
+    def _along_way(
+        self, group: list[Doom], way: Way, declared: DeclaredRelation | None
+    ) -> Iterator[Doom]:
         first = group[0]
-        is_witness = first.is_shared and not self._is_part_of(first, way, edge)
-        follows = self._follows(first.fate, way, edge)
+        is_witness = first.is_shared and not self._is_part_of(first, way, declared)
+        follows = self._follows(first.fate, way, declared)
         if not is_witness and not follows and (first.fate != "delete" or way.effect == "nothing"):
             return
         found = self._referrers.of(way, [doom.instance for doom in group])
@@ -143,34 +147,40 @@ class Cascade:
                 elif not follows:
                     self._held_back.append((doom, way, referrer))
                 elif doom.fate == "delete" or not is_soft_deleted(referrer):
-                    yield self._implied(doom, way, referrer, edge)
+                    yield self._implied(doom, way, referrer, declared)
 
-    def _implied(self, above: Doom, way: Way, instance: Model, edge: Edge | None) -> Doom:
-        is_shown = edge and edge.options.queryset is None and not is_soft_deleted(instance)
-        doom = Doom(instance, above.fate, above.origin, edge.shape if edge else None)
+    def _implied(
+        self, above: Doom, way: Way, instance: Model, declared: DeclaredRelation | None
+    ) -> Doom:
+        is_shown = declared and declared.options.queryset is None and not is_soft_deleted(instance)
+        doom = Doom(instance, above.fate, above.origin, declared.declaration if declared else None)
         doom.is_hidden = above.is_hidden or not is_shown
-        doom.edge = None if doom.is_hidden else edge
+        doom.declared = None if doom.is_hidden else declared
         doom.implied, doom.by_own_code = above.fate == "delete", above.by_own_code
-        doom.junction = way.junction_of is not None and edge is None
+        doom.junction = way.junction_of is not None and declared is None
         return doom
 
-    def _follows(self, fate: Fate, way: Way, edge: Edge | None) -> bool:
+    def _follows(self, fate: Fate, way: Way, declared: DeclaredRelation | None) -> bool:
         if fate == "delete":
             return way.effect == "cascade"
-        is_owned = edge.kind.owned if edge else way.effect == "cascade" and not way.junction_of
+        is_owned = (
+            declared.kind.owned if declared else way.effect == "cascade" and not way.junction_of
+        )
         is_heir = way.kind.field.remote_field.parent_link
         return is_owned and not is_heir and soft_delete_field(way.kind.target) is not None
 
-    def _is_part_of(self, doom: Doom, way: Way, edge: Edge | None) -> bool:
+    def _is_part_of(self, doom: Doom, way: Way, declared: DeclaredRelation | None) -> bool:
         """Whether rows that refer to a shared row in this way belong to it, rather than use it."""
-        is_way_in = doom.edge is not None and doom.edge.kind.field is way.kind.field
-        is_nested = edge is not None and edge.nests and edge.kind.owned and not is_way_in
+        is_way_in = doom.declared is not None and doom.declared.kind.field is way.kind.field
+        is_nested = (
+            declared is not None and declared.nests and declared.kind.owned and not is_way_in
+        )
         return is_nested or self._is_own_junction(doom, way)
 
     def _is_own_junction(self, doom: Doom, way: Way) -> bool:
         """Whether these are the row's links to others, rather than the links of others to it."""
         field = way.junction_of
-        if field is None or (doom.edge and doom.edge.kind.through is way.kind.target):
+        if field is None or (doom.declared and doom.declared.kind.through is way.kind.target):
             return False
         is_near_end = way.kind.field.name == field.m2m_field_name()
         return is_near_end and not field.remote_field.symmetrical
@@ -209,21 +219,21 @@ class Cascade:
         for doom in self._dooms.values():
             self._seal(doom)
         for departure in removals:
-            doom_or_none = self._dooms.get(_key(departure.member.instance))
+            doom_or_none = self._dooms.get(_key(departure.linked.instance))
             if doom_or_none is None:
                 unlink(self.rows, departure)
-            elif doom_or_none.fate == "delete" and departure.member.links:
+            elif doom_or_none.fate == "delete" and departure.linked.links:
                 detach(self.rows, departure)
-        for above, edge, member in self._cascaded:
-            below = self._dooms.get(_key(member.instance))
+        for above, declared, linked in self._cascaded:
+            below = self._dooms.get(_key(linked.instance))
             if (
                 below
                 and below.fate == "delete"
-                and not edge.kind.exclusive
-                and (member.links or above.fate == "soft_delete")
+                and not declared.kind.exclusive
+                and (linked.links or above.fate == "soft_delete")
             ):
                 parent = self.rows.of(above.instance, above.origin)
-                detach(self.rows, Departure(edge, parent, member, above.origin))
+                detach(self.rows, Departure(declared, parent, linked, above.origin))
         for doom, way, referrer in self._held_back:
             self._hold_back(doom, way, referrer)
         for doom, way, witness in self._witnesses:
@@ -236,9 +246,9 @@ class Cascade:
             return
         row.fate, row.implied = doom.fate, doom.implied
         row.junction |= doom.junction
-        row.edge = row.edge or doom.edge
-        if isinstance(doom.origin, Node) and doom.origin.stored is doom.instance:
-            row.node = row.node or doom.origin
+        row.declared = row.declared or doom.declared
+        if isinstance(doom.origin, WantedRow) and doom.origin.stored is doom.instance:
+            row.wanted = row.wanted or doom.origin
         if doom.fate == "soft_delete":
             flag = soft_delete_field(row.model)
             self.rows.force(row, flag, deleted_value(flag))
@@ -247,14 +257,14 @@ class Cascade:
 
     def _hold_back(self, doom: Doom, way: Way, referrer: Model) -> None:
         """Deal with a row that refers to a deleted one and is not deleted along with it."""
-        row: Row | None = self.rows.find(referrer)
+        row: PlannedRow | None = self.rows.find(referrer)
         if row and row.fate == "delete" and not (row.implied and way.effect == "protect"):
             return
         is_soft = bool(row and row.fate == "soft_delete" and doom.is_shared)
         if way.effect == "set" or is_soft:
             is_ours = bool(row and row.is_written)
             row = self.rows.of(referrer, doom.origin)
-            way.kind.detach(self.rows, row, row, Member(referrer), doom.origin)
+            way.kind.detach(self.rows, row, row, LinkedRow(referrer), doom.origin)
             row.implied = not is_ours
             self.rows.delete_last |= is_ours
         elif way.effect in ("protect", "restrict") and not doom.by_own_code:
@@ -262,6 +272,6 @@ class Cascade:
             self._refuse(doom, messages.PROTECTED, blocker=label(blocker), name=blocker.__name__)
 
     def _refuse(self, doom: Doom, message: Message, **values: Any) -> None:
-        problem = doom.origin.fault(message.format(model=label(type(doom.instance)), **values))
+        problem = doom.origin.problem_at(message.format(model=label(type(doom.instance)), **values))
         if problem not in self.rows.problems:
             self.rows.problems.append(problem)

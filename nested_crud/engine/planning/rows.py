@@ -21,10 +21,10 @@ from nested_crud.engine.schema.columns import (
     target_column,
 )
 from nested_crud.engine.schema.values import same
-from nested_crud.engine.tree import Branch, Node, Shape
+from nested_crud.engine.tree import Declaration, WantedRelation, WantedRow
 
 if TYPE_CHECKING:
-    from nested_crud.engine.declarations import Edge
+    from nested_crud.engine.declarations import DeclaredRelation
 
 Fate = Literal["delete", "soft_delete"]
 
@@ -32,11 +32,11 @@ Fate = Literal["delete", "soft_delete"]
 class Ref(NamedTuple):
     """A column of a new row: a value that exists only once that row is inserted."""
 
-    row: Row
+    row: PlannedRow
     attname: str
 
 
-class Row:
+class PlannedRow:
     #: What becomes of a row that is removed.
     fate: Fate | None = None
     #: Whether the change follows from a deletion, and is made by it.
@@ -48,9 +48,9 @@ class Row:
     #: Whether any of its columns waits for a new row.
     waits: bool = False
     #: The node that wants the row.
-    node: Node | None = None
+    wanted: WantedRow | None = None
     #: The relation it was reached through, if that is a declared one.
-    edge: Edge | None = None
+    declared: DeclaredRelation | None = None
     #: Attributes to set that are not columns.
     extras: Mapping[str, Any] = {}
     #: The values that it holds for a moment, while others take its own.
@@ -62,7 +62,7 @@ class Row:
         self,
         model: ModelClass,
         stored: Model | None,
-        origin: Node | Branch,
+        origin: WantedRow | WantedRelation,
         db: str,
         key: Any = None,
     ) -> None:
@@ -76,7 +76,7 @@ class Row:
         self.values: dict[str, Any] = {}
         self.old: dict[str, Any] = {}
         #: The objects behind its foreign keys, so that user code finds them without a query.
-        self.related: dict[Field, Row | Model | None] = {}
+        self.related: dict[Field, PlannedRow | Model | None] = {}
 
     def get(self, attname: str) -> Any:
         """The final value of a column, as another row would refer to it."""
@@ -84,7 +84,7 @@ class Row:
             return Ref(self, attname)
         return self.values[attname] if attname in self.values else getattr(self.stored, attname)
 
-    def refer(self, field: Field, target: Row) -> None:
+    def refer(self, field: Field, target: PlannedRow) -> None:
         """Set a foreign key of a new row that nothing else has a say in."""
         self.values[field.attname] = target.get(target_column(field))
         self.related[field] = target
@@ -111,19 +111,21 @@ class Row:
         return self.stored is None or self.touched or bool(self.values or self.extras)
 
     @property
-    def shape(self) -> Shape | None:
-        if self.node:
-            return self.node.shape
-        return self.edge.shape if self.edge and not self.junction else None
+    def declaration(self) -> Declaration | None:
+        if self.wanted:
+            return self.wanted.declaration
+        return self.declared.declaration if self.declared and not self.junction else None
 
     @property
     def path(self) -> Path:
         return self.origin.path
 
-    def fault(self, message: Message, field_name: str | None = None) -> Problem:
-        if isinstance(self.origin, Node):
-            return self.origin.fault(message, field_name if self.origin is self.node else None)
-        return self.origin.fault(message)
+    def problem_at(self, message: Message, field_name: str | None = None) -> Problem:
+        if isinstance(self.origin, WantedRow):
+            return self.origin.problem_at(
+                message, field_name if self.origin is self.wanted else None
+            )
+        return self.origin.problem_at(message)
 
 
 def resolved(value: Any) -> Any:
@@ -137,42 +139,42 @@ def resolved(value: Any) -> Any:
 
 
 @dataclass(slots=True)
-class Link:
+class PlannedLink:
     """A row that joins or leaves a relation."""
 
     action: Literal["link", "unlink"]
-    edge: Edge
-    parent: Row
-    child: Row
-    origin: Node | Branch
+    declared: DeclaredRelation
+    parent: PlannedRow
+    child: PlannedRow
+    origin: WantedRow | WantedRelation
 
 
-class Rows:
+class PlannedRows:
     """Every row of one write, in the order in which the tree reached them."""
 
-    def __init__(self, db: str, whole: Rows | None = None) -> None:
+    def __init__(self, db: str, whole: PlannedRows | None = None) -> None:
         self.db = db
         #: Where doors' own writers share the work: the plan that these rows are a part of.
         self.whole = whole
-        self.all: list[Row] = []
-        self.roots: list[Row] = []
+        self.all: list[PlannedRow] = []
+        self.roots: list[PlannedRow] = []
         #: Each node with its row.
-        self.visited: list[tuple[Node, Row]] = []
-        self.links: list[Link] = []
+        self.visited: list[tuple[WantedRow, PlannedRow]] = []
+        self.links: list[PlannedLink] = []
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
-        self._stored: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
-        self._new: dict[ModelClass, dict[Any, Row]] = defaultdict(dict)
-        self._set_by: dict[tuple[Row, str], Node | Branch] = {}
+        self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
+        self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
+        self._set_by: dict[tuple[PlannedRow, str], WantedRow | WantedRelation] = {}
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[PlannedRow]:
         return iter(self.all)
 
-    def find(self, instance: Model) -> Row | None:
+    def find(self, instance: Model) -> PlannedRow | None:
         return self.find_key(type(instance), instance.pk)
 
-    def find_key(self, model: ModelClass, key: Any) -> Row | None:
+    def find_key(self, model: ModelClass, key: Any) -> PlannedRow | None:
         return self._stored[table_of(model)].get(key)
 
     def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
@@ -192,30 +194,34 @@ class Rows:
     def is_kept(self, instance: Model) -> bool:
         """Whether another part of the plan still wants the row."""
         row = self.whole.find(instance) if self.whole else None
-        return row is not None and row.node is not None and row.fate is None
+        return row is not None and row.wanted is not None and row.fate is None
 
-    def of(self, instance: Model, origin: Node | Branch) -> Row:
+    def of(self, instance: Model, origin: WantedRow | WantedRelation) -> PlannedRow:
         model = type(instance)
         key, known = key_getter(model)(instance), self._stored[table_of(model)]
         row = known.get(key)
         if row is None:
-            row = known[key] = Row(model, instance, origin, self.db, key)
+            row = known[key] = PlannedRow(model, instance, origin, self.db, key)
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
             row.model, row.stored = model, instance
         return row
 
-    def new(self, model: ModelClass, origin: Node | Branch, identity: Any = None) -> Row:
+    def new(
+        self, model: ModelClass, origin: WantedRow | WantedRelation, identity: Any = None
+    ) -> PlannedRow:
         known = None if identity is None else self._new[table_of(model)]
         row = None if known is None else known.get(identity)
         if row is None:
-            row = Row(model, None, origin, self.db)
+            row = PlannedRow(model, None, origin, self.db)
             self.all.append(row)
             if known is not None:
                 known[identity] = row
         return row
 
-    def set(self, row: Row, field: Field, value: Any, by: Node | Branch) -> bool:
+    def set(
+        self, row: PlannedRow, field: Field, value: Any, by: WantedRow | WantedRelation
+    ) -> bool:
         """Give a column its final value. Returns whether that differs from the stored one."""
         attname = field.attname
         if row.stored is not None:
@@ -237,10 +243,16 @@ class Rows:
             row.waits = True
         return True
 
-    def set_by(self, row: Row, field: Field) -> Node | Branch:
+    def set_by(self, row: PlannedRow, field: Field) -> WantedRow | WantedRelation:
         return self._set_by.get((row, field.attname), row.origin)
 
-    def point(self, row: Row, field: Field, target: Row | None, by: Node | Branch) -> bool:
+    def point(
+        self,
+        row: PlannedRow,
+        field: Field,
+        target: PlannedRow | None,
+        by: WantedRow | WantedRelation,
+    ) -> bool:
         """Set a foreign key."""
         value = target.get(target_column(field)) if target else None
         changed = self.set(row, field, value, by)
@@ -248,26 +260,30 @@ class Rows:
             row.related[field] = target
         return changed
 
-    def force(self, row: Row, field: Field, value: Any) -> None:
+    def force(self, row: PlannedRow, field: Field, value: Any) -> None:
         """Set a column on the engine's own authority."""
         if row.stored is not None:
             row.old.setdefault(field.attname, getattr(row.stored, field.attname))
         row.values[field.attname] = value
         row.related.pop(field, None)
 
-    def by_model(self, rows: Sequence[Row] | None = None) -> dict[ModelClass, list[Row]]:
-        groups: dict[ModelClass, list[Row]] = defaultdict(list)
+    def by_model(
+        self, rows: Sequence[PlannedRow] | None = None
+    ) -> dict[ModelClass, list[PlannedRow]]:
+        groups: dict[ModelClass, list[PlannedRow]] = defaultdict(list)
         for row in self.all if rows is None else rows:
             groups[row.model].append(row)
         return dict(groups)
 
-    def _refuse(self, message: Message, row: Row, field: Field, by: Node | Branch) -> None:
+    def _refuse(
+        self, message: Message, row: PlannedRow, field: Field, by: WantedRow | WantedRelation
+    ) -> None:
         message = message.format(model=label(row.model), field=field.verbose_name)
-        if isinstance(by, Node):
-            self.problems.append(by.fault(message, field.name))
+        if isinstance(by, WantedRow):
+            self.problems.append(by.problem_at(message, field.name))
         else:
-            self.problems.append(by.fault(message))
+            self.problems.append(by.problem_at(message))
 
 
-def _root(origin: Node | Branch) -> Node:
-    return origin.root if isinstance(origin, Node) else origin.parent.root
+def _root(origin: WantedRow | WantedRelation) -> WantedRow:
+    return origin.root if isinstance(origin, WantedRow) else origin.parent.root

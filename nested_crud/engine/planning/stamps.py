@@ -4,33 +4,33 @@ from typing import Any
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import ConflictError
-from nested_crud.engine.planning.rows import Rows
+from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.schema.columns import columns, label
 from nested_crud.engine.schema.conventions import audit_field, audit_value
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 
-def check_version(node: Node) -> None:
-    name = node.shape.version_field
-    if name and node.version not in (None, getattr(node.stored, name, node.version)):
-        model = label(node.shape.model)
-        raise ConflictError(messages.STALE.format(model=model, version=node.version))
+def check_version(wanted: WantedRow) -> None:
+    name = wanted.declaration.version_field
+    if name and wanted.version not in (None, getattr(wanted.stored, name, wanted.version)):
+        model = label(wanted.declaration.model)
+        raise ConflictError(messages.STALE.format(model=model, version=wanted.version))
 
 
-def touch(rows: Rows) -> None:
+def touch(rows: PlannedRows) -> None:
     """Have a row saved for what changed under it: a root, a versioned row, or a writer's row."""
-    for node, row in rows.visited:
-        if node.stored is None or row.fate == "delete":
+    for wanted, row in rows.visited:
+        if wanted.stored is None or row.fate == "delete":
             continue
-        name, is_root = node.shape.version_field, node.branch is None
-        if node.changed and (is_root or (node.writer and node.writer.writes_below)):
+        name, is_root = wanted.declaration.version_field, wanted.via is None
+        if wanted.changed and (is_root or (wanted.own_code and wanted.own_code.writes_below)):
             row.touched = True
-        if name and (node.changed or row.is_written):
-            version = getattr(node.stored, name) or 0
+        if name and (wanted.changed or row.is_written):
+            version = getattr(wanted.stored, name) or 0
             rows.force(row, columns(row.model)[name], version + 1)
 
 
-def sign(rows: Rows, user: Any) -> None:
+def sign(rows: PlannedRows, user: Any) -> None:
     if user is None or not user.is_authenticated:
         return
     for model, group in rows.by_model().items():

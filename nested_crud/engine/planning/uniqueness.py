@@ -8,14 +8,14 @@ from django.db.models import Model, UniqueConstraint
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.eviction import column_to_vacate, evict
-from nested_crud.engine.planning.rows import Ref, Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import all_rows, select_any
 from nested_crud.engine.schema.batching import fills_itself, why_row_by_row
 from nested_crud.engine.schema.columns import Field, label
-from nested_crud.engine.schema.constraints import Rule, rules
+from nested_crud.engine.schema.constraints import UniqueRule, rules
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.sql.comparing import folder
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 
 Key = tuple[Any, ...]
 
@@ -23,9 +23,9 @@ Key = tuple[Any, ...]
 class Handover(NamedTuple):
     """`taker` gets a unique value that `holder` has now."""
 
-    rule: Rule
-    holder: Row
-    taker: Row
+    rule: UniqueRule
+    holder: PlannedRow
+    taker: PlannedRow
 
 
 class _UnknownValueError(Exception):
@@ -35,23 +35,23 @@ class _UnknownValueError(Exception):
 class Claims:
     """The keys that one write takes and gives up under one rule."""
 
-    def __init__(self, rule: Rule, rows: list[Row], db: str, *, final: bool) -> None:
+    def __init__(self, rule: UniqueRule, rows: list[PlannedRow], db: str, *, final: bool) -> None:
         self.rule = rule
         self.db = db
         self.final = final
         self.fold = folder([term.field for term in rule.terms], db)
-        self.taken: dict[Key, tuple[Row, Key]] = {}
-        self.twins: list[Row] = []
-        self.given_up: dict[Key, Row] = {}
+        self.taken: dict[Key, tuple[PlannedRow, Key]] = {}
+        self.twins: list[PlannedRow] = []
+        self.given_up: dict[Key, PlannedRow] = {}
         names = {field.attname for field in rule.fields}
         for row in rows:
             if row.stored is None or row.fate == "delete" or not names.isdisjoint(row.values):
                 self._add(row)
 
-    def _add(self, row: Row) -> None:
-        if row.stored is None and row.node and row.node.writer:
+    def _add(self, row: PlannedRow) -> None:
+        if row.stored is None and row.wanted and row.wanted.own_code:
             terms = self.rule.terms
-            if (terms[0].field.name if len(terms) == 1 else "*") in row.node.shape.waived:
+            if (terms[0].field.name if len(terms) == 1 else "*") in row.wanted.declaration.waived:
                 return
         old = None if row.stored is None else self._stored_key(row.stored)
         try:
@@ -73,11 +73,11 @@ class Claims:
         key = self.rule.key({f.attname: getattr(instance, f.attname) for f in self.rule.fields})
         return None if key is None else self.fold(_hashable(key))
 
-    def _final_key(self, row: Row) -> Key | None:
+    def _final_key(self, row: PlannedRow) -> Key | None:
         key = self.rule.key({f.attname: self._final_value(row, f) for f in self.rule.fields})
         return None if key is None else _hashable(key)
 
-    def _final_value(self, row: Row, field: Field) -> Any:
+    def _final_value(self, row: PlannedRow, field: Field) -> Any:
         if field.generated:
             raise _UnknownValueError
         if field.attname in row.values:
@@ -92,7 +92,7 @@ class Claims:
             raise _UnknownValueError
         return value
 
-    def _keeps_default(self, row: Row, field: Field) -> bool:
+    def _keeps_default(self, row: PlannedRow, field: Field) -> bool:
         """Whether a column that nothing has set so far will still hold its default when saved."""
         if field.primary_key or fills_itself(field):
             return False
@@ -101,14 +101,17 @@ class Claims:
         if self.final:
             return why_row_by_row(row) is None
         # Until save(), the caller may still pass values for fields that a client cannot send.
-        return bool(row.shape and field.name in row.shape.names) and why_row_by_row(row) is None
+        return (
+            bool(row.declaration and field.name in row.declaration.names)
+            and why_row_by_row(row) is None
+        )
 
     def handovers(self) -> Iterator[Handover]:
         for key, holder in self.given_up.items():
             if key in self.taken:
                 yield Handover(self.rule, holder, self.taken[key][0])
 
-    def problems(self, rows: Rows) -> Iterator[Problem]:
+    def problems(self, rows: PlannedRows) -> Iterator[Problem]:
         for row in self.twins:
             yield self._problem(row, messages.TWINS)
         wanted = [
@@ -116,7 +119,7 @@ class Claims:
             for folded, (_, key) in self.taken.items()
             if folded not in self.given_up and not any(type(part) is Ref for part in key)
         ]
-        evictions: dict[Field, list[tuple[Model, Row]]] = {}
+        evictions: dict[Field, list[tuple[Model, PlannedRow]]] = {}
         for holder in self._holders(wanted):
             key = self._stored_key(holder)
             if key in self.taken and key not in self.given_up:
@@ -152,21 +155,21 @@ class Claims:
             return (row for one in exact for row in one)
         return select_any(queryset, names, plain)
 
-    def _problem(self, row: Row, message: Message) -> Problem:
-        node, fields = row.origin, [term.field for term in self.rule.terms]
-        is_named = isinstance(node, Node) and node.branch and node.key is not None
-        if self.rule.is_primary and isinstance(node, Node) and is_named:
+    def _problem(self, row: PlannedRow, message: Message) -> Problem:
+        wanted, fields = row.origin, [term.field for term in self.rule.terms]
+        is_named = isinstance(wanted, WantedRow) and wanted.via and wanted.key is not None
+        if self.rule.is_primary and isinstance(wanted, WantedRow) and is_named:
             # The row exists, but not for this relation, which must look like not existing.
-            return node.key_fault(messages.NOT_FOUND.format(model=label(row.model)))
+            return wanted.problem_at_key(messages.NOT_FOUND.format(model=label(row.model)))
         own = self._own_message(row, fields) if message is not messages.TAKEN_BY_DELETED else None
         names = ", ".join(str(field.verbose_name) for field in fields)
         message = own or message.format(model=label(row.model), fields=names)
-        return row.fault(message, fields[0].name if len(fields) == 1 else None)
+        return row.problem_at(message, fields[0].name if len(fields) == 1 else None)
 
-    def _own_message(self, row: Row, fields: list[Field]) -> Message | None:
+    def _own_message(self, row: PlannedRow, fields: list[Field]) -> Message | None:
         names, constraint = frozenset(field.name for field in fields), self.rule.constraint
-        if row.shape and names in row.shape.unique_messages:
-            return row.shape.unique_messages[names]
+        if row.declaration and names in row.declaration.unique_messages:
+            return row.declaration.unique_messages[names]
         default = UniqueConstraint.default_violation_error_message
         if constraint and constraint.violation_error_message != default:
             code = constraint.violation_error_code or "unique"
@@ -195,8 +198,8 @@ def _hashable(key: Key) -> Key:
     return tuple([_Opaque(part) if isinstance(part, list | dict) else part for part in key])
 
 
-def claims(rows: Rows, *, final: bool) -> list[Claims]:
-    subjects: dict[Rule, list[Row]] = {}
+def claims(rows: PlannedRows, *, final: bool) -> list[Claims]:
+    subjects: dict[UniqueRule, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
         if not model._meta.auto_created:
             for rule in rules(model):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.queries import all_rows, by_key, locking, select_any
 from nested_crud.engine.schema.columns import ModelClass, columns, key_columns, label
 from nested_crud.engine.schema.constraints import identifies
 from nested_crud.engine.sql.comparing import folded_getter, folder
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 
 class Loader:
@@ -23,44 +23,46 @@ class Loader:
         self.db = db
         self.lock = lock
         self._roots: dict[tuple[ModelClass, Any], Model | None] = {}
-        self._finders: dict[Edge, Finder] = {}
+        self._finders: dict[DeclaredRelation, Finder] = {}
 
-    def load(self, roots: Sequence[Node]) -> None:
+    def load(self, roots: Sequence[WantedRow]) -> None:
         self.load_roots(roots)
         self.load_below(roots)
 
-    def load_roots(self, roots: Sequence[Node]) -> None:
+    def load_roots(self, roots: Sequence[WantedRow]) -> None:
         named = [
-            (node, node.shape.model if node.instance is None else type(node.instance))
-            for node in roots
-            if node.key is not None
+            (wanted, wanted.declaration.model if wanted.instance is None else type(wanted.instance))
+            for wanted in roots
+            if wanted.key is not None
         ]
         for model in dict.fromkeys(model for _, model in named):
             keys = [n.key for n, its in named if its is model and (its, n.key) not in self._roots]
             rows = all_rows(model, self.db)
             found = by_key(locking(rows) if self.lock else rows, keys)
             self._roots.update({(model, key): found.get(key) for key in keys})
-        for node, model in named:
-            node.stored = self._roots[model, node.key]
+        for wanted, model in named:
+            wanted.stored = self._roots[model, wanted.key]
 
-    def load_below(self, nodes: Iterable[Node]) -> None:
-        branches = [branch for node in nodes for branch in node.branches]
-        while branches:
-            self.resolve(branches)
-            branches = [below for b in branches for node in b.nodes for below in node.branches]
+    def load_below(self, wanted_rows: Iterable[WantedRow]) -> None:
+        relations = [relation for wanted in wanted_rows for relation in wanted.relations]
+        while relations:
+            self.resolve(relations)
+            relations = [
+                below for b in relations for wanted in b.rows for below in wanted.relations
+            ]
 
-    def resolve(self, branches: Iterable[Branch]) -> None:
+    def resolve(self, relations: Iterable[WantedRelation]) -> None:
         """Identify the nodes of these branches, whose parents are identified already."""
-        by_edge: dict[Edge, list[Branch]] = {}
-        for branch in branches:
-            by_edge.setdefault(branch.edge, []).append(branch)
-        for edge, group in by_edge.items():
-            self.finder(edge).resolve(group)
+        by_declared: dict[DeclaredRelation, list[WantedRelation]] = {}
+        for relation in relations:
+            by_declared.setdefault(relation.declared, []).append(relation)
+        for declared, group in by_declared.items():
+            self.finder(declared).resolve(group)
 
-    def finder(self, edge: Edge) -> "Finder":
-        if edge not in self._finders:
-            self._finders[edge] = Finder(edge, self)
-        return self._finders[edge]
+    def finder(self, declared: DeclaredRelation) -> "Finder":
+        if declared not in self._finders:
+            self._finders[declared] = Finder(declared, self)
+        return self._finders[declared]
 
 
 class Search(NamedTuple):
@@ -71,143 +73,155 @@ class Search(NamedTuple):
 
 
 #: A node with the stored rows that it may mean.
-Hit = tuple[Branch, Node, Sequence[Model]]
+Hit = tuple[WantedRelation, WantedRow, Sequence[Model]]
 #: By branch, the nodes that do not name one of its known members by key.
-Unsettled = dict[Branch, list[Node]]
+Unsettled = dict[WantedRelation, list[WantedRow]]
 
 
 class Finder:
     """The stored rows of one relation."""
 
-    def __init__(self, edge: Edge, loader: Loader) -> None:
-        self.edge = edge
-        self.kind = edge.kind
+    def __init__(self, declared: DeclaredRelation, loader: Loader) -> None:
+        self.declared = declared
+        self.kind = declared.kind
         self.loader = loader
         self.db = loader.db
-        self._members: dict[Any, dict[Any, Member]] = {}
+        self._linked: dict[Any, dict[Any, LinkedRow]] = {}
         self._indexes: dict[tuple[Any, tuple[str, ...]], dict[Any, list[Model]]] = {}
         self._found: dict[Search, list[Model]] = {}
         self._by_key: dict[Any, Model | None] = {}
-        self._links: dict[tuple[Any, Any], Member | None] = {}
+        self._links: dict[tuple[Any, Any], LinkedRow | None] = {}
         self._holders: dict[Any, Model | None] = {}
         self._positions: dict[Any, int] = {}
         self._folds: dict[tuple[str, ...], Any] = {}
 
-    def resolve(self, branches: list[Branch]) -> None:
-        self._load_members(branches)
-        unsettled = {branch: self._unsettled(branch) for branch in branches}
+    def resolve(self, relations: list[WantedRelation]) -> None:
+        self._load_linked(relations)
+        unsettled = {relation: self._unsettled(relation) for relation in relations}
         self._find_by_key(unsettled)
-        rest = [(b, n) for b, nodes in unsettled.items() for n in nodes if n.stored is None]
-        self._identify_match_targets(node for _, node in rest)
-        hits = self._hits([(branch, node, self._search_for(node)) for branch, node in rest])
+        rest = [
+            (b, n) for b, wanted_rows in unsettled.items() for n in wanted_rows if n.stored is None
+        ]
+        self._identify_match_targets(wanted for _, wanted in rest)
+        hits = self._hits(
+            [(relation, wanted, self._search_for(wanted)) for relation, wanted in rest]
+        )
         self._load_links(unsettled, hits)
-        for branch, node, candidates in hits:
-            self._choose(branch, node, candidates)
+        for relation, wanted, candidates in hits:
+            self._choose(relation, wanted, candidates)
         if self.kind.exclusive or self.kind.in_place:
             self._check_holders(unsettled)
-        self._check_removals(branches)
-        self._load_positions(branches)
+        self._check_removals(relations)
+        self._load_positions(relations)
 
-    def _load_members(self, branches: list[Branch]) -> None:
-        whole = _with_parents([b for b in branches if self._needs_members(b)], merging=False)
+    def _load_linked(self, relations: list[WantedRelation]) -> None:
+        whole = _with_parents([b for b in relations if self._needs_linked(b)], merging=False)
         # A search finds only what may be newly linked, which a linked row need not be.
-        limited = [] if self.kind.choices() is None else _with_parents(branches, merging=True)
-        parents = {p.pk: p for _, p in (*whole, *limited) if p.pk not in self._members}
+        limited = [] if self.kind.choices() is None else _with_parents(relations, merging=True)
+        parents = {p.pk: p for _, p in (*whole, *limited) if p.pk not in self._linked}
         if parents:
-            members = self.kind.members(list(parents.values()), self.edge.visible(self.db))
-            self._members.update(zip(parents, members, strict=True))
-        for branch, parent in whole:
-            branch.current = self._members[parent.pk]
+            linked_rows = self.kind.linked_rows(
+                list(parents.values()), self.declared.visible(self.db)
+            )
+            self._linked.update(zip(parents, linked_rows, strict=True))
+        for relation, parent in whole:
+            relation.current = self._linked[parent.pk]
 
-    def _needs_members(self, branch: Branch) -> bool:
+    def _needs_linked(self, relation: WantedRelation) -> bool:
         """A key names the same shared row whether or not it is linked."""
         return not (
-            branch.only_names
+            relation.only_names
             and self.kind.many
             and not self.kind.exclusive
             and self.kind.choices() is None
-            and all(node.key is not None for node in branch.nodes)
+            and all(wanted.key is not None for wanted in relation.rows)
         )
 
-    def _unsettled(self, branch: Branch) -> list[Node]:
+    def _unsettled(self, relation: WantedRelation) -> list[WantedRow]:
         """Give the linked rows to the nodes that name them. Returns those that need a search."""
-        current, nodes = branch.current, []
-        finds_unnamed = self.edge.match_on or self.kind.in_place
-        for node in (*branch.nodes, *branch.remove):
-            if (member := current.get(node.key)) is not None:
-                node.stored = member.instance
-            elif node.key is not None or finds_unnamed or node.match_on or not node.may_create:
-                nodes.append(node)
-        return nodes
+        current, wanted_rows = relation.current, []
+        finds_unnamed = self.declared.match_on or self.kind.in_place
+        for wanted in (*relation.rows, *relation.remove):
+            if (linked := current.get(wanted.key)) is not None:
+                wanted.stored = linked.instance
+            elif (
+                wanted.key is not None or finds_unnamed or wanted.match_on or not wanted.may_create
+            ):
+                wanted_rows.append(wanted)
+        return wanted_rows
 
     def _find_by_key(self, unsettled: Unsettled) -> None:
         """Spare a search where a key has one spelling, and names a row whatever its parent."""
-        names, rows = key_columns(self.edge.model), self._by_key
-        nodes = list(chain.from_iterable(unsettled.values()))
-        keys = [node.key for node in nodes if node.key is not None and node.key not in rows]
+        names, rows = key_columns(self.declared.model), self._by_key
+        wanted_rows = list(chain.from_iterable(unsettled.values()))
+        keys = [
+            wanted.key
+            for wanted in wanted_rows
+            if wanted.key is not None and wanted.key not in rows
+        ]
         if keys and len(names) == 1 and self._fold(names) is tuple and self.kind.choices() is None:
-            rows.update(dict.fromkeys(keys) | by_key(self.edge.nameable(self.db), keys))
-        for node in nodes:
-            node.stored = rows.get(node.key)
+            rows.update(dict.fromkeys(keys) | by_key(self.declared.nameable(self.db), keys))
+        for wanted in wanted_rows:
+            wanted.stored = rows.get(wanted.key)
 
-    def _identify_match_targets(self, nodes: Iterable[Node]) -> None:
+    def _identify_match_targets(self, wanted_rows: Iterable[WantedRow]) -> None:
         """A row may be matched on a foreign key that is itself sent as an object."""
         self.loader.resolve(
-            branch
-            for node in nodes
-            for branch in node.branches
-            if (key := branch.edge.kind.local_key)
-            and node.key is None
-            and key.attname in (node.match_on or self.edge.match_on)
+            relation
+            for wanted in wanted_rows
+            for relation in wanted.relations
+            if (key := relation.declared.kind.local_key)
+            and wanted.key is None
+            and key.attname in (wanted.match_on or self.declared.match_on)
         )
 
-    def _search_for(self, node: Node) -> Search | None:
-        model = self.edge.model
-        if node.key is not None:
+    def _search_for(self, wanted: WantedRow) -> Search | None:
+        model = self.declared.model
+        if wanted.key is not None:
             names = key_columns(model)
-            values = node.key if len(names) > 1 else (node.key,)
+            values = wanted.key if len(names) > 1 else (wanted.key,)
         else:
-            names = node.match_on or self.edge.match_on
-            values = tuple([_match_value(node, name) for name in names])
+            names = wanted.match_on or self.declared.match_on
+            values = tuple([_match_value(wanted, name) for name in names])
             if not names or None in values:
                 return None
-        search = node.identity = Search(names, self._fold(names)(values))
-        if node.key in self._by_key:
+        search = wanted.identity = Search(names, self._fold(names)(values))
+        if wanted.key in self._by_key:
             return None  # It has been looked for in vain.
         if any(isinstance(value, Search) for value in values):
             return None  # It refers to a new row, which no stored row can.
         return Search(names, values) if search.values != values else search
 
-    def _hits(self, searches: list[tuple[Branch, Node, Search | None]]) -> list[Hit]:
+    def _hits(self, searches: list[tuple[WantedRelation, WantedRow, Search | None]]) -> list[Hit]:
         """Each node's candidates: the parent's own rows if any fit, else those elsewhere."""
         hits: list[Hit] = []
         wide: list[tuple[list[Model], Search]] = []
-        for branch, node, search in searches:
-            candidates = list(self._among_members(branch, node.identity)) if search else []
-            hits.append((branch, node, candidates))
-            if search and not candidates and (search := self._widen(branch, node, search)):
+        for relation, wanted, search in searches:
+            candidates = list(self._among_linked(relation, wanted.identity)) if search else []
+            hits.append((relation, wanted, candidates))
+            if search and not candidates and (search := self._widen(relation, wanted, search)):
                 wide.append((candidates, search))
         self._run([search for _, search in wide])
         for candidates, search in wide:
             candidates.extend(self._found[search])
         return hits
 
-    def _among_members(self, branch: Branch, search: Search) -> list[Model]:
-        parent = branch.parent.stored
-        if parent is None or not self._members.get(parent.pk):
+    def _among_linked(self, relation: WantedRelation, search: Search) -> list[Model]:
+        parent = relation.parent.stored
+        if parent is None or not self._linked.get(parent.pk):
             return []
         key = (parent.pk, search.names)
         if key not in self._indexes:
-            members = (member.instance for member in self._members[parent.pk].values())
-            self._indexes[key] = self._index(members, search.names)
+            linked_rows = (linked.instance for linked in self._linked[parent.pk].values())
+            self._indexes[key] = self._index(linked_rows, search.names)
         return self._indexes[key].get(search.values, [])
 
-    def _widen(self, branch: Branch, node: Node, search: Search) -> Search | None:
+    def _widen(self, relation: WantedRelation, wanted: WantedRow, search: Search) -> Search | None:
         """A child is matched under its own parent alone, unless the columns are unique anyway."""
-        if not self.kind.exclusive or identifies(self.edge.model, frozenset(search.names)):
+        if not self.kind.exclusive or identifies(self.declared.model, frozenset(search.names)):
             return search
-        parent = branch.parent.stored
-        if parent is None or not branch.merges:
+        parent = relation.parent.stored
+        if parent is None or not relation.merges:
             return None
         names = tuple(field.attname for field in self.kind.remote_keys)
         values = self.kind.parent_values(parent, self.db)
@@ -217,12 +231,12 @@ class Finder:
         new = [search for search in dict.fromkeys(searches) if search not in self._found]
         for names in dict.fromkeys(search.names for search in new):
             wanted = [search.values for search in new if search.names == names]
-            index = self._index(select_any(self.edge.nameable(self.db), names, wanted), names)
+            index = self._index(select_any(self.declared.nameable(self.db), names, wanted), names)
             fold = self._fold(names)
             self._found.update({Search(names, v): index.get(fold(v), []) for v in wanted})
 
     def _index(self, rows: Iterable[Model], names: tuple[str, ...]) -> dict[Any, list[Model]]:
-        key_of = folded_getter([columns(self.edge.model)[name] for name in names], self.db)
+        key_of = folded_getter([columns(self.declared.model)[name] for name in names], self.db)
         index: dict[Any, list[Model]] = {}
         for row in {row.pk: row for row in rows}.values():
             index.setdefault(key_of(row), []).append(row)
@@ -230,16 +244,16 @@ class Finder:
 
     def _fold(self, names: tuple[str, ...]) -> Any:
         if names not in self._folds:
-            self._folds[names] = folder([columns(self.edge.model)[n] for n in names], self.db)
+            self._folds[names] = folder([columns(self.declared.model)[n] for n in names], self.db)
         return self._folds[names]
 
     def _load_links(self, unsettled: Unsettled, hits: list[Hit]) -> None:
         """For branches that merge: which of the named rows are linked already."""
         found_by_key = ((b, n, [n.stored]) for b in unsettled if b.merges for n in unsettled[b])
         pairs = [
-            (branch, parent, row)
-            for branch, _, candidates in chain(found_by_key, hits)
-            if branch.merges and (parent := branch.parent.stored) is not None
+            (relation, parent, row)
+            for relation, _, candidates in chain(found_by_key, hits)
+            if relation.merges and (parent := relation.parent.stored) is not None
             for row in candidates
             if row is not None
         ]
@@ -247,86 +261,100 @@ class Finder:
         if unknown:
             parents = {parent.pk: parent for parent, _ in unknown}
             among = {row.pk: row for _, row in unknown}.values()
-            found = self.kind.members(list(parents.values()), self.edge.visible(self.db), among)
-            members = dict(zip(parents, found, strict=True))
-            self._links.update({(p.pk, row.pk): members[p.pk].get(row.pk) for p, row in unknown})
-        current: dict[Branch, dict[Any, Member]] = {}
-        for branch, parent, row in pairs:
-            if member := self._links[parent.pk, row.pk]:
-                branch.current = current.setdefault(branch, {})
-                current[branch][row.pk] = member
+            found = self.kind.linked_rows(
+                list(parents.values()), self.declared.visible(self.db), among
+            )
+            linked_rows = dict(zip(parents, found, strict=True))
+            self._links.update(
+                {(p.pk, row.pk): linked_rows[p.pk].get(row.pk) for p, row in unknown}
+            )
+        current: dict[WantedRelation, dict[Any, LinkedRow]] = {}
+        for relation, parent, row in pairs:
+            if linked := self._links[parent.pk, row.pk]:
+                relation.current = current.setdefault(relation, {})
+                current[relation][row.pk] = linked
 
-    def _choose(self, branch: Branch, node: Node, candidates: Sequence[Model]) -> None:
+    def _choose(
+        self, relation: WantedRelation, wanted: WantedRow, candidates: Sequence[Model]
+    ) -> None:
         if len(candidates) > 1:
-            candidates = [row for row in candidates if row.pk in branch.current] or candidates
+            candidates = [row for row in candidates if row.pk in relation.current] or candidates
         if len(candidates) > 1:
-            names = (columns(self.edge.model)[name].verbose_name for name in node.identity.names)
-            self._refuse(node, messages.AMBIGUOUS, fields=", ".join(map(str, names)))
+            names = (
+                columns(self.declared.model)[name].verbose_name for name in wanted.identity.names
+            )
+            self._refuse(wanted, messages.AMBIGUOUS, fields=", ".join(map(str, names)))
         elif candidates:
-            node.stored, node.matched = candidates[0], node.key is None
-        elif self.kind.in_place and branch.current and _is_anonymous(node):
-            node.stored = next(iter(branch.current.values())).instance
-        elif not node.may_create:
-            self._refuse(node, messages.NOT_FOUND)
+            wanted.stored, wanted.matched = candidates[0], wanted.key is None
+        elif self.kind.in_place and relation.current and _is_anonymous(wanted):
+            wanted.stored = next(iter(relation.current.values())).instance
+        elif not wanted.may_create:
+            self._refuse(wanted, messages.NOT_FOUND)
 
     def _check_holders(self, unsettled: Unsettled) -> None:
         strangers = [
-            (node, node.stored)
-            for branch, nodes in unsettled.items()
-            for node in nodes
-            if node.stored is not None and node.stored.pk not in branch.current
+            (wanted, wanted.stored)
+            for relation, wanted_rows in unsettled.items()
+            for wanted in wanted_rows
+            if wanted.stored is not None and wanted.stored.pk not in relation.current
         ]
         unknown = {row.pk: row for _, row in strangers if row.pk not in self._holders}
         if unknown:
             self._holders.update(
                 dict.fromkeys(unknown) | self.kind.holders(unknown.values(), self.db)
             )
-        for node, row in strangers:
-            node.holder = self._holders[row.pk]
-            if node.holder is not None and not self.edge.options.adopt:
-                self._refuse(node, messages.NOT_FOUND)
+        for wanted, row in strangers:
+            wanted.holder = self._holders[row.pk]
+            if wanted.holder is not None and not self.declared.options.adopt:
+                self._refuse(wanted, messages.NOT_FOUND)
 
-    def _check_removals(self, branches: list[Branch]) -> None:
-        for branch in branches:
-            for node in branch.remove:
-                if node.stored is None or node.stored.pk not in branch.current:
-                    self._refuse(node, messages.NOT_FOUND)
+    def _check_removals(self, relations: list[WantedRelation]) -> None:
+        for relation in relations:
+            for wanted in relation.remove:
+                if wanted.stored is None or wanted.stored.pk not in relation.current:
+                    self._refuse(wanted, messages.NOT_FOUND)
 
-    def _load_positions(self, branches: list[Branch]) -> None:
-        if self.edge.order is None:
+    def _load_positions(self, relations: list[WantedRelation]) -> None:
+        if self.declared.order is None:
             return
-        merging = _with_parents(branches, merging=True)
+        merging = _with_parents(relations, merging=True)
         parents = {parent.pk: parent for _, parent in merging if parent.pk not in self._positions}
         if parents:
-            found = self.kind.next_positions(list(parents.values()), self.edge.order, self.db)
+            found = self.kind.next_positions(list(parents.values()), self.declared.order, self.db)
             self._positions.update(zip(parents, found, strict=True))
-        for branch, parent in merging:
-            branch.next_position = self._positions[parent.pk]
+        for relation, parent in merging:
+            relation.next_position = self._positions[parent.pk]
 
-    def _refuse(self, node: Node, message: Message, **values: Any) -> None:
-        node.stored = None
-        node.problem = node.key_fault(message.format(model=label(self.edge.model), **values))
-
-
-def _with_parents(branches: list[Branch], *, merging: bool) -> list[tuple[Branch, Model]]:
-    stored = ((branch, branch.parent.stored) for branch in branches if branch.merges == merging)
-    return [(branch, parent) for branch, parent in stored if parent is not None]
+    def _refuse(self, wanted: WantedRow, message: Message, **values: Any) -> None:
+        wanted.stored = None
+        wanted.problem = wanted.problem_at_key(
+            message.format(model=label(self.declared.model), **values)
+        )
 
 
-def _is_anonymous(node: Node) -> bool:
-    return node.key is None and not node.match_on and node.instance is None
+def _with_parents(
+    relations: list[WantedRelation], *, merging: bool
+) -> list[tuple[WantedRelation, Model]]:
+    stored = (
+        (relation, relation.parent.stored) for relation in relations if relation.merges == merging
+    )
+    return [(relation, parent) for relation, parent in stored if parent is not None]
 
 
-def _match_value(node: Node, attname: str) -> Any:
-    field: Any = columns(node.shape.model)[attname]
-    for branch in node.branches:
-        if branch.edge.kind.local_key == field and branch.nodes:
-            target = branch.nodes[0]
+def _is_anonymous(wanted: WantedRow) -> bool:
+    return wanted.key is None and not wanted.match_on and wanted.instance is None
+
+
+def _match_value(wanted: WantedRow, attname: str) -> Any:
+    field: Any = columns(wanted.declaration.model)[attname]
+    for relation in wanted.relations:
+        if relation.declared.kind.local_key == field and relation.rows:
+            target = relation.rows[0]
             if target.stored is None:
                 return target.identity
             return getattr(target.stored, field.target_field.attname)
-    value = node.values.get(
-        field.name, node.values.get(attname, getattr(node.instance, attname, None))
+    value = wanted.values.get(
+        field.name, wanted.values.get(attname, getattr(wanted.instance, attname, None))
     )
     if isinstance(value, Model):
         return getattr(value, field.target_field.attname)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from django.db import router
 from django.db.models import Model
 
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.queries import by_key
-from nested_crud.engine.relations import Kind
+from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.conventions import is_soft_deleted
 
@@ -24,18 +24,18 @@ def _database(model: ModelClass, parent: Model) -> tuple[str, bool]:
     return pinned or router.db_for_read(model, instance=parent), bool(pinned)
 
 
-def visible_rows(edge: Edge, parents: Sequence[Model]) -> list[list[Model]]:
+def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[list[Model]]:
     """Each parent's rows. Those that are loaded on a parent already are used, less hidden ones."""
-    kind, order = edge.kind, edge.order
-    db, is_pinned = _database(edge.model, parents[0])
-    can_sort = order is None or issubclass(edge.model, order.model)
+    kind, order = declared.kind, declared.order
+    db, is_pinned = _database(declared.model, parents[0])
+    can_sort = order is None or issubclass(declared.model, order.model)
     loaded = [kind.cached(parent) if can_sort else None for parent in parents]
     if any(loaded):
-        loaded = _without_hidden(edge, loaded, db)
+        loaded = _without_hidden(declared, loaded, db)
     missing = [
         p for p, rows in zip(parents, loaded, strict=True) if rows is None and p.pk is not None
     ]
-    read = iter(kind.read(missing, edge.visible(db), order) if missing else ())
+    read = iter(kind.read(missing, declared.visible(db), order) if missing else ())
     shares = [
         rows if rows is not None else next(read) if parent.pk is not None else []
         for parent, rows in zip(parents, loaded, strict=True)
@@ -43,7 +43,7 @@ def visible_rows(edge: Edge, parents: Sequence[Model]) -> list[list[Model]]:
     return _pinned(shares, db) if is_pinned else shares
 
 
-def load(kind: Kind, parents: Sequence[Model]) -> list[Model]:
+def load(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
     """Load a to-one relation on the parents, as reading the attribute would. Returns its rows."""
     missing = [parent for parent in parents if kind.cached(parent) is None]
     if missing:
@@ -62,15 +62,15 @@ def _pinned(shares: list[list[Model]], db: str) -> list[list[Model]]:
 
 
 def _without_hidden(
-    edge: Edge, loaded: list[list[Model] | None], db: str
+    declared: DeclaredRelation, loaded: list[list[Model] | None], db: str
 ) -> list[list[Model] | None]:
-    if edge.options.queryset is not None:
+    if declared.options.queryset is not None:
         # The queryset's own copies are used, since it may annotate them.
-        shown = by_key(edge.visible(db), (row.pk for rows in loaded for row in rows or ()))
+        shown = by_key(declared.visible(db), (row.pk for rows in loaded for row in rows or ()))
         loaded = [rows and [shown[r.pk] for r in rows if r.pk in shown] for rows in loaded]
-    elif edge.hides_rows:
+    elif declared.hides_rows:
         loaded = [rows and [row for row in rows if not is_soft_deleted(row)] for rows in loaded]
-    if (order := edge.order) is not None:
+    if (order := declared.order) is not None:
         for rows in filter(None, loaded):
             rows.sort(
                 key=lambda row: ((at := getattr(row, order.attname)) is None, at or 0, row.pk)

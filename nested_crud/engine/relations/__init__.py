@@ -2,19 +2,19 @@
 
 from django.db import models
 
-from nested_crud.engine.relations.base import Kind
+from nested_crud.engine.relations.base import ModelRelation
 from nested_crud.engine.relations.forward import Forward
 from nested_crud.engine.relations.many_to_many import ManyToMany
 from nested_crud.engine.relations.reverse import Generic, Reverse
 from nested_crud.engine.schema.columns import ModelClass, cache
 
-__all__ = ["Kind", "inbound", "kinds"]
+__all__ = ["ModelRelation", "inbound", "kinds"]
 
 
 @cache
-def kinds(model: ModelClass) -> dict[str, Kind]:
+def kinds(model: ModelClass) -> dict[str, ModelRelation]:
     """A model's relations, by the attribute through which its instances reach them."""
-    found: list[Kind] = []
+    found: list[ModelRelation] = []
     for field in model._meta.get_fields():
         if field.related_model is None:
             continue
@@ -30,9 +30,9 @@ def kinds(model: ModelClass) -> dict[str, Kind]:
 
 
 @cache
-def inbound(model: ModelClass) -> tuple[Kind, ...]:
+def inbound(model: ModelClass) -> tuple[ModelRelation, ...]:
     """Every relation whose rows hold a key to this model: hidden ones and junctions too."""
-    found: list[Kind] = []
+    found: list[ModelRelation] = []
     for field in model._meta.get_fields(include_hidden=True):
         if hasattr(field, "bulk_related_objects"):
             found.append(Generic(field, model))

@@ -4,14 +4,14 @@ from typing import Any
 
 from django.db.models import Model, Q
 
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import keyed
 from nested_crud.engine.schema.columns import Field, ModelClass, Query
 from nested_crud.engine.schema.on_delete import Effect
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 
-class Kind(ABC):
+class ModelRelation(ABC):
     """One relation of one model: how to read it, and what linking and unlinking write."""
 
     #: The attribute on the parent.
@@ -51,11 +51,11 @@ class Kind(ABC):
     ) -> list[list[Model]]:
         """Each parent's rows, in one query."""
 
-    def members(
+    def linked_rows(
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
-    ) -> list[dict[Any, Member]]:
+    ) -> list[dict[Any, LinkedRow]]:
         """Each parent's rows by key. With `among`, no other rows need to be looked at."""
-        return [as_members(rows) for rows in self.read(parents, queryset)]
+        return [as_linked_rows(rows) for rows in self.read(parents, queryset)]
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         """For those children that belong to some parent: the row that holds that link."""
@@ -76,24 +76,41 @@ class Kind(ABC):
     # Writing
 
     @abstractmethod
-    def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
+    def attach(
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        relation: WantedRelation,
+    ) -> None:
         """Link a row that is not linked yet."""
 
     @abstractmethod
     def detach(
-        self, rows: Rows, parent: Row, child: Row, member: Member, by: Node | Branch
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        linked: LinkedRow,
+        by: WantedRow | WantedRelation,
     ) -> None:
         """Take a linked row out of the relation."""
 
-    def release(self, rows: Rows, holder: Model, node: Node) -> None:  # noqa: B027
+    def release(self, rows: PlannedRows, holder: Model, wanted: WantedRow) -> None:  # noqa: B027
         """Make another parent let go of a row, where attaching it does not do so already."""
 
-    def relate(self, parent: Row, child: Row) -> None:  # noqa: B027
+    def relate(self, parent: PlannedRow, child: PlannedRow) -> None:  # noqa: B027
         """Let two rows that stay linked reach each other in memory."""
 
     def position_rows(
-        self, rows: Rows, parent: Row, child: Row, node: Node, order: Field
-    ) -> Sequence[Row]:
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        order: Field,
+    ) -> Sequence[PlannedRow]:
         """The rows whose `order` column receives the child's position."""
         return (child,)
 
@@ -135,8 +152,8 @@ class Kind(ABC):
         (prefetched if self.many else parent._state.fields_cache).pop(self.cache_name, None)
 
 
-def as_members(rows: list[Model]) -> dict[Any, Member]:
-    return {key: Member(row) for key, row in keyed(rows).items()}
+def as_linked_rows(rows: list[Model]) -> dict[Any, LinkedRow]:
+    return {key: LinkedRow(row) for key, row in keyed(rows).items()}
 
 
 def in_order(queryset: Query, *order: str) -> Query:

@@ -3,15 +3,15 @@ from typing import Any
 
 from django.db.models import Model, Q
 
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import all_rows, select_in
-from nested_crud.engine.relations.base import Kind, limit_of
+from nested_crud.engine.relations.base import ModelRelation, limit_of
 from nested_crud.engine.schema.columns import Field, Query
 from nested_crud.engine.sql.comparing import folder
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 
-class Forward(Kind):
+class Forward(ModelRelation):
     """A foreign key or one-to-one field on the parent."""
 
     many = False
@@ -44,20 +44,34 @@ class Forward(Kind):
     def choices(self) -> Q | None:
         return limit_of(self.field)
 
-    def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
-        rows.point(parent, self.field, child, branch)
+    def attach(
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        relation: WantedRelation,
+    ) -> None:
+        rows.point(parent, self.field, child, relation)
 
     def detach(
-        self, rows: Rows, parent: Row, child: Row, member: Member, by: Node | Branch
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        linked: LinkedRow,
+        by: WantedRow | WantedRelation,
     ) -> None:
         self._let_go(rows, parent, by)
 
-    def release(self, rows: Rows, holder: Model, node: Node) -> None:
-        self._let_go(rows, rows.of(holder, node), node)
+    def release(self, rows: PlannedRows, holder: Model, wanted: WantedRow) -> None:
+        self._let_go(rows, rows.of(holder, wanted), wanted)
 
-    def relate(self, parent: Row, child: Row) -> None:
+    def relate(self, parent: PlannedRow, child: PlannedRow) -> None:
         parent.related.setdefault(self.field, child)
 
-    def _let_go(self, rows: Rows, parent: Row, by: Node | Branch) -> None:
+    def _let_go(
+        self, rows: PlannedRows, parent: PlannedRow, by: WantedRow | WantedRelation
+    ) -> None:
         if self.optional and self.field.attname not in parent.values:
             rows.point(parent, self.field, None, by)

@@ -8,17 +8,17 @@ from typing import Any
 from django.db import connections, models
 from django.db.models import Max, Model, Prefetch, Q, prefetch_related_objects
 
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import all_rows, chunks, keyed, select_crossed, select_in
-from nested_crud.engine.relations.base import Kind, in_order, limit_of
+from nested_crud.engine.relations.base import ModelRelation, in_order, limit_of
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns, key_getter
 from nested_crud.engine.sql.fetch import fetch_joined
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 _SCRATCH = "_nested_crud_rows"
 
 
-class ManyToMany(Kind):
+class ManyToMany(ModelRelation):
     """Either side of a many-to-many field. Links are rows of the through model."""
 
     many = True
@@ -80,9 +80,9 @@ class ManyToMany(Kind):
             vars(parent).pop(_SCRATCH, None)
         return shares
 
-    def members(
+    def linked_rows(
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
-    ) -> list[dict[Any, Member]]:
+    ) -> list[dict[Any, LinkedRow]]:
         column = self.far.target_field.attname
         keys = [getattr(parent, self.near.target_field.attname) for parent in parents]
         fars = None if among is None else [getattr(row, column) for row in among]
@@ -93,7 +93,7 @@ class ManyToMany(Kind):
         targets, key_of = {getattr(row, column): row for row in rows}, key_getter(self.target)
         return [
             {
-                key_of(row): Member(row, found)
+                key_of(row): LinkedRow(row, found)
                 for far, found in links[near].items()
                 if (row := targets.get(far)) is not None
             }
@@ -132,13 +132,20 @@ class ManyToMany(Kind):
     def choices(self) -> Q | None:
         return None if self.reverse else limit_of(self.field)
 
-    def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
-        defaults = branch.edge.options.through_defaults or {}
+    def attach(
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        relation: WantedRelation,
+    ) -> None:
+        defaults = relation.declared.options.through_defaults or {}
         for near, far in self._directions:
-            link = self._new_link(rows, near, parent, far, child, node)
+            link = self._new_link(rows, near, parent, far, child, wanted)
             if link.junction:
                 continue
-            link.junction, link.edge = True, branch.edge
+            link.junction, link.declared = True, relation.declared
             link.refer(near, parent)
             link.refer(far, child)
             for name, default in defaults.items():
@@ -149,23 +156,33 @@ class ManyToMany(Kind):
                 rows.force(link, field, value)
 
     def detach(
-        self, rows: Rows, parent: Row, child: Row, member: Member, by: Node | Branch
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        linked: LinkedRow,
+        by: WantedRow | WantedRelation,
     ) -> None:
-        for stored in member.links:
+        for stored in linked.links:
             link = rows.of(stored, by)
             link.junction, link.fate, link.implied = True, "delete", False
 
     def position_rows(
-        self, rows: Rows, parent: Row, child: Row, node: Node, order: Field
-    ) -> Sequence[Row]:
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        order: Field,
+    ) -> Sequence[PlannedRow]:
         if not self._is_on_link(order):
             return (child,)
-        member = node.branch.current.get(child.stored_key) if node.branch else None
-        if member is None:
-            return (self._new_link(rows, self.near, parent, self.far, child, node),)
+        linked = wanted.via.current.get(child.stored_key) if wanted.via else None
+        if linked is None:
+            return (self._new_link(rows, self.near, parent, self.far, child, wanted),)
         key = parent.get(self.near.target_field.attname)
-        own = (link for link in member.links if getattr(link, self.near.attname) == key)
-        links = [rows.of(link, node) for link in own]
+        own = (link for link in linked.links if getattr(link, self.near.attname) == key)
+        links = [rows.of(link, wanted) for link in own]
         for link in links:
             link.junction = True
         return links
@@ -180,11 +197,17 @@ class ManyToMany(Kind):
         }
 
     def _new_link(
-        self, rows: Rows, near: Field, parent: Row, far: Field, child: Row, node: Node
-    ) -> Row:
+        self,
+        rows: PlannedRows,
+        near: Field,
+        parent: PlannedRow,
+        far: Field,
+        child: PlannedRow,
+        wanted: WantedRow,
+    ) -> PlannedRow:
         """The same row from whichever side it is asked for."""
         one, other = (near.name, parent), (far.name, child)
-        return rows.new(self.through, node, one + other if near.name < far.name else other + one)
+        return rows.new(self.through, wanted, one + other if near.name < far.name else other + one)
 
     def _is_on_link(self, order: Field) -> bool:
         return issubclass(self.through, order.model)

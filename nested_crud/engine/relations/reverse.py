@@ -5,16 +5,16 @@ from typing import Any
 
 from django.db.models import Max, Model
 
-from nested_crud.engine.planning.rows import Ref, Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import all_rows, keyed, select_any
-from nested_crud.engine.relations.base import Kind, as_members, in_order
+from nested_crud.engine.relations.base import ModelRelation, as_linked_rows, in_order
 from nested_crud.engine.schema import on_delete
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns
 from nested_crud.engine.sql.comparing import folded_getter, folder
-from nested_crud.engine.tree import Branch, Member, Node
+from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
 
 
-class KeyOnChild(Kind):
+class KeyOnChild(ModelRelation):
     """A relation whose rows name their parent in `remote_keys`."""
 
     exclusive = True
@@ -30,14 +30,14 @@ class KeyOnChild(Kind):
         rows = select_any(queryset, self._names, (key for key in keys if None not in key))
         return self._share_out(keys, rows, queryset.db)
 
-    def members(
+    def linked_rows(
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
-    ) -> list[dict[Any, Member]]:
+    ) -> list[dict[Any, LinkedRow]]:
         if among is None:
-            return super().members(parents, queryset)
+            return super().linked_rows(parents, queryset)
         keys = [self.parent_values(parent, queryset.db) for parent in parents]
         shares = self._share_out(keys, among, queryset.db)
-        return [as_members(rows) for rows in shares]
+        return [as_linked_rows(rows) for rows in shares]
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         name = self._names[-1]
@@ -89,15 +89,27 @@ class Reverse(KeyOnChild):
                 row._state.fields_cache[name] = parent
         return shares
 
-    def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
-        rows.point(child, self.field, parent, node)
+    def attach(
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        relation: WantedRelation,
+    ) -> None:
+        rows.point(child, self.field, parent, wanted)
 
     def detach(
-        self, rows: Rows, parent: Row, child: Row, member: Member, by: Node | Branch
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        linked: LinkedRow,
+        by: WantedRow | WantedRelation,
     ) -> None:
         rows.set(child, self.field, on_delete.unlinked_value(self.field), by)
 
-    def relate(self, parent: Row, child: Row) -> None:
+    def relate(self, parent: PlannedRow, child: PlannedRow) -> None:
         child.related.setdefault(self.field, parent)
 
 
@@ -126,15 +138,27 @@ class Generic(KeyOnChild):
     def parent_values(self, parent: Model, db: str) -> tuple[Any, ...]:
         return (self._content_type(db).pk, self.remote_keys[1].to_python(parent.pk))
 
-    def attach(self, rows: Rows, parent: Row, child: Row, node: Node, branch: Branch) -> None:
+    def attach(
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        wanted: WantedRow,
+        relation: WantedRelation,
+    ) -> None:
         type_field, id_field = self.remote_keys
         key = parent.get(parent.model._meta.pk.attname)
         content_type = child.related[type_field] = self._content_type(rows.db)
-        rows.set(child, type_field, content_type.pk, node)
-        rows.set(child, id_field, key if isinstance(key, Ref) else id_field.to_python(key), node)
+        rows.set(child, type_field, content_type.pk, wanted)
+        rows.set(child, id_field, key if isinstance(key, Ref) else id_field.to_python(key), wanted)
 
     def detach(
-        self, rows: Rows, parent: Row, child: Row, member: Member, by: Node | Branch
+        self,
+        rows: PlannedRows,
+        parent: PlannedRow,
+        child: PlannedRow,
+        linked: LinkedRow,
+        by: WantedRow | WantedRelation,
     ) -> None:
         for field in self.remote_keys:
             rows.set(child, field, None, by)

@@ -3,18 +3,18 @@
 from django.db import connections, models
 from django.db.models import signals
 
-from nested_crud.engine.planning.rows import Row
+from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.schema.columns import Field, ModelClass, cache, overrides
 
 HEARD = "its model has a save signal receiver"
 _CLOCKS = (models.DateField.pre_save, models.DateTimeField.pre_save, models.TimeField.pre_save)
 
 
-def why_row_by_row(row: Row) -> str | None:
+def why_row_by_row(row: PlannedRow) -> str | None:
     """The reason that this row is inserted or updated on its own, if there is one."""
-    if row.node and row.node.writer:
+    if row.wanted and row.wanted.own_code:
         return "its serializer or admin saves it with code of its own"
-    forced = row.edge.options.bulk if row.edge and not row.junction else None
+    forced = row.declared.options.bulk if row.declared and not row.junction else None
     if forced is False:
         return "the relation has bulk=False"
     needs_key = row.stored is None and not row.junction and row.model._meta.pk.db_returning

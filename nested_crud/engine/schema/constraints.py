@@ -52,7 +52,7 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class UniqueRule:
     #: The model whose table holds the rule.
     model: ModelClass
     terms: tuple[Term, ...]
@@ -75,7 +75,7 @@ class Rule:
 
 
 @cache
-def rules(model: ModelClass) -> tuple[Rule, ...]:
+def rules(model: ModelClass) -> tuple[UniqueRule, ...]:
     """The rules of a model and of the models it inherits from."""
     concrete = model._meta.concrete_model or model
     return tuple(
@@ -93,13 +93,13 @@ def identifies(model: ModelClass, attnames: frozenset[str]) -> bool:
 
 
 @cache
-def _rules_of(model: type[Model]) -> tuple[Rule, ...]:
+def _rules_of(model: type[Model]) -> tuple[UniqueRule, ...]:
     return () if model._meta.proxy else tuple(_find_rules(model))
 
 
-def _find_rules(model: ModelClass) -> Iterator[Rule]:
-    def plain(fields: tuple[Field, ...], **options: Any) -> Rule:
-        return Rule(model, tuple(Term(field) for field in fields), fields, **options)
+def _find_rules(model: ModelClass) -> Iterator[UniqueRule]:
+    def plain(fields: tuple[Field, ...], **options: Any) -> UniqueRule:
+        return UniqueRule(model, tuple(Term(field) for field in fields), fields, **options)
 
     if key_fields(model)[0].model is model:
         yield plain(key_fields(model), is_primary=True)
@@ -116,12 +116,12 @@ def _find_rules(model: ModelClass) -> Iterator[Rule]:
                 continue
 
 
-def _constraint_rule(model: ModelClass, constraint: Any) -> Rule:
+def _constraint_rule(model: ModelClass, constraint: Any) -> UniqueRule:
     parts = [F(name) for name in constraint.fields] or constraint.expressions
     terms = tuple(_term(model, part) for part in parts)
     fields = [term.field for term in terms]
     applies = _test(model, constraint.condition, fields) if constraint.condition else None
-    return Rule(model, terms, tuple(dict.fromkeys(fields)), constraint, applies)
+    return UniqueRule(model, terms, tuple(dict.fromkeys(fields)), constraint, applies)
 
 
 def _term(model: ModelClass, expression: Any) -> Term:

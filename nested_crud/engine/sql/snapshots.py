@@ -7,7 +7,7 @@ from typing import Any
 from django.db import connections
 from django.db.models import F
 
-from nested_crud.engine.planning.rows import Rows
+from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.queries import all_rows, having_keys
 
 
@@ -25,7 +25,7 @@ def _locked(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
     return execute(f"{sql} LOCK IN SHARE MODE" if is_plain_read else sql, *arguments)
 
 
-def outdate_snapshots(rows: Rows) -> None:
+def outdate_snapshots(rows: PlannedRows) -> None:
     """PostgreSQL fails a stale writer only if the root's row was updated, so it always is."""
     level = getattr(connections[rows.db], "isolation_level", None)
     if getattr(level, "name", None) != "REPEATABLE_READ":

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from django.db import connections
 
-from nested_crud.engine.planning.rows import Row
+from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.queries import all_rows, chunks
 from nested_crud.engine.schema.columns import Field, ModelClass, columns
 from nested_crud.engine.sql.parameters import (
@@ -30,12 +30,12 @@ class Edit(NamedTuple):
     values: dict[str, Any]
 
 
-Cell = tuple[Row, Field, Any]
+Cell = tuple[PlannedRow, Field, Any]
 
 
-def by_table(cells: Iterable[Cell]) -> dict[ModelClass, dict[Row, Edit]]:
+def by_table(cells: Iterable[Cell]) -> dict[ModelClass, dict[PlannedRow, Edit]]:
     """One edit for each row and table: a model with a concrete parent has several tables."""
-    tables: dict[ModelClass, dict[Row, Edit]] = {}
+    tables: dict[ModelClass, dict[PlannedRow, Edit]] = {}
     for row, field, value in cells:
         edit = tables.setdefault(field.model, {}).setdefault(row, Edit(row.pk, {}))
         edit.values[field.attname] = value

@@ -7,7 +7,7 @@ from django.db import connections
 from django.db.models import Model, signals
 
 from nested_crud.engine.planning.referrers import ways
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import all_rows, chunks, having_keys
 from nested_crud.engine.schema.columns import (
     ModelClass,
@@ -23,7 +23,7 @@ from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.order import needs_first
 
 
-def delete(rows: Rows, doomed: Sequence[Row], *, unlink: bool = True) -> None:
+def delete(rows: PlannedRows, doomed: Sequence[PlannedRow], *, unlink: bool = True) -> None:
     """With `unlink`, also clear the keys of the rows that survive the deleted ones."""
     if not doomed:
         return
@@ -65,7 +65,7 @@ def _refers_to(model: ModelClass, target: ModelClass) -> bool:
     return any(table_of(key.related_model) is table_of(target) for key in foreign_keys(model))
 
 
-def _is_observed(model: ModelClass, group: list[Row]) -> bool:
+def _is_observed(model: ModelClass, group: list[PlannedRow]) -> bool:
     """Whether anything could tell a plain DELETE from Django's own way of deleting."""
     return (
         signals.pre_delete.has_listeners(model)
@@ -76,12 +76,12 @@ def _is_observed(model: ModelClass, group: list[Row]) -> bool:
     )
 
 
-def _deletes_itself(row: Row) -> bool:
-    is_forced = row.edge and not row.junction and row.edge.options.bulk is False
+def _deletes_itself(row: PlannedRow) -> bool:
+    is_forced = row.declared and not row.junction and row.declared.options.bulk is False
     return bool(is_forced) or overrides(row.model, Model, "delete")
 
 
-def _delete_through_django(model: ModelClass, group: list[Row], db: str) -> None:
+def _delete_through_django(model: ModelClass, group: list[PlannedRow], db: str) -> None:
     together = [row for row in group if not _deletes_itself(row)]
     for row in group:
         if _deletes_itself(row) and row.stored is not None:
@@ -92,7 +92,7 @@ def _delete_through_django(model: ModelClass, group: list[Row], db: str) -> None
             queryset.delete()
 
 
-def _unlink_survivors(rows: Rows) -> None:
+def _unlink_survivors(rows: PlannedRows) -> None:
     cells = (
         (row, columns(row.model)[name], value)
         for row in rows

@@ -11,7 +11,7 @@ from django.db.models import ProtectedError, RestrictedError
 from nested_crud.engine import messages
 from nested_crud.engine.errors import BatchFailedError, RefusedError
 from nested_crud.engine.planning.drafts import problems_of
-from nested_crud.engine.planning.rows import Row
+from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.schema.columns import label
 
 logger = logging.getLogger("nested_crud")
@@ -21,7 +21,7 @@ REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
 
 
 @contextmanager
-def blamed_on(rows: Sequence[Row]) -> Iterator[None]:
+def blamed_on(rows: Sequence[PlannedRow]) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
@@ -30,11 +30,11 @@ def blamed_on(rows: Sequence[Row]) -> Iterator[None]:
         blocker = type(next(iter(error.args[1])))
         names = {"blocker": label(blocker), "name": blocker.__name__}
         message = messages.PROTECTED.format(model=label(rows[0].model), **names)
-        raise RefusedError([rows[0].fault(message)]) from error
+        raise RefusedError([rows[0].problem_at(message)]) from error
     except REFUSALS as error:
         row = rows[0]
         logger.info("The database refused a %s.", row.model._meta.label, exc_info=True)
-        refusal = RefusedError([row.fault(messages.DATABASE.format(model=label(row.model)))])
+        refusal = RefusedError([row.problem_at(messages.DATABASE.format(model=label(row.model)))])
         # A row that is looked up by its values may have been inserted by another request.
-        is_raced = row.stored is None and row.node and row.node.identity
+        is_raced = row.stored is None and row.wanted and row.wanted.identity
         raise (BatchFailedError(refusal) if len(rows) > 1 or is_raced else refusal) from error

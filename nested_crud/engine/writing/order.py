@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import RefusedError
-from nested_crud.engine.planning.rows import Ref, Row
+from nested_crud.engine.planning.rows import PlannedRow, Ref
 from nested_crud.engine.schema.columns import columns
 
 T = TypeVar("T", bound=Hashable)
@@ -31,16 +31,18 @@ def needs_first(needs: Mapping[T, Iterable[T]]) -> list[T]:
 class Schedule:
     """Batches of rows of one model, all new or all stored, each after the rows it waits for."""
 
-    def __init__(self, rows: Sequence[Row], after: Mapping[Row, Sequence[Row]]) -> None:
+    def __init__(
+        self, rows: Sequence[PlannedRow], after: Mapping[PlannedRow, Sequence[PlannedRow]]
+    ) -> None:
         self._after = after
         self._pending = set(rows)
-        self._groups: dict[Any, list[Row]] = {}
+        self._groups: dict[Any, list[PlannedRow]] = {}
         #: Keys left empty to break a loop of new rows. They are set once all rows exist.
-        self.postponed: dict[Row, dict[str, Ref]] = {}
+        self.postponed: dict[PlannedRow, dict[str, Ref]] = {}
         for row in rows:
             self._groups.setdefault(_group(row), []).append(row)
 
-    def __iter__(self) -> Iterator[list[Row]]:
+    def __iter__(self) -> Iterator[list[PlannedRow]]:
         order = needs_first(
             {
                 group: dict.fromkeys(_group(other) for row in rows for other in self._awaited(row))
@@ -57,7 +59,7 @@ class Schedule:
             if len(self._pending) == before:
                 self._break_loops()
 
-    def _awaited(self, row: Row) -> list[Row]:
+    def _awaited(self, row: PlannedRow) -> list[PlannedRow]:
         if not (row.waits or self._after):
             return []
         others = list(self._after.get(row, ()))
@@ -81,9 +83,9 @@ class Schedule:
             row.values[name] = None
         if not loose:
             if not self._after:
-                raise RefusedError([stuck[0].fault(messages.REQUIRED_LOOP)])
+                raise RefusedError([stuck[0].problem_at(messages.REQUIRED_LOOP)])
             self._after = {}  # A swap that no column can be parked for: the database decides.
 
 
-def _group(row: Row) -> Any:
+def _group(row: PlannedRow) -> Any:
     return (row.model, row.stored is None)

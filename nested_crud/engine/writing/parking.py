@@ -14,11 +14,11 @@ from typing import Any
 
 from django.db import connections, models
 
-from nested_crud.engine.planning.rows import Row, Rows
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.planning.uniqueness import Handover
 from nested_crud.engine.queries import all_rows, select_in
 from nested_crud.engine.schema.columns import Field, key_columns, value_field
-from nested_crud.engine.schema.constraints import Rule
+from nested_crud.engine.schema.constraints import UniqueRule
 from nested_crud.engine.sql.updates import Edit, update_rows
 
 _STEPS: dict[type, Any] = {
@@ -31,9 +31,9 @@ _STEPS: dict[type, Any] = {
 _LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789"
 
 
-def park(rows: Rows, handovers: Sequence[Handover]) -> list[Handover]:
+def park(rows: PlannedRows, handovers: Sequence[Handover]) -> list[Handover]:
     """Park the holders. Returns the handovers that no column could be parked for."""
-    by_field: dict[tuple[Field, bool], dict[Row, None]] = {}
+    by_field: dict[tuple[Field, bool], dict[PlannedRow, None]] = {}
     stuck = []
     for handover in handovers:
         if field := _column_to_park(handover.rule, handover.holder):
@@ -56,7 +56,7 @@ def park(rows: Rows, handovers: Sequence[Handover]) -> list[Handover]:
     return stuck
 
 
-def _column_to_park(rule: Rule, holder: Row) -> Field | None:
+def _column_to_park(rule: UniqueRule, holder: PlannedRow) -> Field | None:
     fields = [
         term.field
         for term in rule.terms
@@ -78,7 +78,7 @@ def _dangling_allowed(field: Field, db: str) -> AbstractContextManager[Any]:
     return nullcontext()
 
 
-def _spare_values(field: Field, needed: int, rows: Rows) -> list[Any]:
+def _spare_values(field: Field, needed: int, rows: PlannedRows) -> list[Any]:
     """Values that no row holds or will hold."""
     generate = _generator(field)
     taken = {row.values.get(field.attname) for row in rows if issubclass(row.model, field.model)}

@@ -5,7 +5,7 @@ from functools import partial
 
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.planning.planner import Work
-from nested_crud.engine.planning.rows import Row, Rows, resolved
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, resolved
 from nested_crud.engine.planning.uniqueness import Handover
 from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.schema.columns import columns
@@ -42,7 +42,7 @@ def write(work: Work, attempt: Attempt) -> None:
     first = _free_to_go_first(pending)
     save(list(first), {})
     pending = [one for one in pending if one.holder not in first]
-    after: dict[Row, list[Row]] = {}
+    after: dict[PlannedRow, list[PlannedRow]] = {}
     with blamed_on([one.holder for one in pending[:1]]):
         for one in park(rows, pending):
             after.setdefault(one.taker, []).append(one.holder)
@@ -59,7 +59,7 @@ def write(work: Work, attempt: Attempt) -> None:
         _unpark([one.holder for one in (*pending, *work.below)], rows.db)
 
 
-def _unpark(parked: list[Row], db: str) -> None:
+def _unpark(parked: list[PlannedRow], db: str) -> None:
     """A parked value that a door's writer has left in place goes back to what it was."""
     repair(
         {
@@ -74,11 +74,11 @@ def _unpark(parked: list[Row], db: str) -> None:
     )
 
 
-def _is_link(row: Row) -> bool:
+def _is_link(row: PlannedRow) -> bool:
     return row.junction and not row.implied
 
 
-def _free_to_go_first(handovers: Sequence[Handover]) -> dict[Row, None]:
+def _free_to_go_first(handovers: Sequence[Handover]) -> dict[PlannedRow, None]:
     """The holders that need no parking, under rules where that is true of all."""
     takers = {one.taker for one in handovers}
     parked = {
@@ -91,7 +91,10 @@ def _free_to_go_first(handovers: Sequence[Handover]) -> dict[Row, None]:
 
 
 def _save(
-    attempt: Attempt, repairs: Repairs, rows: list[Row], after: Mapping[Row, Sequence[Row]]
+    attempt: Attempt,
+    repairs: Repairs,
+    rows: list[PlannedRow],
+    after: Mapping[PlannedRow, Sequence[PlannedRow]],
 ) -> None:
     if not rows:
         return
@@ -109,22 +112,22 @@ def _save(
             update_rows(model, list(edits.values()), attempt.db)
 
 
-def _confirm(rows: Rows) -> None:
+def _confirm(rows: PlannedRows) -> None:
     """Lock the rows that another root may be writing too, where the old value matters.
 
     These are children that change parent or that another may adopt as they are removed, and
     versioned rows under the root.
     """
-    watched: dict[Row, list[str]] = {}
+    watched: dict[PlannedRow, list[str]] = {}
     for link in rows.links:
-        if link.child.stored is not None and link.edge.kind.exclusive:
-            watched[link.child] = [key.attname for key in link.edge.kind.remote_keys]
+        if link.child.stored is not None and link.declared.kind.exclusive:
+            watched[link.child] = [key.attname for key in link.declared.kind.remote_keys]
     for row in rows:
-        node, edge = row.node, row.edge
-        if row.fate and edge and edge.options.adopt and edge.kind.exclusive:
-            watched[row] = [key.attname for key in edge.kind.remote_keys]
-        if row.old and node and node.branch and node.shape.version_field in row.old:
-            watched.setdefault(row, []).append(node.shape.version_field)
+        wanted, declared = row.wanted, row.declared
+        if row.fate and declared and declared.options.adopt and declared.kind.exclusive:
+            watched[row] = [key.attname for key in declared.kind.remote_keys]
+        if row.old and wanted and wanted.via and wanted.declaration.version_field in row.old:
+            watched.setdefault(row, []).append(wanted.declaration.version_field)
     for model, group in rows.by_model(list(watched)).items():
         current = by_key(locking(all_rows(model, rows.db)), [row.pk for row in group])
         for row in group:

@@ -3,31 +3,31 @@
 from collections.abc import Sequence
 from typing import Any
 
-from nested_crud.engine.planning.rows import Row
+from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.queries import all_rows, by_key
 from nested_crud.engine.schema.columns import Field, ModelClass, columns
 from nested_crud.engine.sql.updates import Cell, by_table, update_rows
 from nested_crud.engine.writing.failures import blamed_on
 
 #: For each row and column: the value that shows that it was not written, and the one to write.
-Repairs = dict[Row, dict[Field, tuple[Sequence[Any], Any]]]
+Repairs = dict[PlannedRow, dict[Field, tuple[Sequence[Any], Any]]]
 
 
-def assigned_columns(row: Row) -> list[Field]:
+def assigned_columns(row: PlannedRow) -> list[Field]:
     """The columns that the nesting sets: the link and position, and on a stored row the stamps."""
-    node, fields = row.node, columns(row.model)
-    if node is None or node.writer is None or not node.writer.writes_below:
+    wanted, fields = row.wanted, columns(row.model)
+    if wanted is None or wanted.own_code is None or not wanted.own_code.writes_below:
         return []
     changed = [fields[name] for name in row.values]
     if row.stored is None:
-        own = (*row.edge.kind.remote_keys, row.edge.order) if row.edge else ()
+        own = (*row.declared.kind.remote_keys, row.declared.order) if row.declared else ()
         return [field for field in changed if field in own]
-    sent = [fields.get(name) for name in node.values]
+    sent = [fields.get(name) for name in wanted.values]
     return [field for field in changed if field not in sent]
 
 
 def repair(repairs: Repairs, db: str) -> None:
-    groups: dict[ModelClass, list[Row]] = {}
+    groups: dict[ModelClass, list[PlannedRow]] = {}
     for row in repairs:
         groups.setdefault(row.model, []).append(row)
     for model, group in groups.items():

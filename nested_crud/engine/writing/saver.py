@@ -7,7 +7,7 @@ from typing import Any
 from django.db.models import FileField, Model
 
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.planning.rows import Ref, Row
+from nested_crud.engine.planning.rows import PlannedRow, Ref
 from nested_crud.engine.queries import all_rows, by_key, locking
 from nested_crud.engine.schema.batching import HEARD, fills_itself, has_own_create, why_row_by_row
 from nested_crud.engine.schema.columns import (
@@ -24,7 +24,7 @@ from nested_crud.engine.sql.inserts import Inserter, insert_links
 from nested_crud.engine.sql.instances import maker
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Writer
+from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.uploads import file_fields
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.repairs import Repairs, assigned_columns
@@ -47,14 +47,14 @@ class Saver:
     def _inserter(self) -> Inserter:
         return Inserter(self.model, self.db)
 
-    def save(self, batch: list[Row]) -> None:
+    def save(self, batch: list[PlannedRow]) -> None:
         """The rows are all new or all stored."""
         is_new = batch[0].stored is None
-        alone: dict[Row, str] = {}
-        together: list[Row] = []
+        alone: dict[PlannedRow, str] = {}
+        together: list[PlannedRow] = []
         reasons: dict[Any, str | None] = {}
         for row in batch:
-            case = (row.edge, row.junction, row.node and row.node.writer)
+            case = (row.declared, row.junction, row.wanted and row.wanted.own_code)
             if case not in reasons:
                 reasons[case] = why_row_by_row(row)
             if reason := reasons[case]:
@@ -74,13 +74,13 @@ class Saver:
                 else:
                     self._save_alone(row)
 
-    def _insert(self, rows: list[Row]) -> None:
+    def _insert(self, rows: list[PlannedRow]) -> None:
         if self.model._meta.auto_created:
             insert_links(self.model, [_final_values(row) for row in rows], self.db)
         else:
             self._inserter([self._apply(row) for row in rows])
 
-    def _update(self, rows: list[Row]) -> None:
+    def _update(self, rows: list[PlannedRow]) -> None:
         model, edits = self.model, []
         active = _self_filling(model)
         for row in rows:
@@ -96,7 +96,7 @@ class Saver:
         if edits and update_rows(model, edits, self.db) < len(edits):
             raise RacedError
 
-    def _refresh(self, rows: list[Row]) -> None:
+    def _refresh(self, rows: list[PlannedRow]) -> None:
         """``save()`` writes every column, so the others must be current and stay so."""
         queryset = locking(all_rows(self.model, self.db))
         current = by_key(queryset, [row.pk for row in rows])
@@ -105,7 +105,7 @@ class Saver:
                 raise RacedError
             copy_columns(current[row.pk], row.stored, but=row.values)
 
-    def _refresh_kin(self, row: Row) -> None:
+    def _refresh_kin(self, row: PlannedRow) -> None:
         """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""
         if not overrides(row.model, Model, "save"):
             return
@@ -119,20 +119,20 @@ class Saver:
         for other in kin:
             copy_columns(current.get(other.pk, other), other, but=editable)
 
-    def _save_alone(self, row: Row) -> None:
+    def _save_alone(self, row: PlannedRow) -> None:
         self._refresh_kin(row)
-        node = row.node
-        if node and node.writer:
-            self._save_through(node.writer, row)
+        wanted = row.wanted
+        if wanted and wanted.own_code:
+            self._save_through(wanted.own_code, row)
         elif row.stored is not None:
             self._apply(row).save(force_update=True, using=self.db)
-        elif has_own_create(row.model) and (node is None or node.instance is None):
+        elif has_own_create(row.model) and (wanted is None or wanted.instance is None):
             manager = row.model._default_manager.db_manager(self.db)
             row.instance = manager.create(**row.extras, **self._assigned(row))
         else:
             self._apply(row).save(force_insert=True, using=self.db)
 
-    def _save_through(self, writer: Writer, row: Row) -> None:
+    def _save_through(self, own_code: OwnCode, row: PlannedRow) -> None:
         instance, values = self._base(row), _final_values(row)
         for field in assigned_columns(row):
             wanted = values[field.attname]
@@ -141,11 +141,11 @@ class Saver:
             self.repairs.setdefault(row, {})[field] = (unwritten, wanted)
             if instance is not None:
                 setattr(instance, field.attname, wanted)
-        row.instance = writer(instance, self._assigned(row))
+        row.instance = own_code(instance, self._assigned(row))
 
-    def _base(self, row: Row) -> Model | None:
+    def _base(self, row: PlannedRow) -> Model | None:
         """The object to write: the caller's own, brought up to date, else the loaded one."""
-        own = row.node.instance if row.node else None
+        own = row.wanted.instance if row.wanted else None
         if own is None:
             return row.stored
         self.attempt.protect(own)
@@ -154,7 +154,7 @@ class Saver:
             own._state.adding, own._state.db = False, self.db
         return own
 
-    def _apply(self, row: Row) -> Model:
+    def _apply(self, row: PlannedRow) -> Model:
         values = _final_values(row)
         instance = self._base(row)
         if instance is None:
@@ -175,7 +175,7 @@ class Saver:
         row.instance = instance
         return instance
 
-    def _assigned(self, row: Row) -> dict[str, Any]:
+    def _assigned(self, row: PlannedRow) -> dict[str, Any]:
         """The row's new values as keyword arguments, with related rows as objects."""
         fields, assigned = columns(row.model), {}
         self.attempt.uploads.can_repeat &= not any(map(is_upload, row.values.values()))
@@ -188,7 +188,7 @@ class Saver:
         return assigned
 
 
-def _final_values(row: Row) -> dict[str, Any]:
+def _final_values(row: PlannedRow) -> dict[str, Any]:
     if not row.waits:
         return row.values
     values = dict(row.values)
@@ -199,11 +199,11 @@ def _final_values(row: Row) -> dict[str, Any]:
     return values
 
 
-def object_of(other: Row | Model | None) -> Model | None:
+def object_of(other: PlannedRow | Model | None) -> Model | None:
     """The object that stands for a row, once the row is in the database."""
-    if not isinstance(other, Row):
+    if not isinstance(other, PlannedRow):
         return other
-    own = other.node.instance if other.node else None
+    own = other.wanted.instance if other.wanted else None
     for instance in (other.instance, own, other.stored):
         if instance is not None and not instance._state.adding:
             return instance

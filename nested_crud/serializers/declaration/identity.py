@@ -15,17 +15,17 @@ from nested_crud.engine import messages
 from nested_crud.engine.schema.columns import columns, key_fields, label
 from nested_crud.engine.schema.constraints import identifies
 from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key, parse_value
-from nested_crud.serializers.input.sent import Sketch
+from nested_crud.serializers.input.sent import SentRow
 from nested_crud.serializers.messages import TWO_KEYS
 
 if TYPE_CHECKING:
-    from nested_crud.serializers.declaration.serializers import Layout
+    from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 
 class Identity:
     """The keys by which one serializer's rows are named."""
 
-    def __init__(self, layout: "Layout") -> None:
+    def __init__(self, layout: "SerializerDeclaration") -> None:
         self.model = model = layout.model
         self.fields = fields = layout.serializer.fields
         self.sources = key_names(model)
@@ -62,14 +62,14 @@ class Identity:
                     keys += [parse_key(self.model, item[name])] if name in item else []
         return keys
 
-    def read_bare(self, sketch: Sketch) -> None:
-        if self._url and isinstance(sketch.raw, str) and sketch.raw.startswith(("/", "http")):
-            sketch.bare = sketch.only_identity = True
-            self._read_url(sketch, sketch.raw, ())
+    def read_bare(self, sent: SentRow) -> None:
+        if self._url and isinstance(sent.raw, str) and sent.raw.startswith(("/", "http")):
+            sent.bare = sent.only_identity = True
+            self._read_url(sent, sent.raw, ())
         else:
-            read_bare_key(sketch)
+            read_bare_key(sent)
 
-    def read(self, sketch: Sketch, data: Mapping[str, Any]) -> None:
+    def read(self, sent: SentRow, data: Mapping[str, Any]) -> None:
         for name in self.keys:
             raw = data.get(name)
             if raw is None or raw == "":
@@ -77,25 +77,25 @@ class Identity:
             try:
                 key = parse_key(self.model, raw)
             except MalformedKeyError:
-                _malformed(sketch, (name,))
+                _malformed(sent, (name,))
                 return
-            if sketch.key is None:
-                sketch.key, sketch.key_at = key, (name,)
-                sketch.may_create = self.is_writable
-            elif key != sketch.key:
-                sketch.error = (TWO_KEYS, (name,))
-        if sketch.key is not None:
+            if sent.key is None:
+                sent.key, sent.key_at = key, (name,)
+                sent.may_create = self.is_writable
+            elif key != sent.key:
+                sent.error = (TWO_KEYS, (name,))
+        if sent.key is not None:
             if self._input:
-                raw = data[sketch.key_at[0]]  # type: ignore[index]
-                sketch.data = {**data, self._input: raw.strip() if isinstance(raw, str) else raw}
+                raw = data[sent.key_at[0]]  # type: ignore[index]
+                sent.data = {**data, self._input: raw.strip() if isinstance(raw, str) else raw}
             return
         if self._url and data.get(self._url.field_name):
-            self._read_url(sketch, data[self._url.field_name], (self._url.field_name,))
+            self._read_url(sent, data[self._url.field_name], (self._url.field_name,))
         elif self._public and data.get("id"):
-            _read_column(sketch, self._public, data["id"], ("id",))
-            sketch.may_create = not self.fields["id"].read_only
+            _read_column(sent, self._public, data["id"], ("id",))
+            sent.may_create = not self.fields["id"].read_only
 
-    def _read_url(self, sketch: Sketch, url: Any, at: tuple[str, ...]) -> None:
+    def _read_url(self, sent: SentRow, url: Any, at: tuple[str, ...]) -> None:
         field = self._url
         try:
             path = unquote(urlparse(url).path) if isinstance(url, str) else ""
@@ -104,48 +104,48 @@ class Identity:
             if not f":{match.view_name}".endswith(f":{field.view_name}"):
                 raise MalformedKeyError
             if field.lookup_field in self.sources:
-                sketch.key, sketch.key_at = parse_key(self.model, raw), at
+                sent.key, sent.key_at = parse_key(self.model, raw), at
             else:
-                _read_column(sketch, columns(self.model)[field.lookup_field], raw, at)
+                _read_column(sent, columns(self.model)[field.lookup_field], raw, at)
         except (Resolver404, KeyError, ValueError):
-            _malformed(sketch, at)
-        sketch.may_create = False
+            _malformed(sent, at)
+        sent.may_create = False
 
-    def read_match(self, sketch: Sketch, attnames: tuple[str, ...]) -> None:
+    def read_match(self, sent: SentRow, attnames: tuple[str, ...]) -> None:
         """Convert the values that `match_on` names. Those that fail are reported by their field."""
         for attname in attnames:
             column = columns(self.model)[attname]
-            name = sketch.shape.names.get(column.name)
+            name = sent.declaration.names.get(column.name)
             field = self.fields[name] if name else None
-            slot = sketch.layout.inputs.get(column.name) if sketch.layout else None
+            slot = sent.layout.inputs.get(column.name) if sent.layout else None
             if field is None or (slot and not slot.lookup):
                 continue
-            raw = sketch.data.get(name, empty)
+            raw = sent.data.get(name, empty)
             with suppress(ValidationError, DjangoValidationError, SkipField, MalformedKeyError):
                 if field.read_only and raw is not empty:
-                    sketch.note(column.name, parse_value(column, raw))
-                    sketch.may_create, sketch.key_at = False, (name or "",)
-                elif (raw := field.get_value(sketch.data)) is empty:
-                    sketch.note(column.name, _default(field))
+                    sent.note(column.name, parse_value(column, raw))
+                    sent.may_create, sent.key_at = False, (name or "",)
+                elif (raw := field.get_value(sent.data)) is empty:
+                    sent.note(column.name, _default(field))
                 elif raw is not None:
-                    sketch.note(column.name, field.to_internal_value(raw))
+                    sent.note(column.name, field.to_internal_value(raw))
 
 
-def read_bare_key(sketch: Sketch) -> None:
-    sketch.bare = sketch.only_identity = True
-    sketch.may_create = False
+def read_bare_key(sent: SentRow) -> None:
+    sent.bare = sent.only_identity = True
+    sent.may_create = False
     try:
-        sketch.key = parse_key(sketch.shape.model, sketch.raw)
+        sent.key = parse_key(sent.declaration.model, sent.raw)
     except MalformedKeyError:
-        _malformed(sketch, ())
+        _malformed(sent, ())
 
 
-def _read_column(sketch: Sketch, column: Any, raw: Any, at: tuple[str, ...]) -> None:
+def _read_column(sent: SentRow, column: Any, raw: Any, at: tuple[str, ...]) -> None:
     try:
-        sketch.note(column.name, parse_value(column, raw))
+        sent.note(column.name, parse_value(column, raw))
     except MalformedKeyError:
-        _malformed(sketch, at)
-    sketch.match_on, sketch.key_at = (column.attname,), at
+        _malformed(sent, at)
+    sent.match_on, sent.key_at = (column.attname,), at
 
 
 def _default(field: Any) -> Any:
@@ -158,5 +158,5 @@ def _default(field: Any) -> Any:
     return default(field) if getattr(default, "requires_context", False) else default()
 
 
-def _malformed(sketch: Sketch, at: tuple[str, ...]) -> None:
-    sketch.error = (messages.MALFORMED_KEY.format(model=label(sketch.shape.model)), at)
+def _malformed(sent: SentRow, at: tuple[str, ...]) -> None:
+    sent.error = (messages.MALFORMED_KEY.format(model=label(sent.declaration.model)), at)

@@ -10,16 +10,16 @@ from rest_framework.fields import SkipField, empty
 from rest_framework.relations import ManyRelatedField, RelatedField
 from rest_framework.serializers import ListSerializer, ModelSerializer
 
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.options import Relation
-from nested_crud.engine.relations import Kind
-from nested_crud.engine.tree import Shape
+from nested_crud.engine.relations import ModelRelation
+from nested_crud.engine.tree import Declaration
 from nested_crud.serializers.fields import IdField
 from nested_crud.serializers.input.lookups import Lookup
 from nested_crud.serializers.spelling import transient_keys
 
 if TYPE_CHECKING:
-    from nested_crud.serializers.declaration.serializers import Layout
+    from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 
 def child_of(field: Any) -> Any:
@@ -48,23 +48,23 @@ def _skip() -> None:
 SKIPPED = Deferred(_skip)
 
 
-class SlotEdge(Edge):
-    slot: Slot
+class SlotEdge(DeclaredRelation):
+    slot: SerializerRelation
 
     @cached_property
-    def shape(self) -> Shape:
+    def declaration(self) -> Declaration:
         layout = self.slot.layout
-        return layout.shape if layout else Shape(self.model)
+        return layout.declaration if layout else Declaration(self.model)
 
 
-class Slot:
+class SerializerRelation:
     """`field` is a nested serializer, one of DRF's related fields, or None: just ids."""
 
     def __init__(
         self,
-        owner: Layout,
+        owner: SerializerDeclaration,
         name: str,
-        path: Sequence[Kind],
+        path: Sequence[ModelRelation],
         field: Any,
         id_fields: Sequence[IdField],
         options: Relation | None,
@@ -77,7 +77,7 @@ class Slot:
         self.field = field
         self.id_fields = id_fields
         self.child = child_of(field)
-        self.edge = SlotEdge(
+        self.declared = SlotEdge(
             name,
             self.kind,
             options,
@@ -85,14 +85,14 @@ class Slot:
             context=owner.serializer.context,
             model=self.child.Meta.model if self.child else None,
         )
-        self.edge.slot = self
+        self.declared.slot = self
         writable = [one for one in (field, *id_fields) if one is not None and not one.read_only]
         #: The field that takes the relation's value, under whichever key it was sent.
         self.input: Any = writable[0] if writable and not self.via else None
         self.is_nested = self.input is not None and self.input is field and self.child is not None
-        self.edge.nests = self.is_nested
+        self.declared.nests = self.is_nested
         if self.is_nested:
-            self.edge.require_writable()
+            self.declared.require_writable()
         related = related_field_of(self.input)
         self.lookup = Lookup(related, self) if related else None
         for other in writable[1:]:
@@ -103,7 +103,7 @@ class Slot:
             _accept_deferred(self.input)
 
     @property
-    def layout(self) -> Layout | None:
+    def layout(self) -> SerializerDeclaration | None:
         return self.child._layout if self.child else None
 
     @cached_property
@@ -124,11 +124,11 @@ class Slot:
     @cached_property
     def is_column(self) -> bool:
         """Whether a plain foreign key value says it all, so that the engine needs no branch."""
-        options = self.edge.options
+        options = self.declared.options
         return (
             self.lookup is not None
             and self.kind.local_key is not None
-            and self.edge.policy == "unlink"
+            and self.declared.policy == "unlink"
             and options.on_remove != "keep"
             and options.queryset is None
             and not (options.adopt and self.kind.in_place)

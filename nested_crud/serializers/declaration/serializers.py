@@ -13,12 +13,16 @@ from rest_framework.serializers import ListSerializer
 
 from nested_crud.engine.declarations import find_kind
 from nested_crud.engine.options import Relation, relations_below
-from nested_crud.engine.relations import Kind, kinds
+from nested_crud.engine.relations import ModelRelation, kinds
 from nested_crud.engine.schema.columns import Field, ModelClass, columns
 from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.tree import Shape
+from nested_crud.engine.tree import Declaration
 from nested_crud.serializers.declaration.identity import Identity
-from nested_crud.serializers.declaration.relations import Slot, child_of, related_field_of
+from nested_crud.serializers.declaration.relations import (
+    SerializerRelation,
+    child_of,
+    related_field_of,
+)
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
@@ -28,31 +32,32 @@ from nested_crud.serializers.recursive import unfold_recursion
 from nested_crud.serializers.spelling import stem, transient_keys
 
 
-class Layout:
-    def __init__(self, serializer: Any, above: Slot | None) -> None:
+class SerializerDeclaration:
+    def __init__(self, serializer: Any, above: SerializerRelation | None) -> None:
         self.serializer = serializer
         self.above = above
-        self.top: Layout = above.owner.top if above else self
+        self.top: SerializerDeclaration = above.owner.top if above else self
         self.depth: int = above.owner.depth + 1 if above else 0
         self.model: ModelClass = serializer.Meta.model
         self.relations = self._relations()
-        mode = serializer._mode
+        terms = serializer._terms
         unfold_recursion(serializer)
         protect_managed_fields(self.model, serializer.fields)
         self._protect_nesting()
         self.slots = self._slots()
         #: The writable relations, by source. A nested field comes before a plain one.
         self.inputs = self._inputs()
-        self.shape: Shape = Shape(
+        self.declaration: Declaration = Declaration(
             self.model,
-            edges=lambda: [slot.edge for slot in self.slots if not slot.via],
+            relations=lambda: [slot.declared for slot in self.slots if not slot.via],
             names=self._names(),
             waived=waived_columns(serializer)
             if serializer._has_own("create", "save")
             else frozenset(),
             secrets=self._secrets(),
             version_field=self._version_field(),
-            clean=self._option("clean_models") or (above.owner.shape if above else mode).clean,
+            clean=self._option("clean_models")
+            or (above.owner.declaration if above else terms).clean,
             unique_messages=take_over_unique_validators(serializer) if self._is_written else {},
         )
 
@@ -61,11 +66,11 @@ class Layout:
         return Identity(self)
 
     @cached_property
-    def writable(self) -> list[Slot]:
+    def writable(self) -> list[SerializerRelation]:
         return [slot for slot in self.slots if slot.input is not None]
 
     @cached_property
-    def twins(self) -> list[tuple[Slot, Slot]]:
+    def twins(self) -> list[tuple[SerializerRelation, SerializerRelation]]:
         """Each nested field with a related field of the project's own for the same relation."""
         pairs = ((self.inputs[slot.source], slot) for slot in self.writable)
         return [(main, other) for main, other in pairs if main.is_nested and other is not main]
@@ -82,7 +87,7 @@ class Layout:
         fields = self.serializer.fields
         keys = {name for name, field in fields.items() if not field.read_only}
         keys.update(key for slot in self.writable for key in slot.id_keys)
-        version = self.shape.names.get(self.shape.version_field or "")
+        version = self.declaration.names.get(self.declaration.version_field or "")
         return frozenset(keys - self.identity.all_keys - {version})
 
     @cached_property
@@ -93,7 +98,7 @@ class Layout:
             *(field.name for field in self.model._meta.concrete_fields if not field.editable),
             *(field.name for field in managed_fields(self.model)),
             *(slot.name for slot in self.slots if slot.input is None),
-            *filter(None, [self.shape.version_field]),
+            *filter(None, [self.declaration.version_field]),
         ]
         spelled = (
             key
@@ -140,18 +145,18 @@ class Layout:
         """The key back to the parent, and the position in its list, are set by the nesting."""
         if self.above is None:
             return
-        taken = self.above.edge.set_by_nesting
+        taken = self.above.declared.set_by_nesting
         for field in self.serializer.fields.values():
             if field.source in taken:
                 _make_read_only(field)
 
-    def _slots(self) -> list[Slot]:
+    def _slots(self) -> list[SerializerRelation]:
         fields = self.serializer.fields
         ids: dict[str, list[IdField]] = {}
         for field in fields.values():
             if isinstance(field, IdField):
                 ids.setdefault(field.relation, []).append(field)
-        found: dict[str, tuple[list[Kind], Any]] = {}
+        found: dict[str, tuple[list[ModelRelation], Any]] = {}
         for name, field in fields.items():
             if path := self._path(name, field):
                 found[name] = (path, field)
@@ -159,11 +164,11 @@ class Layout:
             found.setdefault(name, ([kinds(self.model)[id_fields[0].source]], None))
         options = self._options_by_slot(found, ids)
         return [
-            Slot(self, name, path, field, ids.get(name, ()), options.get(name))
+            SerializerRelation(self, name, path, field, ids.get(name, ()), options.get(name))
             for name, (path, field) in found.items()
         ]
 
-    def _path(self, name: str, field: Any) -> list[Kind]:
+    def _path(self, name: str, field: Any) -> list[ModelRelation]:
         """The relations that a field's source leads through, if it stands for related rows."""
         is_nested = child_of(field) is not None
         if not field.source_attrs or not (is_nested or related_field_of(field)):
@@ -182,7 +187,7 @@ class Layout:
         return path if not child or field.read_only is False or _fits(child, path[-1]) else []
 
     def _options_by_slot(
-        self, found: dict[str, tuple[list[Kind], Any]], ids: dict[str, list[IdField]]
+        self, found: dict[str, tuple[list[ModelRelation], Any]], ids: dict[str, list[IdField]]
     ) -> dict[str, Relation]:
         """Also adds the relations that have options but no field: they count for deletion."""
         aliases = {path[0].name: name for name, (path, _) in found.items() if len(path) == 1}
@@ -202,8 +207,8 @@ class Layout:
                 options[name] = relation
         return options
 
-    def _inputs(self) -> dict[str, Slot]:
-        inputs: dict[str, Slot] = {}
+    def _inputs(self) -> dict[str, SerializerRelation]:
+        inputs: dict[str, SerializerRelation] = {}
         for slot in self.slots:
             other = inputs.get(slot.source)
             if slot.is_nested and other and other.is_nested:
@@ -235,7 +240,7 @@ class Layout:
         )
 
     def _version_field(self) -> str | None:
-        name = self.serializer._mode.version_field or self._option("version_field")
+        name = self.serializer._terms.version_field or self._option("version_field")
         integers = [
             field.name
             for field in self.model._meta.concrete_fields
@@ -252,9 +257,9 @@ class Layout:
         raise ImproperlyConfigured(f"{type(self.serializer).__name__}: {what}")
 
 
-def follow(model: ModelClass, attributes: list[str]) -> list[Kind]:
+def follow(model: ModelClass, attributes: list[str]) -> list[ModelRelation]:
     """The relations at the start of a dotted source, up to the first that leads to many rows."""
-    path: list[Kind] = []
+    path: list[ModelRelation] = []
     for attribute in attributes:
         if (path and path[-1].many) or attribute not in kinds(model):
             break
@@ -263,7 +268,7 @@ def follow(model: ModelClass, attributes: list[str]) -> list[Kind]:
     return path
 
 
-def _fits(child: Any, kind: Kind) -> bool:
+def _fits(child: Any, kind: ModelRelation) -> bool:
     return issubclass(child.Meta.model, kind.target._meta.concrete_model or kind.target)
 
 

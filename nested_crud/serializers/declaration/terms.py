@@ -12,7 +12,7 @@ from nested_crud.permissions import authorizer
 
 
 @dataclass(frozen=True)
-class Mode:
+class Terms:
     """The defaults are those of an API. The service sets its own."""
 
     #: Whether unknown keys are refused.
@@ -29,10 +29,10 @@ class Mode:
 
 
 def job_for(serializer: Any, instance: Any = None) -> Job:
-    mode, context = serializer._layout.top.serializer._mode, serializer.context
+    terms, context = serializer._layout.top.serializer._terms, serializer.context
     hints = {} if instance is None else {"instance": instance}
     return Job(
         router.db_for_write(serializer.Meta.model, **hints),
-        mode.user or getattr(context.get("request"), "user", None),
-        mode.authorize or authorizer(context.get("view"), context.get("request"), instance),
+        terms.user or getattr(context.get("request"), "user", None),
+        terms.authorize or authorizer(context.get("view"), context.get("request"), instance),
     )

@@ -12,7 +12,7 @@ from rest_framework.utils import html, json
 
 from nested_crud.engine.errors import ROW, Message, Problem, RefusedError
 from nested_crud.serializers import messages
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.input.screen import too_deep
 
 # One step of a key, written "[step]", ".step" or, after a bracket, just "step".
@@ -36,7 +36,7 @@ class Unreadable(NamedTuple):
     message: Message
 
 
-def from_form(layout: Layout, form: Any, *, is_root: bool) -> dict[str, Any]:
+def from_form(layout: SerializerDeclaration, form: Any, *, is_root: bool) -> dict[str, Any]:
     """Related rows stay forms, to be read in their turn."""
     starts, known = {_first_step(key): key for key in form}, layout.known_keys
     data = dict(getattr(form, "base", {}))

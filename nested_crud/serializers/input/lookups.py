@@ -26,7 +26,7 @@ from nested_crud.engine.sql.comparing import folder
 from nested_crud.serializers.errors import detail_of
 
 if TYPE_CHECKING:
-    from nested_crud.serializers.declaration.relations import Slot
+    from nested_crud.serializers.declaration.relations import SerializerRelation
 
 _STOCK = (PrimaryKeyRelatedField, SlugRelatedField, HyperlinkedRelatedField)
 
@@ -40,7 +40,7 @@ class ByKey(NamedTuple):
 class Lookup:
     """The field keeps its own code and its own errors. Only ``get()`` on its queryset changes."""
 
-    def __init__(self, field: Any, slot: Slot) -> None:
+    def __init__(self, field: Any, slot: SerializerRelation) -> None:
         self.field = field
         self.slot = slot
         self.db: str | None = None
@@ -134,9 +134,9 @@ class Lookup:
         queryset = self._own_queryset()
         if self.db is None or not hasattr(queryset, "using"):
             return queryset
-        queryset, edge = queryset.using(self.db), self.slot.edge
-        if edge.options.queryset is not None:
-            queryset = queryset.filter(pk__in=edge.nameable(self.db).order_by().values("pk"))
+        queryset, declared = queryset.using(self.db), self.slot.declared
+        if declared.options.queryset is not None:
+            queryset = queryset.filter(pk__in=declared.nameable(self.db).order_by().values("pk"))
         queryset.get = lambda *args, **lookup: self._get(queryset, args, lookup)
         self._fixed = queryset
         return queryset
@@ -202,11 +202,11 @@ class Lookup:
             return key is not None and held == getattr(row, key.target_field.attname)
         if (
             kind.exclusive
-            and not self.slot.edge.options.adopt
+            and not self.slot.declared.options.adopt
             and kind.holders([row], self.db or "")
         ):
-            everyone = self.slot.edge.visible(self.db or "")
-            return parent is not None and bool(kind.members([parent], everyone, [row])[0])
+            everyone = self.slot.declared.visible(self.db or "")
+            return parent is not None and bool(kind.linked_rows([parent], everyone, [row])[0])
         return True
 
 

@@ -10,7 +10,7 @@ from rest_framework.fields import FloatField
 
 from nested_crud.conf import setting
 from nested_crud.engine.errors import ROW, Message, Path, Position, Problem, RefusedError
-from nested_crud.engine.tree import Node
+from nested_crud.engine.tree import WantedRow
 from nested_crud.serializers.messages import HALF_CHARACTER, NESTED_TOO_DEEP
 
 _CONTAINERS = (dict, list)
@@ -26,7 +26,7 @@ def too_deep() -> Message:
     return NESTED_TOO_DEEP.format(rows=setting("MAX_DEPTH"), limit=_most_levels())
 
 
-def screen(data: Any, where: Node | None = None) -> None:
+def screen(data: Any, where: WantedRow | None = None) -> None:
     """A level at a time, so that no depth can exhaust the stack."""
     level, has_surrogate = [data], False
     for _ in range(_most_levels() + 1):

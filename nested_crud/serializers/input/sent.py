@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, cast
 
 from nested_crud.engine.errors import ROW, Message, Problem
-from nested_crud.engine.tree import Branch, Node
+from nested_crud.engine.tree import WantedRelation, WantedRow
 
 if TYPE_CHECKING:
-    from nested_crud.serializers.declaration.relations import Slot
-    from nested_crud.serializers.declaration.serializers import Layout
+    from nested_crud.serializers.declaration.relations import SerializerRelation
+    from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 
-class Sketch(Node):
+class SentRow(WantedRow):
     """A row as it was sent, with just the values that identify it."""
 
     #: Why the row cannot be read at all: a message, and the key it stands at.
@@ -22,7 +22,7 @@ class Sketch(Node):
     #: Messages for keys that mean nothing here.
     stray: Mapping[str, Message] = {}
     #: The relations that it mentions.
-    sent: Mapping[Slot, Sent] = {}
+    sent_relations: Mapping[SerializerRelation, SentRelation] = {}
     #: Whether it holds nothing but what identifies it.
     only_identity: bool = False
     #: Whether it was validated without the fields that it leaves out.
@@ -31,8 +31,10 @@ class Sketch(Node):
     #: How many rows stand under it.
     weight: int = 0
 
-    def __init__(self, slot: Slot | None, layout: Layout | None, raw: Any) -> None:
-        self.shape = (layout or slot.edge).shape  # type: ignore[union-attr]
+    def __init__(
+        self, slot: SerializerRelation | None, layout: SerializerDeclaration | None, raw: Any
+    ) -> None:
+        self.declaration = (layout or slot.declared).declaration  # type: ignore[union-attr]
         self.slot = slot
         self.layout = layout
         self.raw = raw
@@ -57,14 +59,14 @@ class Sketch(Node):
 
 
 @dataclass(eq=False)
-class Sent:
+class SentRelation:
     """What a payload says about one relation."""
 
     key: str
     raw: Any
     transient: bool
     #: The items, when they are the serializer's to validate.
-    branch: Branch | None = None
+    via: WantedRelation | None = None
     error: Message | None = None
     partial: bool = False
     items: list[Any] = field(default_factory=list)

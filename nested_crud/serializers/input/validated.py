@@ -6,29 +6,29 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nested_crud.serializers.input.sent import Sketch
+    from nested_crud.serializers.input.sent import SentRow
 
 
-class Validated(dict[str, Any]):
+class ValidatedRow(dict[str, Any]):
     """One row's values. It remembers how the row was sent, so later errors find their place."""
 
-    __slots__ = ("sketch",)
-    sketch: Sketch
+    __slots__ = ("sent",)
+    sent: SentRow
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (dict, (), None, None, iter(self.items()))
 
 
-def validated(values: Any, sketch: Sketch | None) -> Any:
-    if sketch is None or not isinstance(values, dict):
+def validated(values: Any, sent: SentRow | None) -> Any:
+    if sent is None or not isinstance(values, dict):
         return values
-    row = values if type(values) is Validated else Validated(values)
-    row.sketch = sketch
+    row = values if type(values) is ValidatedRow else ValidatedRow(values)
+    row.sent = sent
     return row
 
 
-def sketch_of(values: Any) -> Sketch | None:
-    return getattr(values, "sketch", None) if type(values) is Validated else None
+def sent_row_of(values: Any) -> SentRow | None:
+    return getattr(values, "sent", None) if type(values) is ValidatedRow else None
 
 
 class Changes(list[Any]):
@@ -41,8 +41,8 @@ class Changes(list[Any]):
 
 def copied(data: Any) -> Any:
     """A copy of the containers, for code that may change them. Files and rows are shared."""
-    if type(data) in (dict, Validated):
-        return validated({key: copied(value) for key, value in data.items()}, sketch_of(data))
+    if type(data) in (dict, ValidatedRow):
+        return validated({key: copied(value) for key, value in data.items()}, sent_row_of(data))
     if isinstance(data, Changes):
         return Changes(map(copied, data), data.removed)
     return [copied(item) for item in data] if type(data) is list else data

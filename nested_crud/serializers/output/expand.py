@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from nested_crud.engine.errors import Problem
-from nested_crud.engine.relations import Kind
+from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import Query
 from nested_crud.serializers.errors import invalid
 from nested_crud.serializers.messages import UNKNOWN_EXPANSION
@@ -39,14 +39,16 @@ def _paths(view: View, prefix: str) -> Iterator[str]:
         if all(map(_joinable, chain)):
             yield prefix + "__".join(kind.name for kind in chain)
     for slot in view.slots:
-        is_plain = slot.edge.options.queryset is None and slot.edge.model is slot.kind.target
+        is_plain = (
+            slot.declared.options.queryset is None and slot.declared.model is slot.kind.target
+        )
         if is_plain and not slot.via and _joinable(slot.kind):
             yield prefix + slot.source
             if view.is_nested(slot) and not slot.child._repeats:
                 yield from _paths(slot.child._view, f"{prefix}{slot.source}__")
 
 
-def _joinable(kind: Kind) -> bool:
+def _joinable(kind: ModelRelation) -> bool:
     # Django-polymorphic and its like give their own classes only to rows that they query.
     manager = kind.target._base_manager
     is_plain = type(manager.get_queryset()).__name__ == "QuerySet"

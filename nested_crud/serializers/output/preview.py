@@ -9,9 +9,9 @@ from rest_framework.relations import HyperlinkedRelatedField, PrimaryKeyRelatedF
 from nested_crud.engine.plan import Change, Plan
 from nested_crud.engine.schema.columns import columns
 from nested_crud.engine.schema.keys import key_names
-from nested_crud.engine.tree import Shape
-from nested_crud.serializers.declaration.relations import Slot, related_field_of
-from nested_crud.serializers.declaration.serializers import Layout
+from nested_crud.engine.tree import Declaration
+from nested_crud.serializers.declaration.relations import SerializerRelation, related_field_of
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.fields import IdField, ids_of
 
 
@@ -19,10 +19,10 @@ class Sight(NamedTuple):
     """What a client can read of the rows at one place."""
 
     key: bool
-    layout: Layout | None
+    layout: SerializerDeclaration | None
 
 
-def plan_as_json(plan: Plan, layout: Layout) -> dict[str, Any]:
+def plan_as_json(plan: Plan, layout: SerializerDeclaration) -> dict[str, Any]:
     sights = _sights(layout)
     return {
         "changes": [
@@ -34,38 +34,38 @@ def plan_as_json(plan: Plan, layout: Layout) -> dict[str, Any]:
                 "fields": _fields(change, sight.layout) if sight.layout else {},
             }
             for change in plan.changes
-            if (sight := sights.get(change._shape))
+            if (sight := sights.get(change._declaration))
         ]
     }
 
 
-def _sights(top: Layout) -> dict[Shape | None, Sight]:
+def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
     """Follows only what the write has built, since a recursive serializer has no end."""
-    sights: dict[Shape | None, Sight] = {top.shape: Sight(_has_key_field(top), top)}
+    sights: dict[Declaration | None, Sight] = {top.declaration: Sight(_has_key_field(top), top)}
     layouts = [top]
     for layout in layouts:
         for slot in layout.slots:
             below = vars(slot.child).get("_layout") if slot.child else None
-            shape = below.shape if below else vars(slot.edge).get("shape")
-            if shape and (readable := _readable(slot)):
+            declaration = below.declaration if below else vars(slot.declared).get("declaration")
+            if declaration and (readable := _readable(slot)):
                 below = below if slot.field in readable else None
-                sights[shape] = Sight(_shows_keys(slot), below)
+                sights[declaration] = Sight(_shows_keys(slot), below)
                 layouts += [below] if below else []
     return sights
 
 
-def _readable(slot: Slot) -> list[Any]:
+def _readable(slot: SerializerRelation) -> list[Any]:
     return [one for one in (slot.field, *slot.id_fields) if one is not None and not one.write_only]
 
 
-def _shows_keys(slot: Slot) -> bool:
+def _shows_keys(slot: SerializerRelation) -> bool:
     readable = _readable(slot)
     if slot.layout and slot.field in readable:
-        return len(readable) > 1 or not slot.edge.options.eager or _has_key_field(slot.layout)
+        return len(readable) > 1 or not slot.declared.options.eager or _has_key_field(slot.layout)
     return any(isinstance(f, IdField) or _is_by_key(related_field_of(f)) for f in readable)
 
 
-def _has_key_field(layout: Layout) -> bool:
+def _has_key_field(layout: SerializerDeclaration) -> bool:
     names = key_names(layout.model)
     parts = {part.name for part in layout.model._meta.pk_fields}
     shown = [field for field in layout.serializer.fields.values() if not field.write_only]
@@ -80,7 +80,7 @@ def _is_by_key(field: Any) -> bool:
     return isinstance(field, PrimaryKeyRelatedField)
 
 
-def _fields(change: Change, layout: Layout) -> dict[str, Any]:
+def _fields(change: Change, layout: SerializerDeclaration) -> dict[str, Any]:
     shown: dict[str, Any] = {}
     slots = {slot.source: slot for slot in layout.slots}
     rendered = _as_its_own_code_shows(change, layout.serializer)
@@ -108,10 +108,10 @@ def _as_its_own_code_shows(change: Change, serializer: Any) -> Mapping[str, Any]
     return rendered if isinstance(rendered, Mapping) else {}
 
 
-def _is_visible(slot: Slot, parent: Model | None) -> bool:
-    if parent is None or not slot.edge.hides_rows:
+def _is_visible(slot: SerializerRelation, parent: Model | None) -> bool:
+    if parent is None or not slot.declared.hides_rows:
         return True
-    return bool(slot.kind.read([parent], slot.edge.visible(parent._state.db or "default"))[0])
+    return bool(slot.kind.read([parent], slot.declared.visible(parent._state.db or "default"))[0])
 
 
 def _shown(field: Any, column: Any, value: Any) -> Any:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nested_crud.serializers.declaration.relations import Slot
-from nested_crud.serializers.declaration.serializers import Layout
-from nested_crud.serializers.input.validated import Changes, sketch_of, validated
+from nested_crud.serializers.declaration.relations import SerializerRelation
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.input.validated import Changes, sent_row_of, validated
 
 
-def with_extras(layout: Layout, data: Any, extras: Mapping[str, Any]) -> Any:
+def with_extras(layout: SerializerDeclaration, data: Any, extras: Mapping[str, Any]) -> Any:
     """Add the arguments of ``save()``. An object under a nested relation is passed to its rows."""
     merged = dict(data)
     for name, extra in extras.items():
@@ -17,13 +17,13 @@ def with_extras(layout: Layout, data: Any, extras: Mapping[str, Any]) -> Any:
             merged[name] = extra
         elif (value := data.get(slot.source)) is not None:
             merged[slot.source] = _passed_down(slot, value, extra)
-    return validated(merged, sketch_of(data))
+    return validated(merged, sent_row_of(data))
 
 
-def _passed_down(slot: Slot, value: Any, extra: Mapping[str, Any]) -> Any:
+def _passed_down(slot: SerializerRelation, value: Any, extra: Mapping[str, Any]) -> Any:
     def one(row: Any) -> Any:
-        sketch = sketch_of(row)
-        if not isinstance(row, Mapping) or (sketch and sketch.is_link and not sketch.matched):
+        sent = sent_row_of(row)
+        if not isinstance(row, Mapping) or (sent and sent.is_link and not sent.matched):
             return row
         return with_extras(slot.layout, row, extra)  # type: ignore[arg-type]
 

@@ -12,9 +12,9 @@ from nested_crud.engine.errors import Message, Problem, RefusedError
 from nested_crud.engine.schema.columns import columns, first
 from nested_crud.engine.schema.keys import key_names
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Node
-from nested_crud.serializers.declaration.serializers import Layout
-from nested_crud.serializers.input.validated import copied, sketch_of, validated
+from nested_crud.engine.tree import WantedRow
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.input.validated import copied, sent_row_of, validated
 
 _STATE = ("instance", "partial", "_outer", "_settled", "_validated_data", "_errors", "_data")
 
@@ -26,29 +26,35 @@ class Settled(NamedTuple):
     stored: Model
 
 
-def _settled(node: Node, data: Any) -> Iterator[tuple[Any, Settled]]:
-    for branch in node.branches:
-        value = data.get(branch.edge.kind.name)
+def _settled(wanted: WantedRow, data: Any) -> Iterator[tuple[Any, Settled]]:
+    for relation in wanted.relations:
+        value = data.get(relation.declared.kind.name)
         items = value if isinstance(value, list) else [value]
-        by_sketch = {sketch_of(item): item for item in items}
-        for child in branch.nodes:
-            if child.tag is None or (item := by_sketch.get(child.tag)) is None:
+        by_sent = {sent_row_of(item): item for item in items}
+        for child in relation.rows:
+            if child.tag is None or (item := by_sent.get(child.tag)) is None:
                 continue
-            if child.stored is not None and not child.changed and not branch.edge.kind.exclusive:
+            if (
+                child.stored is not None
+                and not child.changed
+                and not relation.declared.kind.exclusive
+            ):
                 yield child.tag, Settled(item, child.stored)
             else:
                 yield from _settled(child, item)
 
 
-class SerializerWriter:
+class SerializerCode:
     """Saves a row, and what is under it, through its serializer's own code."""
 
     writes_below = True
 
-    def __init__(self, layout: Layout, node: Node, data: Any, attempt: Attempt | None) -> None:
+    def __init__(
+        self, layout: SerializerDeclaration, wanted: WantedRow, data: Any, attempt: Attempt | None
+    ) -> None:
         self.layout = layout
         self.serializer = layout.serializer
-        self.node = node
+        self.wanted = wanted
         self.data = data
         self.attempt = attempt
         self.use_save = self.serializer._has_own("save")
@@ -61,9 +67,9 @@ class SerializerWriter:
         before = dict(vars(serializer))
         serializer.instance, serializer._outer = instance, self.attempt
         serializer._validated_data, serializer._errors = data, {}
-        serializer._settled = dict(_settled(self.node, self.data))
-        if sketch := sketch_of(data):
-            serializer.initial_data, serializer.partial = sketch.raw, sketch.was_partial
+        serializer._settled = dict(_settled(self.wanted, self.data))
+        if sent := sent_row_of(data):
+            serializer.initial_data, serializer.partial = sent.raw, sent.was_partial
         try:
             if self.use_save:
                 saved = first(serializer.save(), serializer.instance)
@@ -73,7 +79,7 @@ class SerializerWriter:
                 saved = serializer.update(instance, data)
         except ValidationError as error:
             message = Message(as_serializer_error(error), "invalid")
-            raise RefusedError([Problem(self.node.path, message)]) from error
+            raise RefusedError([Problem(self.wanted.path, message)]) from error
         finally:
             for name in _STATE:
                 vars(serializer).pop(name, None)
@@ -89,12 +95,12 @@ class SerializerWriter:
         if not layout.identity.is_writable:
             for name in key_names(layout.model):
                 data.pop(name, None)
-        data.pop(layout.shape.version_field, None)
+        data.pop(layout.declaration.version_field, None)
         # A relation that it writes itself keeps the form that validation gave it.
-        own = {branch.edge.kind.name for branch in self.node.branches}
+        own = {relation.declared.kind.name for relation in self.wanted.relations}
         fields = columns(layout.model)
         for name, value in assigned.items():
             if fields[name].name not in own:
                 data.pop(fields[name].name, None)
                 data[name] = value
-        return validated(data, sketch_of(self.data))
+        return validated(data, sent_row_of(self.data))

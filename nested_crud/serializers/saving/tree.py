@@ -7,18 +7,18 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, Model
 
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import Edge
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Problem, RefusedError
 from nested_crud.engine.relations import kinds
 from nested_crud.engine.schema.columns import columns, label
 from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Branch, Node
+from nested_crud.engine.tree import WantedRelation, WantedRow
 from nested_crud.serializers.declaration.relations import SlotEdge
-from nested_crud.serializers.declaration.serializers import Layout
-from nested_crud.serializers.input.sent import Sketch
-from nested_crud.serializers.input.validated import Changes, Validated, sketch_of
-from nested_crud.serializers.saving.own_code import SerializerWriter
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.input.sent import SentRow
+from nested_crud.serializers.input.validated import Changes, ValidatedRow, sent_row_of
+from nested_crud.serializers.saving.own_code import SerializerCode
 
 
 class TreeBuilder:
@@ -34,39 +34,46 @@ class TreeBuilder:
         self.final = final
         #: Inside a child's own code: the rows that the whole plan leaves as they are, by sketch.
         self.settled = settled or {}
-        self._extra_edges: dict[Any, Edge] = {}
+        self._extra_relations: dict[Any, DeclaredRelation] = {}
 
     def root(
         self,
-        layout: Layout,
+        layout: SerializerDeclaration,
         data: Mapping[str, Any],
         instance: Model | None,
-        sketch: Sketch | None,
+        sent: SentRow | None,
         *,
         has_code: bool = False,
-    ) -> Node:
+    ) -> WantedRow:
         values = dict(data)
-        node = self._object(layout, values, sketch, has_code=has_code)
+        wanted = self._object(layout, values, sent, has_code=has_code)
         if instance is not None:
-            node.instance, node.key = instance, instance.pk
-            node.may_create = instance._state.adding
+            wanted.instance, wanted.key = instance, instance.pk
+            wanted.may_create = instance._state.adding
             values.pop("pk", None)
-        return node
+        return wanted
 
-    def listed_root(self, layout: Layout, data: Any, instance: Model | None) -> Node:
+    def listed_root(
+        self, layout: SerializerDeclaration, data: Any, instance: Model | None
+    ) -> WantedRow:
         """A root among others, for which its serializer's ``create()`` has not been called."""
         has_code = layout.serializer._has_own("save", "create" if instance is None else "update")
-        node = self.root(layout, data, instance, sketch_of(data), has_code=has_code)
+        wanted = self.root(layout, data, instance, sent_row_of(data), has_code=has_code)
         if has_code:
-            node.writer = SerializerWriter(layout, node, data, self.attempt)
-        return node
+            wanted.own_code = SerializerCode(layout, wanted, data, self.attempt)
+        return wanted
 
     def _object(
-        self, layout: Layout, values: dict[str, Any], sketch: Sketch | None, *, has_code: bool
-    ) -> Node:
+        self,
+        layout: SerializerDeclaration,
+        values: dict[str, Any],
+        sent: SentRow | None,
+        *,
+        has_code: bool,
+    ) -> WantedRow:
         """The node takes `values` as its own, less the relations that become its branches."""
-        node = Node(layout.shape, values)
-        node.tag = sketch
+        wanted = WantedRow(layout.declaration, values)
+        wanted.tag = sent
         for source in list(filter(kinds(layout.model).__contains__, values)):
             value = values[source]
             if source in layout.columns_only and (value is None or _has_key(value)):
@@ -75,83 +82,92 @@ class TreeBuilder:
             if has_code and source not in layout.inputs:
                 values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
             else:
-                self._grow(node, layout, source, value, sketch)
-        for slot, sent in sketch.sent.items() if sketch and sketch.sent else ():
+                self._add_relations(wanted, layout, source, value, sent)
+        for slot, sent_relation in (
+            sent.sent_relations.items() if sent and sent.sent_relations else ()
+        ):
             if slot.is_column:
-                node.names = {**node.names, slot.source: sent.key}
-        if name := layout.shape.version_field:
-            node.version = values.pop(name, sketch.version if sketch else None)
-        return node
+                wanted.names = {**wanted.names, slot.source: sent_relation.key}
+        if name := layout.declaration.version_field:
+            wanted.version = values.pop(name, sent.version if sent else None)
+        return wanted
 
-    def _grow(
-        self, node: Node, layout: Layout, source: str, value: Any, sketch: Sketch | None
+    def _add_relations(
+        self,
+        wanted: WantedRow,
+        layout: SerializerDeclaration,
+        source: str,
+        value: Any,
+        sent: SentRow | None,
     ) -> None:
         slot = layout.inputs.get(source)
         if slot is None and not self.final:
             return
-        sent = sketch.sent.get(slot) if sketch and slot else None
-        edge = slot.edge if slot else self._extra_edge(layout, source)
-        is_partial = isinstance(value, Changes) or bool(sent and sent.partial)
-        branch = node.grow(edge, (sent.key if sent else edge.name,), partial=is_partial)
-        branch.size = len(sent.items) if sent else 0
+        sent_relation = sent.sent_relations.get(slot) if sent and slot else None
+        declared = slot.declared if slot else self._extra_relation(layout, source)
+        is_partial = isinstance(value, Changes) or bool(sent_relation and sent_relation.partial)
+        relation = wanted.add_relation(
+            declared, (sent_relation.key if sent_relation else declared.name,), partial=is_partial
+        )
+        relation.size = len(sent_relation.items) if sent_relation else 0
         if value is None:
             return
         if isinstance(value, Manager):
             value = value.all()
-        self._add(branch, value if edge.kind.many else (value,))
+        self._add(relation, value if declared.kind.many else (value,))
         if is_partial:
-            removed = value.removed if isinstance(value, Changes) else sent.removed_rows  # type: ignore[union-attr]
-            self._add(branch, removed, remove=True)
+            removed = value.removed if isinstance(value, Changes) else sent_relation.removed_rows  # type: ignore[union-attr]
+            self._add(relation, removed, remove=True)
 
-    def _extra_edge(self, layout: Layout, source: str) -> Edge:
+    def _extra_relation(self, layout: SerializerDeclaration, source: str) -> DeclaredRelation:
         """For a relation that the project's code has added, as in ``save(tags=[tag])``."""
-        if (layout, source) not in self._extra_edges:
-            declared = (
-                slot.edge for slot in layout.slots if slot.source == source and not slot.via
-            )
-            edge = next(declared, None) or Edge(source, kinds(layout.model)[source])
-            self._extra_edges[layout, source] = edge
-        return self._extra_edges[layout, source]
+        if (layout, source) not in self._extra_relations:
+            own = (slot.declared for slot in layout.slots if slot.source == source and not slot.via)
+            declared = next(own, None) or DeclaredRelation(source, kinds(layout.model)[source])
+            self._extra_relations[layout, source] = declared
+        return self._extra_relations[layout, source]
 
-    def _add(self, branch: Branch, items: Iterable[Any], *, remove: bool = False) -> None:
-        edge = branch.edge
-        layout = edge.slot.layout if isinstance(edge, SlotEdge) else None
-        has_own = layout.serializer._has_own if layout and edge.options.bulk is not True else None
+    def _add(self, relation: WantedRelation, items: Iterable[Any], *, remove: bool = False) -> None:
+        declared = relation.declared
+        layout = declared.slot.layout if isinstance(declared, SlotEdge) else None
+        has_own = (
+            layout.serializer._has_own if layout and declared.options.bulk is not True else None
+        )
         for_new, for_stored = (bool(has_own and has_own("save", n)) for n in ("create", "update"))
         for item in items:
-            if type(item) is not Validated and not isinstance(item, Mapping):
-                branch.add(self._reference(branch, item), remove=remove)
+            if type(item) is not ValidatedRow and not isinstance(item, Mapping):
+                relation.add(self._reference(relation, item), remove=remove)
             elif layout is not None:
-                sketch = sketch_of(item)
-                if self.settled and (rest := self.settled.get(sketch)) and rest.data == item:
+                sent = sent_row_of(item)
+                if self.settled and (rest := self.settled.get(sent)) and rest.data == item:
                     # Another row's copy of it may have been edited meanwhile.
-                    branch.add(self._reference(branch, rest.stored), remove=remove)
+                    relation.add(self._reference(relation, rest.stored), remove=remove)
                     continue
-                has_code = for_new if sketch is None or sketch.stored is None else for_stored
+                has_code = for_new if sent is None or sent.stored is None else for_stored
                 values = dict(item)
-                node = self._object(layout, values, sketch, has_code=has_code)
-                branch.add(node, sketch.index if sketch and not remove else None, remove=remove)
-                _identify(node, values, layout, sketch)
+                wanted = self._object(layout, values, sent, has_code=has_code)
+                relation.add(wanted, sent.index if sent and not remove else None, remove=remove)
+                _identify(wanted, values, layout, sent)
                 if for_new or for_stored:
-                    node.writer = SerializerWriter(layout, node, item, self.attempt)
+                    wanted.own_code = SerializerCode(layout, wanted, item, self.attempt)
             elif self.final:
                 raise ImproperlyConfigured(
-                    f"{edge.where}: an object was given for a relation that has no nested "
+                    f"{declared.where}: an object was given for a relation that has no nested "
                     "serializer. Declare one, or take the value out in create() and update()."
                 )
 
-    def _reference(self, branch: Branch, item: Any) -> Node:
-        node = Node(branch.edge.shape)
+    def _reference(self, relation: WantedRelation, item: Any) -> WantedRow:
+        wanted = WantedRow(relation.declared.declaration)
         if isinstance(item, Model) and item._state.adding:
-            node.instance, node.key = item, item.pk
-            return node
-        node.bare, node.may_create = True, False
+            wanted.instance, wanted.key = item, item.pk
+            return wanted
+        wanted.bare, wanted.may_create = True, False
         try:
-            node.key = parse_key(branch.edge.model, item)
+            wanted.key = parse_key(relation.declared.model, item)
         except MalformedKeyError:
-            message = messages.MALFORMED_KEY.format(model=label(branch.edge.model))
-            raise RefusedError([branch.fault(message)]) from None
-        return node
+            message = messages.MALFORMED_KEY.format(model=label(relation.declared.model))
+            raise RefusedError([relation.problem_at(message)]) from None
+        return wanted
 
 
 def _has_key(value: Any) -> bool:
@@ -159,25 +175,27 @@ def _has_key(value: Any) -> bool:
     return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
 
-def _identify(node: Node, values: dict[str, Any], layout: Layout, sketch: Sketch | None) -> None:
+def _identify(
+    wanted: WantedRow, values: dict[str, Any], layout: SerializerDeclaration, sent: SentRow | None
+) -> None:
     """Move the key from the node's `values` to where the engine looks for it."""
     model = layout.model
     for name in filter(values.__contains__, key_names(model)):
         column = columns(model).get(name)
         raw = values[name] if column is not None and column.is_relation else values.pop(name)
-        if raw is None or node.key is not None:
+        if raw is None or wanted.key is not None:
             continue
         try:
-            is_known = sketch is not None and type(raw) is type(sketch.key) and raw == sketch.key
-            node.key, node.key_at = raw if is_known else parse_key(model, raw), (name,)
+            is_known = sent is not None and type(raw) is type(sent.key) and raw == sent.key
+            wanted.key, wanted.key_at = raw if is_known else parse_key(model, raw), (name,)
         except MalformedKeyError:
             message = messages.MALFORMED_KEY.format(model=label(model))
-            raise RefusedError([Problem((*node.path, name), message)]) from None
-    node.may_create = node.key is None or layout.identity.is_writable
-    if sketch is not None:
-        node.bare = sketch.bare and not values and not node.branches
-        node.key_at = sketch.key_at
+            raise RefusedError([Problem((*wanted.path, name), message)]) from None
+    wanted.may_create = wanted.key is None or layout.identity.is_writable
+    if sent is not None:
+        wanted.bare = sent.bare and not values and not wanted.relations
+        wanted.key_at = sent.key_at
         # What was validated as a stored row may lack what a new row needs.
-        is_stored = sketch.stored is not None
-        if is_stored and (node.key is not None or sketch.is_link or sketch.was_partial):
-            node.may_create = False
+        is_stored = sent.stored is not None
+        if is_stored and (wanted.key is not None or sent.is_link or sent.was_partial):
+            wanted.may_create = False

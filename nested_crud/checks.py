@@ -11,14 +11,14 @@ from django.core.exceptions import ImproperlyConfigured
 from django.urls import get_resolver
 from rest_framework.serializers import ModelSerializer, Serializer
 
+from nested_crud.classes import original_class
 from nested_crud.conf import DEFAULTS
 from nested_crud.contrib.writable_nested import is_legacy
-from nested_crud.engine.options import with_defaults
-from nested_crud.engine.relations import kinds
-from nested_crud.introspection import layouts, routed_views
-from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.relations import child_of
-from nested_crud.serializers.model import NestedModelSerializerMixin
+from nested_crud.engine import kinds, with_defaults
+from nested_crud.introspection import declarations, routed_views
+from nested_crud.serializers.declaration.fields import AnySerializer, child_of, model_of
+from nested_crud.serializers.declaration.serializers import DeclaringSerializer
+from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 
 Messages = Iterator[checks.CheckMessage]
 
@@ -106,33 +106,34 @@ def _is_about_declarations(error: Exception) -> bool:
     )
 
 
-def _check_nested(serializer: Any) -> Messages:
-    adapt(serializer, NestedModelSerializerMixin)
-    for layout in layouts(serializer._layout):
-        if layout._is_written and not _has_own_code(layout.top.serializer, layout.serializer):
-            yield from _check_unwritable(layout.serializer)
+def _check_nested(serializer: AnySerializer) -> Messages:
+    for declaration in declarations(as_nested(serializer)._declaration):
+        if declaration.is_written and not _has_own_code(
+            declaration.top.serializer, declaration.serializer
+        ):
+            yield from _check_unwritable(declaration.serializer)
 
 
-def _has_own_code(*serializers: Any) -> bool:
+def _has_own_code(*serializers: DeclaringSerializer) -> bool:
     hooks = ("validate", "to_internal_value", "create", "update", "save")
     return any(serializer._has_own(*hooks) for serializer in serializers)
 
 
-def _check_unwritable(serializer: Any) -> Messages:
+def _check_unwritable(serializer: AnySerializer) -> Messages:
     for name, field in serializer.fields.items():
         is_plain = isinstance(getattr(field, "child", field), Serializer) and not child_of(field)
         is_open = not field.read_only and not hasattr(serializer, f"validate_{name}")
-        if is_plain and is_open and field.source in kinds(serializer.Meta.model):
+        if is_plain and is_open and field.source in kinds(model_of(serializer)):
             yield checks.Warning(
                 f"{type(serializer).__name__}.{name} is not a ModelSerializer, so its rows "
                 "cannot be written.",
                 "Use a ModelSerializer, or NestedPolymorphicSerializer, or set read_only=True.",
-                obj=type(serializer),
+                obj=original_class(type(serializer)),
                 id="nested_crud.W001",
             )
 
 
-def _check_legacy(serializer: Any, trail: tuple[type, ...] = ()) -> Messages:
+def _check_legacy(serializer: AnySerializer, trail: tuple[type, ...] = ()) -> Messages:
     getattr(serializer, "_relations", None)  # Builds, and so checks, compat's options.
     cls = type(serializer)
     for name, field in serializer.fields.items() if cls not in trail else ():

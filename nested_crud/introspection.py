@@ -5,18 +5,19 @@ from typing import Any
 
 from django.urls import URLResolver
 
+from nested_crud.classes import original_class
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 
-def layouts(
-    layout: SerializerDeclaration, trail: tuple[type, ...] = ()
+def declarations(
+    declaration: SerializerDeclaration, trail: tuple[type, ...] = ()
 ) -> Iterator[SerializerDeclaration]:
-    """This layout and those under it. A serializer that repeats is entered once more."""
-    yield layout
-    cls = type(layout.serializer)
-    for slot in layout.slots if cls not in trail else ():
-        if slot.layout is not None:
-            yield from layouts(slot.layout, (*trail, cls))
+    """This declaration and those under it. A serializer that repeats is entered once more."""
+    yield declaration
+    cls = original_class(type(declaration.serializer))
+    for declared in declaration.related if cls not in trail else ():
+        if declared.nested is not None:
+            yield from declarations(declared.nested, (*trail, cls))
 
 
 def routed_views(patterns: Iterable[Any]) -> Iterator[Any]:

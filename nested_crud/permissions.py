@@ -9,8 +9,8 @@ from django.utils.translation import gettext as _
 from rest_framework.exceptions import PermissionDenied
 from rest_framework.permissions import AND, NOT, OR, DjangoModelPermissions
 
-from nested_crud.engine.plan import Change, Plan
-from nested_crud.engine.schema.columns import ModelClass, label
+from nested_crud.engine import Change, Plan
+from nested_crud.engine.schema import ModelClass, label
 
 __all__ = ["NestedModelPermissions"]
 
@@ -34,10 +34,10 @@ def permissions_for(change: Change) -> list[str]:
     needs: list[tuple[str, ModelClass]] = []
     if change.action in _VERBS:
         needs.append((_VERBS[change.action], change.model))
-    elif change.fields and not change._implied:
+    elif change.fields and not change.is_implied:
         needs.append(("change", change.model))
-    if change._holder is not None:
-        needs.append(("change", change._holder))
+    if change.holder is not None:
+        needs.append(("change", change.holder))
     return [f"{m._meta.app_label}.{get_permission_codename(verb, m._meta)}" for verb, m in needs]
 
 

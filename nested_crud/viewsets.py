@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.db import router
 from django.db.models import Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import BooleanField
@@ -11,22 +10,17 @@ from rest_framework.parsers import JSONParser
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import ListSerializer, ModelSerializer
+from rest_framework.serializers import ModelSerializer
 from rest_framework.viewsets import ModelViewSet
 
-from nested_crud.engine.plan import Plan
-from nested_crud.engine.reading.edits import remember
-from nested_crud.engine.schema.conventions import live
-from nested_crud.engine.transaction import atomically, is_contention
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import Plan, is_contention
+from nested_crud.engine.reading import can_filter, remember
+from nested_crud.engine.schema import live, write_database
 from nested_crud.exceptions import Conflict
 from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
-from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.terms import job_for
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.lists import NestedListSerializer
-from nested_crud.serializers.model import NestedModelSerializerMixin
+from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested, nested_child
 from nested_crud.serializers.output.expand import check_expansions, joins
 from nested_crud.serializers.output.preview import plan_as_json
 
@@ -45,19 +39,16 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
     def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
         if isinstance(kwargs.get("data"), list) and not args and "instance" not in kwargs:
             kwargs.setdefault("many", True)
-        serializer = _as_nested(super().get_serializer(*args, **kwargs))
-        if "data" in kwargs and _nested_part(serializer):
-            check_expansions(_nested_part(serializer))
+        serializer = super().get_serializer(*args, **kwargs)
+        child = nested_child(serializer)  # A plain ModelSerializer will do here too.
+        if child and "data" in kwargs:
+            check_expansions(child)
         return serializer
 
     def filter_queryset(self, queryset: Any) -> Any:
         """Done here rather than in ``get_queryset()``, which projects override without super()."""
         queryset = super().filter_queryset(self._on_primary(queryset))
-        if (
-            not isinstance(queryset, QuerySet)
-            or queryset.query.is_sliced
-            or queryset.query.combinator
-        ):
+        if not isinstance(queryset, QuerySet) or not can_filter(queryset):
             return queryset
         queryset = live(queryset)
         if self.request.method in ("GET", "HEAD") and (serializer := self._nested_serializer()):
@@ -94,27 +85,18 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         instance = self.get_object()
         serializer = self._deleting_serializer(instance)
         with as_drf_errors():
-            plan = job_for(serializer, instance).plan(
-                [WantedRow.of_stored(serializer._layout.declaration, instance)], delete=True
-            )
-        return Response(plan_as_json(plan, serializer._layout))
+            plan = serializer._job(instance).plan_deletion(serializer._declaration, [instance])
+        return Response(plan_as_json(plan, serializer._declaration))
 
     def perform_destroy(self, instance: Any) -> None:
         serializer = self._deleting_serializer(instance)
-        job = job_for(serializer, instance)
         with as_drf_errors():
-            atomically(
-                job.db,
-                lambda attempt: job.delete(
-                    [WantedRow.of_stored(serializer._layout.declaration, instance)], attempt
-                ),
-            )
+            serializer._job(instance).delete(serializer._declaration, [instance])
 
     def _on_primary(self, queryset: Any) -> Any:
         """A write finds its root, and judges permissions on it, where no replica lags."""
-        is_routed = isinstance(queryset, QuerySet) and queryset._db is None  # type: ignore[attr-defined]
-        if is_routed and self.request.method not in SAFE_METHODS:
-            return queryset.using(router.db_for_write(queryset.model))
+        if isinstance(queryset, QuerySet) and self.request.method not in SAFE_METHODS:
+            return queryset.using(write_database(queryset))
         return queryset
 
     def _is_dry_run(self) -> bool:
@@ -128,36 +110,20 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
     def _preview(self, serializer: Any) -> Response:
         serializer.is_valid(raise_exception=True)
         plan: Plan = serializer.plan()
-        return Response(plan_as_json(plan, _nested_part(serializer)._layout))
+        return Response(plan_as_json(plan, serializer._declaration))
 
-    def _nested_serializer(self) -> Any:
+    def _nested_serializer(self) -> NestedModelSerializerMixin | None:
         if self.serializer_class is None and (
             type(self).get_serializer_class is GenericAPIView.get_serializer_class
         ):
             return None
-        return _nested_part(self.get_serializer())
+        return nested_child(self.get_serializer())
 
-    def _deleting_serializer(self, instance: Model) -> Any:
+    def _deleting_serializer(self, instance: Model) -> NestedModelSerializerMixin:
         meta = type("Meta", (), {"model": type(instance), "fields": []})
         bare = type("DeletionSerializer", (ModelSerializer,), {"Meta": meta})
-        return self._nested_serializer() or _as_nested(bare(context=self.get_serializer_context()))
+        return self._nested_serializer() or as_nested(bare(context=self.get_serializer_context()))
 
 
 class NestedModelViewSet(NestedModelViewSetMixin, ModelViewSet):  # type: ignore[type-arg]
     pass
-
-
-def _as_nested(serializer: Any) -> Any:
-    """A plain ModelSerializer will do here too."""
-    is_list = isinstance(serializer, ListSerializer)
-    child = serializer.child if is_list else serializer
-    if isinstance(child, ModelSerializer):
-        adapt(child, NestedModelSerializerMixin)
-        if is_list:
-            adapt(serializer, NestedListSerializer)
-    return serializer
-
-
-def _nested_part(serializer: Any) -> Any:
-    child = serializer.child if isinstance(serializer, ListSerializer) else serializer
-    return child if isinstance(child, NestedModelSerializerMixin) else None

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 from django.apps import apps
 from django.contrib.admin.checks import BaseModelAdminChecks
@@ -10,19 +9,17 @@ from django.contrib.admin.options import InlineModelAdmin
 from django.contrib.admin.utils import NotRelationField, flatten, get_fields_from_path
 from django.core.checks import CheckMessage, Error
 from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
-from django.db.models import IntegerField
 
-from nested_crud.admin.inlines import BaseInline, RelatedInline, inline_classes, is_inline_class
+from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
 from nested_crud.admin.outline import declared_relation
-from nested_crud.engine.options import Relation
-from nested_crud.engine.schema.columns import columns, overrides
+from nested_crud.classes import overrides
+from nested_crud.engine import Relation
+from nested_crud.engine.schema import version_fields
 
 
-def check_admin(admin: Any) -> Iterator[CheckMessage]:
+def check_admin(admin: NestingAdmin) -> Iterator[CheckMessage]:
     name, model = admin.version_field, admin.model
-    if name is not None and not isinstance(columns(model).get(name), IntegerField):
-        fields = model._meta.concrete_fields
-        choices = [f.name for f in fields if isinstance(f, IntegerField) and not f.primary_key]
+    if name is not None and name not in (choices := version_fields(model)):
         text = f"version_field = {name!r} is not an integer field of {model.__name__}."
         yield _error(admin, 110, text, f"Choices: {', '.join(choices) or 'none'}.")
     if not apps.is_installed("nested_crud"):
@@ -36,8 +33,7 @@ def check_inline(top: BaseInline) -> list[CheckMessage]:
     seen = {(top.parent_model, type(top))}
     for inline in pending:
         if inline._fault:
-            number = 102 if isinstance(inline, RelatedInline) else 103
-            errors.append(_error(inline, number, _text_of(inline._fault)))
+            errors.append(_error(inline, inline._fault_number, _text_of(inline._fault)))
             continue
         errors += BaseModelAdminChecks().check(inline)
         for check in _CHECKS:
@@ -51,11 +47,9 @@ def check_inline(top: BaseInline) -> list[CheckMessage]:
 
 
 def _check_parent(inline: BaseInline) -> Iterator[CheckMessage]:
-    from nested_crud.admin.model_admin import NestedModelAdminMixin  # It imports this module.
-
     site, model = inline.admin_site, inline.parent_model
     admin = site.get_model_admin(model) if site.is_registered(model) else None
-    if admin and type(inline) in admin.inlines and not isinstance(admin, NestedModelAdminMixin):
+    if admin and type(inline) in admin.inlines and not isinstance(admin, NestingAdmin):
         text = f"{type(admin).__name__} cannot show {type(inline).__name__}."
         yield _error(inline, 101, text, "Base it on NestedModelAdmin or its mixin.")
 
@@ -157,5 +151,5 @@ def _text_of(error: ImproperlyConfigured) -> str:
     return str(error).partition(": ")[2]
 
 
-def _error(owner: Any, number: int, text: str, hint: str | None = None) -> Error:
+def _error(owner: object, number: int, text: str, hint: str | None = None) -> Error:
     return Error(text, hint=hint, obj=type(owner), id=f"nested_crud.E{number}")

@@ -1,13 +1,12 @@
 """Let the select fields of many forms share their queries."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
 from django.contrib.admin.utils import quote
 from django.contrib.admin.widgets import AutocompleteMixin, ForeignKeyRawIdWidget
-from django.core.exceptions import EmptyResultSet
 from django.db.models import Model
 from django.forms import BoundField, ModelChoiceField
 from django.forms.models import ModelChoiceIterator
@@ -15,9 +14,9 @@ from django.urls import NoReverseMatch, reverse
 from django.utils.choices import BaseChoiceIterator
 from django.utils.text import Truncator
 
-from nested_crud.engine.queries import select_in
-from nested_crud.engine.schema.columns import columns
-from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
+from nested_crud.classes import adapt
+from nested_crud.engine.reading import can_filter, fingerprint, select_in
+from nested_crud.engine.schema import MalformedKeyError, columns_of, parse_value
 
 
 def share_queries(forms: Iterable[Any]) -> None:
@@ -29,14 +28,9 @@ def share_queries(forms: Iterable[Any]) -> None:
                 pools.setdefault(key, Pool(field)).serve(form[name])
 
 
-def _key_of(field: Any) -> Any:
-    if field.queryset is None or field.queryset.query.is_sliced or field.queryset.query.combinator:
-        return None
-    try:
-        sql, parameters = field.queryset.query.sql_with_params()
-    except EmptyResultSet:
-        return None
-    return (field.queryset.model, field.queryset.db, sql, repr(parameters), field.to_field_name)
+def _key_of(field: "ModelChoiceField[Any]") -> object:
+    rows = field.queryset
+    return rows is not None and can_filter(rows) and (fingerprint(rows), field.to_field_name)
 
 
 class Pool:
@@ -45,7 +39,7 @@ class Pool:
     def __init__(self, field: Any) -> None:
         self.queryset = field.queryset
         model = field.queryset.model
-        self.column = columns(model).get(field.to_field_name, model._meta.pk)
+        self.column = columns_of(model).get(field.to_field_name, model._meta.pk)
         self._fields: list[BoundField] = []
 
     def serve(self, bound: BoundField) -> None:
@@ -53,11 +47,11 @@ class Pool:
         widget = getattr(field.widget, "widget", field.widget)  # Inside the admin's wrapper.
         self._fields.append(bound)
         if type(field).to_python is ModelChoiceField.to_python:
-            field.to_python = partial(self._to_python, field)
+            adapt(field, _PooledField).pool = self
         if isinstance(widget, AutocompleteMixin):
             widget.choices = SimpleNamespace(field=field, queryset=self)
         elif type(widget) is ForeignKeyRawIdWidget:
-            widget.label_and_url_for_value = partial(self._label_and_url, widget)  # type: ignore[method-assign]
+            adapt(widget, _PooledRawId).pool = self
         elif type(getattr(widget, "choices", None)) is ModelChoiceIterator:
             widget.choices = _Choices(widget.choices, self)
 
@@ -78,20 +72,8 @@ class Pool:
         except MalformedKeyError:
             return None
 
-    def _to_python(self, field: Any, value: Any) -> Any:
-        row = self._named.get(self._parse(value))
-        return type(field).to_python(field, value) if row is None else row
-
-    def _label_and_url(self, widget: Any, value: Any) -> tuple[str, str]:
-        row = self._named.get(self._parse(value))
-        if row is None:
-            return "", ""
-        name = f"{widget.admin_site.name}:{row._meta.app_label}_{row._meta.model_name}_change"
-        try:
-            url = reverse(name, args=[quote(row.pk)])
-        except NoReverseMatch:
-            url = ""
-        return Truncator(row).words(14), url
+    def row(self, value: Any) -> Model | None:
+        return self._named.get(self._parse(value))
 
     # The two queryset methods that an autocomplete widget calls.
 
@@ -101,6 +83,28 @@ class Pool:
     def filter(self, **lookup: Iterable[Any]) -> list[Model]:
         wanted = {self._parse(value) for values in lookup.values() for value in values}
         return [row for key, row in self._named.items() if key in wanted]
+
+
+class _PooledField(ModelChoiceField):  # type: ignore[type-arg]
+    pool: Pool
+
+    def to_python(self, value: Any) -> Any:
+        row = self.pool.row(value)
+        return super().to_python(value) if row is None else row
+
+
+class _PooledRawId(ForeignKeyRawIdWidget):
+    pool: Pool
+
+    def label_and_url_for_value(self, value: Any) -> tuple[str, str]:
+        if (row := self.pool.row(value)) is None:
+            return "", ""
+        name = f"{self.admin_site.name}:{row._meta.app_label}_{row._meta.model_name}_change"
+        try:
+            url = reverse(name, args=[quote(row.pk)])
+        except NoReverseMatch:
+            url = ""
+        return Truncator(row).words(14), url
 
 
 class _Choices(BaseChoiceIterator):

@@ -9,33 +9,31 @@ from django.http import HttpRequest
 from django.utils.text import capfirst
 
 from nested_crud.admin import wording
+from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.outline import AdminDeclaration
 from nested_crud.admin.permissions import refusals
-from nested_crud.engine.errors import MissingRootError, RefusedError
-from nested_crud.engine.job import Job
-from nested_crud.engine.schema.columns import label
-from nested_crud.engine.transaction import atomically
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import Job, MissingRootError, RefusedError
+from nested_crud.engine.schema import label, write_database
 
 Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
 
 
 class Deletion:
-    def __init__(self, admin: Any, request: HttpRequest, objs: Iterable[Model]) -> None:
+    def __init__(self, admin: NestingAdmin, request: HttpRequest, objs: Iterable[Model]) -> None:
         self.objs = list(objs)
         self.outline = AdminDeclaration(
             admin, request, self.objs[0] if len(self.objs) == 1 else None
         )
-        self.job = Job(self.outline.db, request.user)
+        self.job = Job(write_database(admin.model, self.objs), request.user)
 
     def run(self) -> None:
-        atomically(self.job.db, lambda attempt: self.job.delete(self._roots(), attempt))
+        self.job.delete(self.outline, self.objs)
 
     def preview(self) -> Preview:
         """As ``get_deleted_objects()``: rows, their counts, permissions lacking, and obstacles."""
         admin, request = self.outline.admin, self.outline.request
         try:
-            plan = self.job.plan(self._roots(), delete=True)
+            plan = self.job.plan_deletion(self.outline, self.objs)
         except RefusedError as error:
             return [], {}, set(), [str(problem.message.text) for problem in error.problems]
         except MissingRootError:
@@ -54,6 +52,3 @@ class Deletion:
             lacking,
             [],
         )
-
-    def _roots(self) -> list[WantedRow]:
-        return [WantedRow.of_stored(self.outline.declaration, obj) for obj in self.objs]

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.db import router
 from django.db.models import Model, UniqueConstraint
 from django.forms import BaseModelForm, CharField, ModelChoiceField
 from django.forms.models import construct_instance
 from django.forms.utils import ErrorDict
 from django.utils.functional import cached_property
 
-from nested_crud.engine.schema.columns import Field, foreign_keys, overrides
+from nested_crud.classes import overrides
+from nested_crud.engine.schema import foreign_keys, write_database
 
 _LINE_END = re.compile(r"\r\n?")
 
@@ -86,7 +86,7 @@ def _check_own_uniqueness(form: Any, exclude: set[str]) -> None:
 
 def _check_constraints(form: Any, exclude: set[str]) -> None:
     instance = form.instance
-    db = router.db_for_write(type(instance), instance=instance)
+    db = write_database(type(instance), [instance])
     for model, constraints in instance.get_constraints():
         for constraint in constraints:
             if not isinstance(constraint, UniqueConstraint):
@@ -99,7 +99,3 @@ def is_posted(form: Any, names: Collection[str]) -> bool:
         return True
     widgets = (field.widget for field in form.fields.values() if not field.disabled)
     return not any(widget.value_omitted_from_data({}, {}, "") for widget in widgets)
-
-
-def plain_columns(model: type[Model]) -> list[Field]:
-    return [field for field in model._meta.concrete_fields if not field.generated]

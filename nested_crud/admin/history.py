@@ -8,8 +8,8 @@ from django.utils.text import capfirst
 
 from nested_crud.admin.rows import Entry
 from nested_crud.admin.saving import Saving
-from nested_crud.engine.schema.columns import table_of
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import WantedRow
+from nested_crud.engine.schema import table_of
 
 
 def change_messages(saving: Saving) -> list[dict[str, Any]]:
@@ -49,8 +49,8 @@ def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]
 def _changed_labels(entry: Entry, wanted: WantedRow) -> Iterator[str]:
     form, group = entry.form, entry.group
     if form.is_judged and (entry.stored is not None or wanted.changed):
-        matched = () if entry.stored is not None else entry.level.declared.match_on
+        matched = () if entry.stored is not None else entry.level.match_on
         names = (name for name in form.changed_data if name not in matched)
         yield from (str(form.fields[name].label or name) for name in names)
-    if entry in group.moved and group.level.declared.order:
-        yield str(capfirst(group.level.declared.order.verbose_name))
+    if entry in group.moved and group.level.order:
+        yield str(capfirst(group.level.order.verbose_name))

@@ -1,85 +1,27 @@
 """What a project declares about the rows on a page."""
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-from django.contrib.admin import AdminSite
-from django.contrib.admin.options import InlineModelAdmin
-from django.contrib.admin.utils import flatten_fieldsets
 from django.core.checks import CheckMessage
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
-from django.forms import ALL_FIELDS, ModelForm, modelform_factory
-from django.http import HttpRequest
 
-from nested_crud.engine.options import Relation
-from nested_crud.engine.relations import ModelRelation, inbound, kinds
-from nested_crud.engine.schema.columns import ModelClass, table_of
+from nested_crud.admin.base import BaseInline
+from nested_crud.admin.checks import check_inline
+from nested_crud.engine import ModelRelation, inbound, kinds
+from nested_crud.engine.schema import table_of
 
 
-class BaseInline(InlineModelAdmin):  # type: ignore[type-arg]
-    # Django's checks turn an inline without a model away before ours can say what is wrong.
-    model: Any = Model
-    extra = 0
-    inlines: Sequence[type["BaseInline"] | str] = ()
-    options: Relation | None = None
-    #: One line a row, in place of a titled group of fields.
-    tabular = False
-    #: What the picker searches. By default, what the related model's own admin does.
-    search_fields: Sequence[str] = ()
-
-    def __init__(self, parent_model: ModelClass, admin_site: AdminSite) -> None:
-        self.parent_model, self.admin_site = parent_model, admin_site
-        try:
-            self._kind = self._find_kind()
-        except ImproperlyConfigured as error:
-            self._fault: ImproperlyConfigured | None = error
-            self.model = parent_model
-        else:
-            self._fault = None
-            self.model = self._kind.target if self.model is Model else self.model
-        super().__init__(parent_model, admin_site)
-
-    def get_inlines(self, request: HttpRequest, obj: Any) -> Any:
-        return self.inlines
-
-    def get_form(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
-        """The form class of one row. `obj` is the page's object, as in every hook."""
-        if "fields" not in kwargs:
-            kwargs["fields"] = flatten_fieldsets(self.get_fieldsets(request, obj))
-        meta = getattr(self.form, "_meta", None)
-        if kwargs["fields"] is None and getattr(meta, "fields", None) is None:
-            kwargs["fields"] = ALL_FIELDS
-        excluded = self.get_exclude(request, obj)
-        if excluded is None:
-            excluded = getattr(meta, "exclude", None) or ()
-        defaults: dict[str, Any] = {
-            "form": self.form,
-            "exclude": [*excluded, *self.get_readonly_fields(request, obj)],
-            "formfield_callback": partial(self.formfield_for_dbfield, request=request),
-        }
-        return modelform_factory(self.model, **defaults | kwargs)
-
-    def clean_forms(self, request: HttpRequest, forms: Sequence["ModelForm[Any]"]) -> None:
-        """Judge the rows that one parent will have together. Raise ValidationError to refuse."""
-
+class CheckedInline(BaseInline):
     def check(self, **kwargs: Any) -> list[CheckMessage]:
-        from nested_crud.admin.checks import check_inline  # It imports this module.
-
         return check_inline(self)
 
-    def _get_form_for_get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
-        return self.get_form(request, obj, fields=None)
 
-    def _find_kind(self) -> ModelRelation:
-        raise NotImplementedError
-
-
-class RelatedInline(BaseInline):
+class RelatedInline(CheckedInline):
     """The rows that the parent points at, by foreign key, one-to-one or many-to-many."""
 
     relation: str | None = None
+    _fault_number = 102
 
     def _find_kind(self) -> ModelRelation:
         parent = self.parent_model
@@ -95,8 +37,10 @@ class RelatedInline(BaseInline):
         )
 
 
-class NestedInline(BaseInline):
+class NestedInline(CheckedInline):
     """The rows of `model` that point at the parent."""
+
+    _fault_number = 103
 
     def _find_kind(self) -> ModelRelation:
         name, parent, model = type(self).__name__, self.parent_model, self.model
@@ -122,12 +66,3 @@ class NestedInline(BaseInline):
             f"{name}: fk_name must name the key from {model.__name__} to {parent.__name__}. "
             f"Choices: {', '.join(sorted(keys))}."
         )
-
-
-def inline_classes(inline: BaseInline, declared: Sequence[Any]) -> list[Any]:
-    """The classes under an inline, where "self" stands for its own."""
-    return [type(inline) if one == "self" else one for one in declared]
-
-
-def is_inline_class(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, BaseInline)

@@ -8,17 +8,21 @@ from django.db.models import FileField, Model, prefetch_related_objects
 
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
-from nested_crud.admin.forms import is_posted, plain_columns
+from nested_crud.admin.forms import is_posted
 from nested_crud.admin.outline import InlineRelation
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
-from nested_crud.engine.queries import by_key
-from nested_crud.engine.reading import output as read
-from nested_crud.engine.relations import kinds
-from nested_crud.engine.schema.columns import foreign_keys, key_fields
-from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.schema.keys import MalformedKeyError, parse_key
+from nested_crud.engine import kinds
+from nested_crud.engine.reading import by_key, load_single, pin, visible_rows
+from nested_crud.engine.schema import (
+    MalformedKeyError,
+    foreign_keys,
+    key_fields,
+    managed_fields,
+    parse_key,
+    writable_columns,
+)
 
 
 class Loader:
@@ -54,7 +58,7 @@ class Loader:
     def _load(self, level: InlineRelation, groups: list[Group]) -> list[Entry]:
         known = [(g, g.parent.source) for g in groups if g.parent.source is not None]
         if known and level.may_view:
-            shares = read.visible_rows(level.declared, [source for _, source in known])
+            shares = visible_rows(level, [source for _, source in known])
             for (group, _), rows in zip(known, shares, strict=True):
                 group.current = {row.pk: row for row in rows}
         named = {group: self._named(group) for group in groups}
@@ -103,7 +107,7 @@ class Loader:
                 entry.is_removed = self.posted.is_ticked(entry.prefix, "DELETE")
         # Rows that the POST does not mention stay, but for a link that another one replaces.
         level = group.level
-        is_replaced = not level.kind.many and level.declared.policy == "unlink"
+        is_replaced = not level.kind.many and level.policy == "unlink"
         is_replaced &= any(e.source is not None and not e.is_removed for e in group.entries)
         for row in unnamed.values():
             _add(group, row).is_removed = is_replaced
@@ -138,7 +142,7 @@ def pick(level: InlineRelation, texts: Iterable[str]) -> dict[Any, Model]:
     db = level.outline.db
     rows = by_key(level.pickable(db), keys)
     for row in rows.values():
-        read.pin(row, db)
+        pin(row, db)
     return rows
 
 
@@ -148,7 +152,7 @@ def preload(level: InlineRelation, rows: Sequence[Model]) -> None:
         return
     relations = kinds(level.model)
     for field in foreign_keys(level.model):
-        read.load(relations[field.name], rows)
+        load_single(relations[field.name], rows)
     shown = [field.name for field in level.model._meta.many_to_many]
     prefetch_related_objects(rows, *(name for name in shown if name in level.field_names))
 
@@ -202,7 +206,7 @@ def _instance_for(entry: Entry) -> Model:
 
 def _copy_columns(level: InlineRelation, source: Model, target: Model) -> None:
     own = {*level.hidden, *(field.name for field in managed_fields(level.model))}
-    for field in plain_columns(level.model):
+    for field in writable_columns(level.model):
         is_typed = field.name in level.form_class.base_fields
         if field.name not in own and (is_typed or (field.editable and not field.unique)):
             value = getattr(source, field.attname)

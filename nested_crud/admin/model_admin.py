@@ -1,33 +1,23 @@
 """The model admin."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.contrib.admin import ModelAdmin
 from django.core.checks import CheckMessage
 from django.http import HttpRequest
 from django.urls import URLPattern, path
 
+from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.checks import check_admin
 from nested_crud.admin.deleting import Deletion
-from nested_crud.admin.listing import respond_to_list
 from nested_crud.admin.picking import row_view, search_view
-from nested_crud.admin.visit import respond
-from nested_crud.engine.schema.conventions import live
-
-if TYPE_CHECKING:
-    _Base = ModelAdmin[Any]
-else:
-    _Base = object
+from nested_crud.admin.visit import respond, respond_to_list
+from nested_crud.engine.schema import live
 
 
-class NestedModelAdminMixin(_Base):
+class NestedModelAdminMixin(NestingAdmin):
     """Lets a ModelAdmin take NestedInline and RelatedInline among its inlines."""
-
-    #: An integer field that rises with each change, so that a stale page cannot be saved.
-    version_field: str | None = None
-    #: Whether soft-deleted objects are listed.
-    show_deleted = False
 
     def get_queryset(self, request: HttpRequest) -> Any:
         queryset = super().get_queryset(request)
@@ -40,18 +30,16 @@ class NestedModelAdminMixin(_Base):
         form_url: str = "",
         extra_context: dict[str, Any] | None = None,
     ) -> Any:
-        def view(admin: Any) -> Any:
-            stock: Any = super()
-            return stock.changeform_view(request, object_id, form_url, extra_context)
+        def view(admin: NestingAdmin) -> Any:
+            return _stock(admin).changeform_view(request, object_id, form_url, extra_context)
 
         return respond(self, request, object_id, view)
 
     def changelist_view(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> Any:
-        def view(admin: Any) -> Any:
-            stock: Any = super()
-            return stock.changelist_view(request, extra_context)
+        def view(admin: NestingAdmin) -> Any:
+            return _stock(admin).changelist_view(request, extra_context)
 
         return respond_to_list(self, request, view)
 
@@ -74,6 +62,11 @@ class NestedModelAdminMixin(_Base):
 
     def check(self, **kwargs: Any) -> list[CheckMessage]:
         return [*super().check(**kwargs), *check_admin(self)]
+
+
+def _stock(admin: Any) -> Any:
+    """The views that come after ours, bound to the copy of the admin that has our hooks."""
+    return super(NestedModelAdminMixin, admin)
 
 
 class NestedModelAdmin(NestedModelAdminMixin, ModelAdmin):  # type: ignore[type-arg]

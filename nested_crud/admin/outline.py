@@ -9,36 +9,49 @@ from typing import Any
 from django.contrib.admin import ModelAdmin, TabularInline
 from django.contrib.admin.utils import flatten_fieldsets
 from django.core.exceptions import ImproperlyConfigured
-from django.db import router
+from django.db.models import Model
 from django.http import HttpRequest
 
+from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
 from nested_crud.admin.forms import row_form
-from nested_crud.admin.inlines import BaseInline, inline_classes, is_inline_class
-from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.options import Relation, given_options
-from nested_crud.engine.schema.columns import ModelClass, Query
-from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.tree import Declaration
+from nested_crud.engine import Declaration, DeclaredRelation, Relation, given_options
+from nested_crud.engine.reading import is_filtered
+from nested_crud.engine.schema import ModelClass, Query, managed_fields, write_database
 
 
-class AdminDeclaration:
-    """The inlines of one page. They may repeat, so their levels form a graph and not a tree."""
+class FormDeclaration(Declaration):
+    """The rows that one form class edits, and the inlines under them."""
 
-    def __init__(self, admin: Any, request: HttpRequest, obj: Any) -> None:
+    clean = True
+
+    def __init__(self, model: ModelClass, version_field: str | None = None) -> None:
+        super().__init__(model, version_field)
+        self.names = {field.name: field.name for field in model._meta.get_fields()}
+        #: By the name that their form fields go under.
+        self.children: dict[str, InlineRelation] = {}
+
+    def relations(self) -> Sequence[DeclaredRelation]:
+        return list(self.children.values())
+
+
+class AdminDeclaration(FormDeclaration):
+    """The object of one page. Its inlines may repeat, so they form a graph and not a tree."""
+
+    def __init__(self, admin: NestingAdmin, request: HttpRequest, obj: Model | None) -> None:
+        super().__init__(admin.model, admin.version_field)
         self.admin, self.request, self.obj = admin, request, obj
-        self.db = router.db_for_write(admin.model, instance=obj)
+        self.db = write_database(admin.model, [obj])
+        #: Every inline of the page, by its dotted name.
         self.levels: dict[str, InlineRelation] = {}
         self._known: dict[tuple[ModelClass, type], InlineRelation] = {}
         inlines = _top_inlines(admin, request, obj)
         stock = {inline.model for inline in inlines if not isinstance(inline, BaseInline)}
         own = [inline for inline in inlines if isinstance(inline, BaseInline)]
         self.children = self._levels(own, "", stock)
-        self.declaration = _declaration(admin.model, self.children, admin.version_field)
 
     def _levels(
         self, inlines: Iterable[BaseInline], path: str, stock: Collection[ModelClass] = ()
     ) -> dict[str, InlineRelation]:
-        """By the name that their form fields go under."""
         levels: dict[str, InlineRelation] = {}
         for inline in inlines:
             if inline._fault:
@@ -65,23 +78,29 @@ class AdminDeclaration:
         return self._known[key]
 
 
-class InlineRelation:
+class InlineRelation(DeclaredRelation):
     """One inline under one model."""
 
+    below: FormDeclaration
+
     def __init__(self, outline: AdminDeclaration, inline: BaseInline, name: str) -> None:
-        self.outline, self.inline, self.name = outline, inline, name
-        self.kind, self.model = inline._kind, inline.model
-        self.children: dict[str, InlineRelation] = {}
         request, obj = self._hook_arguments = outline.request, outline.obj
-        self.declared = _scoped_relation(inline, request, name)
-        self.declared.declaration = _declaration(self.model, self.children)
-        self.options = self.declared.options
+        options, where = _scoped_options(inline, request), type(inline).__name__
+        super().__init__(name, inline._kind, options, where=where, model=inline.model)
+        self.outline, self.inline = outline, inline
+        self.below = FormDeclaration(self.model)
+        self.children = self.below.children
         self.may_view = inline.has_view_or_change_permission(request, obj)
         self.may_add = inline.has_add_permission(request, obj)
         self.may_change = inline.has_change_permission(request, obj)
         self.may_delete = inline.has_delete_permission(request, obj)
         self.is_shown = self.may_view or self.may_add or self.may_delete
         self.is_tabular = inline.tabular or isinstance(inline, TabularInline)
+
+    @property
+    def declared(self) -> InlineRelation:
+        """For templates, which projects copy: they read ``level.declared.policy``."""
+        return self
 
     # What the user may do, under a parent that allows it
 
@@ -99,15 +118,15 @@ class InlineRelation:
 
     @property
     def can_remove(self) -> bool:
-        if self.declared.policy == "error" or not self.inline.can_delete:
+        if self.policy == "error" or not self.inline.can_delete:
             return False
-        if self.declared.policy == "unlink":
+        if self.policy == "unlink":
             return self.may_change or not self.kind.exclusive
         return self.may_delete
 
     @property
     def can_reorder(self) -> bool:
-        order = self.declared.order
+        order = self.order
         return order is not None and (self.can_edit or not issubclass(self.model, order.model))
 
     # How many rows
@@ -140,7 +159,7 @@ class InlineRelation:
     @cached_property
     def hidden(self) -> set[str]:
         """The fields that nesting sets."""
-        return replaced_fields(self.children) | self.declared.set_by_nesting
+        return replaced_fields(self.children) | self.set_by_nesting
 
     @cached_property
     def fieldsets(self) -> list[Any]:
@@ -178,7 +197,7 @@ class InlineRelation:
 
     def pickable(self, db: str) -> Query:
         """Rows that the related model's own admin hides from this user stay hidden here."""
-        rows = self.declared.nameable(db)
+        rows = self.nameable(db)
         if self.own_admin is None:
             return rows
         return within(rows, self.own_admin.get_queryset(self.outline.request))
@@ -203,10 +222,10 @@ def without(fieldsets: Iterable[Any], names: Collection[str]) -> list[Any]:
 
 
 def within(rows: Query, scope: Query) -> Query:
-    return rows.filter(pk__in=scope.order_by().values("pk")) if scope.query.where else rows
+    return rows.filter(pk__in=scope.order_by().values("pk")) if is_filtered(scope) else rows
 
 
-def _top_inlines(admin: Any, request: HttpRequest, obj: Any) -> Sequence[Any]:
+def _top_inlines(admin: NestingAdmin, request: HttpRequest, obj: Model | None) -> Sequence[Any]:
     """Django leaves out those without permission. Ours still replace their field and cascade."""
     inlines = list(admin.get_inline_instances(request, obj))
     for inline in inlines:
@@ -234,27 +253,13 @@ def declared_relation(
     )
 
 
-def _scoped_relation(inline: BaseInline, request: HttpRequest, name: str) -> DeclaredRelation:
-    """The declared relation, narrowed to the inline's queryset."""
+def _scoped_options(inline: BaseInline, request: HttpRequest) -> Relation:
+    """The declared options, narrowed to the inline's queryset."""
     declared = declared_relation(inline, {"request": request, "user": request.user})
     options = given_options(inline.options) if inline.options else {}
     options["queryset"] = inline.get_queryset(request)
     if declared.options.queryset is not None:
-        options["queryset"] = within(options["queryset"], declared._scope)
+        options["queryset"] = within(options["queryset"], declared.scope)
     if declared.options.on_remove == "keep":
         options["on_remove"] = "auto"  # A page leaves nothing out: each removal is asked for.
-    return DeclaredRelation(
-        name, declared.kind, Relation(**options), where=declared.where, model=inline.model
-    )
-
-
-def _declaration(
-    model: ModelClass, levels: dict[str, InlineRelation], version: str | None = None
-) -> Declaration:
-    return Declaration(
-        model,
-        relations=lambda: [level.declared for level in levels.values()],
-        names={field.name: field.name for field in model._meta.get_fields()},
-        version_field=version,
-        clean=True,
-    )
+    return Relation(**options)

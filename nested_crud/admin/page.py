@@ -10,11 +10,8 @@ from nested_crud.admin.loading import Loader
 from nested_crud.admin.outline import AdminDeclaration
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.engine.queries import all_rows, by_key, locking
-from nested_crud.engine.reading.edits import remember
-from nested_crud.engine.reading.output import pin
-from nested_crud.engine.schema.columns import columns, label
-from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
+from nested_crud.engine.reading import lock_rows, pin, remember
+from nested_crud.engine.schema import MalformedKeyError, columns_of, parse_value
 
 VERSION = "_version"
 
@@ -43,13 +40,13 @@ class Page(Parent):
         if form.is_bound and self.source is not None:
             pin(self.source, outline.db)
             # Another save of this object ends before its rows are read.
-            by_key(locking(all_rows(admin.model, outline.db)), [self.source.pk])
+            lock_rows(admin.model, [self.source.pk], outline.db)
         Loader(Posted(request) if form.is_bound else None).fill([self])
 
     @property
     def version(self) -> str:
         """The version that the user's edits are based on."""
-        name = self.outline.declaration.version_field
+        name = self.outline.version_field
         if name is None or self.stored is None:
             return ""
         return str(self.outline.request.POST.get(VERSION, getattr(self.stored, name) or 0))
@@ -57,9 +54,9 @@ class Page(Parent):
     def seen_version(self) -> Any:
         if not self.version:
             return None
-        name = self.outline.declaration.version_field or ""
+        name = self.outline.version_field or ""
         try:
-            seen = parse_value(columns(self.outline.admin.model)[name], self.version)
+            seen = parse_value(columns_of(self.outline.admin.model)[name], self.version)
         except MalformedKeyError:
             return self.version  # It is the version of no row, so the save is refused.
         return None if seen == 0 and getattr(self.stored, name) is None else seen
@@ -86,7 +83,3 @@ class Page(Parent):
             yield from group.errors
             for entry in group.entries:
                 yield from (*entry.errors, *entry.form.errors.values())
-
-
-def whole_page(text: Any, model: type[Model]) -> Fault:
-    return Fault("", None, text % {"name": label(model)})

@@ -4,22 +4,23 @@ from collections.abc import Iterator
 
 from nested_crud.admin import wording
 from nested_crud.admin.outline import AdminDeclaration, InlineRelation
-from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.plan import Change, Plan
-from nested_crud.engine.schema.columns import label
+from nested_crud.engine import Change, Declaration, Message, Plan, Problem
+from nested_crud.engine.schema import label
 
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 
 
 def refusals(outline: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change, Problem]]:
-    levels = {level.declared.declaration: level for level in outline.levels.values()}
+    levels: dict[Declaration, InlineRelation] = {
+        level.below: level for level in outline.levels.values()
+    }
     seen = set()
     for change in plan.changes:
         verb = _VERBS.get(change.action)
-        if verb is None or change._declaration is outline.declaration:
+        if verb is None or change.declaration is outline:
             continue
         # A row that goes with its parent comes without its place, and is known by its model.
-        own = levels.get(change._declaration) if change._declaration else None
+        own = levels.get(change.declaration) if change.declaration else None
         judges = [own] if own else [one for one in levels.values() if one.model is change.model]
         if judges:
             is_allowed = any(_by_inline(level, verb) for level in judges)

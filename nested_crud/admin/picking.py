@@ -1,26 +1,26 @@
 """The two requests behind "Pick an existing one": search, and the fields of the chosen row."""
 
 import re
-from typing import Any
 
 from django.contrib.admin import ModelAdmin
 from django.core.exceptions import BadRequest, PermissionDenied
 from django.db import models
 from django.http import Http404, HttpRequest, JsonResponse
 
+from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.loading import Loader, pick, preload
 from nested_crud.admin.outline import AdminDeclaration, InlineRelation, within
 from nested_crud.admin.rendering import Renderer, key_text
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.engine.relations.base import in_order
-from nested_crud.engine.schema.columns import Query
+from nested_crud.engine.reading import in_order
+from nested_crud.engine.schema import Query
 
 PAGE_SIZE = 20
 _PAGE = re.compile(r"[1-9][0-9]{0,6}")
 _PREFIX = re.compile(r"\w+(-\w+)+")
 
 
-def search_view(admin: Any, request: HttpRequest) -> JsonResponse:
+def search_view(admin: NestingAdmin, request: HttpRequest) -> JsonResponse:
     level = _level(admin, request)
     term, page = request.GET.get("term", ""), request.GET.get("page", "1")
     if "\x00" in term or not _PAGE.fullmatch(page):
@@ -34,7 +34,7 @@ def search_view(admin: Any, request: HttpRequest) -> JsonResponse:
     return JsonResponse({"results": results, "pagination": {"more": len(found) > PAGE_SIZE}})
 
 
-def row_view(admin: Any, request: HttpRequest) -> JsonResponse:
+def row_view(admin: NestingAdmin, request: HttpRequest) -> JsonResponse:
     level, prefix = _level(admin, request), request.GET.get("prefix", "")
     if not _PREFIX.fullmatch(prefix):
         raise BadRequest
@@ -46,7 +46,7 @@ def row_view(admin: Any, request: HttpRequest) -> JsonResponse:
     return JsonResponse({"html": Renderer(level.outline).lone_entry(entry)})
 
 
-def _level(admin: Any, request: HttpRequest) -> InlineRelation:
+def _level(admin: NestingAdmin, request: HttpRequest) -> InlineRelation:
     obj = None
     if "object" in request.GET:
         text = request.GET["object"]
@@ -64,7 +64,7 @@ def _level(admin: Any, request: HttpRequest) -> InlineRelation:
 def _search(level: InlineRelation, term: str) -> Query:
     request, db, admin = level.outline.request, level.outline.db, level.own_admin
     if admin and admin.get_search_fields(request) and not level.inline.search_fields:
-        rows = within(admin.get_queryset(request).using(db), level.declared.nameable(db))
+        rows = within(admin.get_queryset(request).using(db), level.nameable(db))
     else:
         admin, rows = ModelAdmin(level.model, level.inline.admin_site), level.pickable(db)
         admin.search_fields = list(level.inline.search_fields) or _text_fields(level)  # type: ignore[misc]

@@ -6,22 +6,23 @@ from typing import Any
 from django.db.models import Model
 
 from nested_crud.admin import wording
-from nested_crud.admin.forms import plain_columns
 from nested_crud.admin.outline import InlineRelation
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.engine import messages
-from nested_crud.engine.errors import ROW, Path, Problem, refuse
-from nested_crud.engine.job import Job
-from nested_crud.engine.plan import Plan
-from nested_crud.engine.planning.diff import mark_changed
-from nested_crud.engine.queries import by_key
-from nested_crud.engine.schema.columns import columns, key_fields, label
-from nested_crud.engine.schema.values import same
-from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import WantedRelation, WantedRow
-from nested_crud.engine.writing.saver import object_of
+from nested_crud.engine import (
+    ROW,
+    Job,
+    Path,
+    Plan,
+    Problem,
+    WantedRelation,
+    WantedRow,
+    messages,
+    refuse,
+)
+from nested_crud.engine.reading import by_key
+from nested_crud.engine.schema import columns_of, key_fields, label, same, writable_columns
 
 
 class AdminCode:
@@ -29,17 +30,13 @@ class AdminCode:
 
     writes_below = False
 
-    def __init__(self, save_model: Callable[[], None], attempt: Attempt) -> None:
-        self.save_model, self.attempt = save_model, attempt
-        self.has_run = False
+    def __init__(self, save_model: Callable[[], None]) -> None:
+        self.save_model, self.has_run = save_model, False
 
     def applies(self, *, is_new: bool) -> bool:
         return True
 
     def __call__(self, instance: Any, assigned: dict[str, Any]) -> Any:
-        for name, value in assigned.items():
-            setattr(instance, name, value)
-        self.attempt.uploads.watch(instance)
         self.has_run = True
         self.save_model()
         return instance
@@ -55,16 +52,17 @@ class Saving:
         #: The row that each entry has become.
         self.saved: dict[Parent, Model] = {}
 
-    def run(self, obj: Model, own_code: AdminCode, attempt: Attempt, *, is_changed: bool) -> None:
+    def run(self, obj: Model, own_code: AdminCode, job: Job, *, is_changed: bool) -> None:
         page, outline = self.page, self.page.outline
-        root = self.rows[page] = WantedRow(outline.declaration)
+        root = self.rows[page] = WantedRow(outline)
         root.instance, root.own_code, root.changed = obj, own_code, is_changed
         if page.stored is not None:
             root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
             root.values = {key.attname: getattr(obj, key.attname) for key in key_fields(type(obj))}
         self._add_relations(page, root)
-        Job(outline.db, outline.request.user, self._authorize).save([root], attempt)
-        self._find_saved()
+        job.authorize = self._authorize
+        job.save([root])
+        self.saved = {one: row.saved for one, row in self.rows.items() if row.saved is not None}
         for entry, row in self.saved.items():
             if isinstance(entry, Entry):
                 _save_many_to_many(entry, row)
@@ -95,24 +93,16 @@ class Saving:
     def _relation(self, group: Group, parent: WantedRow) -> None:
         """Only what changes is named, unless the order of the whole list is at stake."""
         is_whole = not group.level.kind.many or (group.can_reorder and group.is_rearranged)
-        relation = parent.add_relation(group.level.declared, (group.name,), partial=not is_whole)
+        relation = parent.add_relation(group.level, (group.name,), partial=not is_whole)
         self.relations[group] = relation
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
                 wanted = self.rows[entry] = relation.add(_wanted_row(entry))
                 if entry.form.is_judged and _edits_many_to_many(entry):
-                    mark_changed(wanted)
+                    wanted.mark_changed()
                 self._add_relations(entry, wanted)
             elif entry.is_removed and entry.is_member and not is_whole:
                 self.rows[entry] = relation.add(_stored_row(entry), remove=True)
-
-    def _find_saved(self) -> None:
-        row_of = dict(self.plan._rows.visited)
-        for entry, wanted in self.rows.items():
-            # The plan has no row for one whose columns stay as they are. Its form may hold more.
-            unchanged = wanted.stored if entry.form.is_judged else None
-            if (instance := object_of(row_of.get(wanted, unchanged))) is not None:
-                self.saved[entry] = instance
 
     def faults(self, problems: list[Problem]) -> Iterator[Fault]:
         entries = {wanted.path: entry for entry, wanted in self.rows.items()}
@@ -139,22 +129,22 @@ def _locate(
 
 
 def _stored_row(entry: Entry) -> WantedRow:
-    wanted = WantedRow(entry.level.declared.declaration)
+    wanted = WantedRow(entry.level.below)
     wanted.key, wanted.may_create = entry.key, False
     return wanted
 
 
 def _wanted_row(entry: Entry) -> WantedRow:
-    form, declared = entry.form, entry.level.declared
+    form, declared = entry.form, entry.level
     instance = form.save(commit=False) if form.is_judged else form.instance
     if entry.stored is not None:
         wanted = _stored_row(entry)
         wanted.values = _differences(entry, entry.stored, instance) if form.is_judged else {}
     elif declared.match_on and entry.source is None:
         # It may turn out to be a stored row, of which only what was typed may change.
-        wanted = WantedRow(declared.declaration, _typed_values(entry, instance))
+        wanted = WantedRow(declared.below, _typed_values(entry, instance))
     else:
-        wanted = WantedRow(declared.declaration)
+        wanted = WantedRow(declared.below)
         wanted.instance = instance
     return wanted
 
@@ -163,7 +153,7 @@ def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
     deferred = after.get_deferred_fields()
     return {
         field.attname: getattr(after, field.attname)
-        for field in plain_columns(entry.level.model)
+        for field in writable_columns(entry.level.model)
         if field.attname not in deferred
         and not same(field, getattr(before, field.attname), getattr(after, field.attname))
     }
@@ -171,13 +161,13 @@ def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
 
 def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
     model, form = entry.level.model, entry.form
-    fields = columns(model)
+    fields = columns_of(model)
     values = {
         name: value
         for name, value in _differences(entry, model(), instance).items()
         if fields[name].name in form.changed_data or not callable(fields[name].default)
     }
-    return values | {name: getattr(instance, name) for name in entry.level.declared.match_on}
+    return values | {name: getattr(instance, name) for name in entry.level.match_on}
 
 
 def _edits_many_to_many(entry: Entry) -> bool:

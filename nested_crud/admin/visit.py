@@ -1,138 +1,200 @@
-"""Django's add and change view, with the nested rows woven in."""
+"""Django's add, change and list views, with their saving handed to the engine.
+
+Each view runs on a copy of the admin, whose class has our hooks in front of the project's own.
+Those need not call ``super()``, and ``save_model()`` may only run once the rows that the object
+points at are saved.
+"""
 
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+from django.contrib import messages
 from django.contrib.admin import ModelAdmin
 from django.contrib.admin.options import TO_FIELD_VAR
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
-from django.db import router
 from django.db.models import Model
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseRedirect
 
 from nested_crud.admin import wording
+from nested_crud.admin.base import BaseInline, NestingAdmin
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.history import change_messages
-from nested_crud.admin.inlines import BaseInline
 from nested_crud.admin.outline import AdminDeclaration, replaced_fields, without
-from nested_crud.admin.page import Fault, Page, whole_page
+from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.rendering import add_to_context
 from nested_crud.admin.saving import AdminCode, Saving
-from nested_crud.engine.errors import ConflictError, MissingRootError, RefusedError
-from nested_crud.engine.schema.columns import overrides
-from nested_crud.engine.schema.conventions import audit_fields
-from nested_crud.engine.transaction import Attempt, atomically
-
-View = Callable[[Any], Any]
-
-_HOOKS = (
-    "get_fieldsets",
-    "get_readonly_fields",
-    "get_form",
-    "get_inline_instances",
-    "_create_formsets",
-    "save_model",
-    "construct_change_message",
-    "render_change_form",
+from nested_crud.classes import adapt, original_class, overrides
+from nested_crud.engine import (
+    ConflictError,
+    Declaration,
+    Job,
+    MissingRootError,
+    RefusedError,
+    WantedRow,
 )
+from nested_crud.engine.schema import audit_fields, label, write_database
+
+View = Callable[[NestingAdmin], Any]
 
 
-def respond(admin: Any, request: HttpRequest, object_id: str | None, view: View) -> Any:
+def respond(admin: NestingAdmin, request: HttpRequest, object_id: str | None, view: View) -> Any:
     """A save that is refused is rolled back, and the view runs again to show the errors."""
+    job, visits = Job(write_database(admin.model), request.user), []
+
+    def visit(faults: Sequence[Fault] = ()) -> Any:
+        hooks = cast(FormHooks, FormHooks.before(admin, job))
+        hooks._visit = Visit(admin, request, object_id, faults)
+        visits.append(hooks._visit)
+        return view(hooks)
+
     if request.method != "POST":
-        return Visit(admin, request, object_id).run(view)
-    visits: list[Visit] = []
-
-    def work(attempt: Attempt) -> Any:
-        attempt.uploads.can_repeat = not request.FILES  # Any hook may use one up.
-        visits.append(Visit(admin, request, object_id, attempt=attempt))
-        return visits[-1].run(view)
-
+        return visit()
     try:
-        return atomically(router.db_for_write(admin.model), work)
+        return job.run(visit, repeatable=not request.FILES)  # Any hook may use an upload up.
     except RefusedError as error:
         if visits[-1].saving is None:
             raise
         faults = list(visits[-1].saving.faults(error.problems))
-    except ConflictError:
-        faults = [whole_page(wording.CONFLICT, admin.model)]
-    except MissingRootError:
-        faults = [whole_page(wording.GONE, admin.model)]
-    _rewind_uploads(request)
-    return Visit(admin, request, object_id, faults=faults).run(view)
-
-
-def _rewind_uploads(request: HttpRequest) -> None:
+    except (ConflictError, MissingRootError) as error:
+        faults = [Fault("", None, _lost_race(error, admin))]
     for _, uploads in request.FILES.lists():
-        for upload in uploads:
-            if not upload.closed:
-                upload.seek(0)
+        for upload in (upload for upload in uploads if not upload.closed):
+            upload.seek(0)
+    return visit(faults)
+
+
+def respond_to_list(admin: NestingAdmin, request: HttpRequest, view: View) -> Any:
+    """The rows of ``list_editable`` get their versions and audit fields too."""
+    if not (admin.list_editable and request.method == "POST" and "_save" in request.POST):
+        return view(admin)
+    job = Job(write_database(admin.model), request.user)
+    try:
+        return job.run(lambda: view(ListHooks.before(admin, job)), repeatable=not request.FILES)
+    except RefusedError as error:
+        texts = [str(problem.message.text) for problem in error.problems]
+    except (ConflictError, MissingRootError) as error:
+        texts = [_lost_race(error, admin)]
+    for text in texts:
+        admin.message_user(request, text, messages.ERROR)
+    return HttpResponseRedirect(request.get_full_path())
+
+
+def _lost_race(error: Exception, admin: NestingAdmin) -> str:
+    text = wording.CONFLICT if isinstance(error, ConflictError) else wording.GONE
+    return text % {"name": label(admin.model)}
+
+
+class Hooks(NestingAdmin):
+    _job: Job
+    #: Hooks that the project has set on the admin object, which would hide those of any class.
+    _set_on_admin: dict[str, Any]
+
+    @classmethod
+    def before(cls, admin: NestingAdmin, job: Job) -> "Hooks":
+        hooks = adapt(copy.copy(admin), cls)
+        names = vars(cls).keys() & vars(hooks).keys()
+        hooks._job, hooks._set_on_admin = job, {name: vars(hooks).pop(name) for name in names}
+        return hooks
+
+    def _own(self, name: str) -> Any:
+        """The admin's own method."""
+        return self._set_on_admin.get(name) or getattr(super(), name)
+
+
+class ListHooks(Hooks):
+    def save_model(self, request: HttpRequest, obj: Model, form: Any, change: bool) -> None:
+        root = WantedRow.of_stored(Declaration(self.model, self.version_field), obj)
+        root.own_code = AdminCode(partial(self._own("save_model"), request, obj, form, change))
+        root.changed = True
+        self._job.on(write_database(self.model, [obj]), lambda job: job.save([root]))
+
+
+class FormHooks(Hooks):
+    _visit: "Visit"
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        return without(self._own("get_fieldsets")(request, obj), self._visit.replaced(obj))
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        names = [field.name for field in audit_fields(self.model) if field.editable]
+        names += [self.version_field] if self.version_field else []
+        return list(dict.fromkeys([*self._own("get_readonly_fields")(request, obj), *names]))
+
+    def get_inline_instances(self, request: HttpRequest, obj: Any = None) -> Any:
+        inlines = self._own("get_inline_instances")(request, obj)
+        return [inline for inline in inlines if not isinstance(inline, BaseInline)]
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        base = self._own("get_form")(request, obj, *args, **kwargs)
+        form = row_form(base, self._visit.replaced(obj), PageForm)
+        form.nested_visit, form.nested_object = self._visit, obj
+        return form
+
+    def _create_formsets(self, *args: Any, **kwargs: Any) -> Any:
+        self._visit.formsets, inlines = self._own("_create_formsets")(*args, **kwargs)
+        return self._visit.formsets, inlines
+
+    def save_model(self, request: HttpRequest, obj: Model, form: Any, change: bool) -> None:
+        visit, own = (
+            self._visit,
+            AdminCode(partial(self._own("save_model"), request, obj, form, change)),
+        )
+        saving = visit.saving = Saving(visit.page)
+        is_changed = form.has_changed() or any(one.has_changed() for one in visit.formsets)
+        self._job.on(
+            visit.page.outline.db, lambda job: saving.run(obj, own, job, is_changed=is_changed)
+        )
+        # Nothing has changed, but the project's own code is used to running on every save.
+        if not own.has_run and overrides(original_class(type(self)), ModelAdmin, "save_model"):
+            own.save_model()
+
+    def construct_change_message(self, *args: Any, **kwargs: Any) -> Any:
+        message = self._own("construct_change_message")(*args, **kwargs)
+        if isinstance(message, list) and self._visit.saving:
+            return [*message, *change_messages(self._visit.saving)]
+        return message
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> Any:
+        add_to_context(context, context["adminform"].form.nested_page)
+        return self._own("render_change_form")(request, context, *args, **kwargs)
 
 
 class Visit:
-    """One run of the view, on a copy of the admin whose hooks lead here first.
-
-    They have to come before the project's own overrides, which need not call ``super()``:
-    ``save_model()``, for one, may only run once the rows that the object points at are saved.
-    """
+    """What one run of the add or change view knows. `faults` are those of a refused save."""
 
     page: Page
-    attempt: Attempt
+    saving: Saving | None = None
+    #: Those of the stock inlines.
+    formsets: Sequence[Any] = ()
 
     def __init__(
         self,
-        admin: Any,
+        admin: NestingAdmin,
         request: HttpRequest,
         object_id: str | None,
-        *,
-        attempt: Attempt | None = None,
-        faults: Sequence[Fault] = (),
+        faults: Sequence[Fault],
     ) -> None:
-        self.own, self.admin = admin, copy.copy(admin)
-        self.request, self.object_id, self.faults = request, object_id, faults
-        self.saving: Saving | None = None
+        self.admin, self.request, self.object_id, self.faults = admin, request, object_id, faults
         self._outline: AdminDeclaration | None = None
-        if attempt:
-            self.attempt = attempt
 
-    def run(self, view: View) -> Any:
-        for name in _HOOKS:
-            setattr(self.admin, name, partial(getattr(self, name), getattr(self.admin, name)))
-        return view(self.admin)
-
-    def outline(self, obj: Any) -> AdminDeclaration:
-        if self._outline is None:
-            self._outline = AdminDeclaration(self.own, self.request, obj)
+    def outline(self, obj: Model | None) -> AdminDeclaration:
+        self._outline = self._outline or AdminDeclaration(self.admin, self.request, obj)
         return self._outline
 
-    # The hooks. Each takes the admin's own method first.
+    def replaced(self, obj: Model | None) -> set[str]:
+        return replaced_fields(self.outline(obj).children)
 
-    def get_fieldsets(self, own: Any, request: HttpRequest, obj: Any = None) -> Any:
-        return without(own(request, obj), replaced_fields(self.outline(obj).children))
-
-    def get_readonly_fields(self, own: Any, request: HttpRequest, obj: Any = None) -> Any:
-        names = [field.name for field in audit_fields(self.admin.model) if field.editable]
-        names += [self.admin.version_field] if self.admin.version_field else []
-        return list(dict.fromkeys([*own(request, obj), *names]))
-
-    def get_inline_instances(self, own: Any, request: HttpRequest, obj: Any = None) -> Any:
-        return [inline for inline in own(request, obj) if not isinstance(inline, BaseInline)]
-
-    def get_form(self, own: Any, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
-        base = own(request, obj, **kwargs)
-        form = row_form(base, replaced_fields(self.outline(obj).children), PageForm)
-        form.open_page = staticmethod(partial(self._open, obj))
-        form.faults = self.faults
-        return form
-
-    def _open(self, obj: Any, form: Any) -> Page:
+    def open(self, obj: Model | None, form: Any) -> Page:
         self.page = Page(self.outline(obj), form, self._original())
         return self.page
 
     def _original(self) -> Model | None:
+        """The object that "Save as new" copies."""
         request = self.request
         if self.object_id is None or "_saveasnew" not in request.POST:
             return None
@@ -142,45 +204,20 @@ class Visit:
             raise PermissionDenied
         return original
 
-    def save_model(self, own: Any, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        own_code = AdminCode(partial(own, request, obj, form, change), self.attempt)
-        self.saving = Saving(self.page)
-        is_changed = form.has_changed() or any(one.has_changed() for one in self._formsets)
-        self.saving.run(obj, own_code, self.attempt, is_changed=is_changed)
-        # Nothing has changed, but the project's own code is used to running on every save.
-        if not own_code.has_run and overrides(type(self.admin), ModelAdmin, "save_model"):
-            own_code.save_model()
-
-    def _create_formsets(self, own: Any, *args: Any, **kwargs: Any) -> Any:
-        self._formsets, inlines = own(*args, **kwargs)
-        return self._formsets, inlines
-
-    def construct_change_message(self, own: Any, *args: Any, **kwargs: Any) -> Any:
-        message = own(*args, **kwargs)
-        if isinstance(message, list) and self.saving:
-            return [*message, *change_messages(self.saving)]
-        return message
-
-    def render_change_form(
-        self, own: Any, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
-    ) -> Any:
-        add_to_context(context, context["adminform"].form.nested_page)
-        return own(request, context, *args, **kwargs)
-
 
 class PageForm:
     """The form of the page's object, which is valid only if all under it is."""
 
-    open_page: Callable[[Any], Page]
-    faults: Sequence[Fault]
+    nested_visit: Visit
+    nested_object: Model | None
     _verdict: bool | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.nested_page = self.open_page(self)
+        self.nested_page = self.nested_visit.open(self.nested_object, self)
 
     def is_valid(self) -> bool:
         is_valid = super().is_valid()  # type: ignore[misc]
         if self._verdict is None and self.is_bound:  # type: ignore[attr-defined]
-            self._verdict = self.nested_page.validate(self.faults)
+            self._verdict = self.nested_page.validate(self.nested_visit.faults)
         return bool(is_valid and self._verdict)

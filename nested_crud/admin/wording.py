@@ -5,9 +5,8 @@ from typing import Any
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import ngettext_lazy
 
-from nested_crud.engine import messages
-from nested_crud.engine.errors import Message
-from nested_crud.engine.schema.columns import ModelClass, label
+from nested_crud.engine import Message, messages
+from nested_crud.engine.schema import ModelClass, label
 
 NOT_AVAILABLE = _("This %(name)s is not available here. Remove it from the page.")
 TWICE = _("This %(name)s is listed twice. Remove one of them.")

@@ -1,7 +1,7 @@
 """Present a transient key's ids to the relation's own field, as rows that are only linked."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from rest_framework.exceptions import ValidationError
@@ -10,12 +10,11 @@ from rest_framework.utils.html import is_html_input
 
 from nested_crud.compat.relations import Declared
 from nested_crud.contrib.writable_nested import Link
-from nested_crud.engine import messages
-from nested_crud.engine.errors import Message
-from nested_crud.engine.queries import by_key
-from nested_crud.engine.schema.columns import label
-from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
+from nested_crud.engine import Message, messages
+from nested_crud.engine.reading import by_key
+from nested_crud.engine.schema import MalformedKeyError, key_names, label, parse_key
 from nested_crud.serializers.errors import detail_of
+from nested_crud.serializers.fields import AnyField, Handler, handling
 from nested_crud.serializers.messages import NOT_IDS, TWO_SPELLINGS
 
 
@@ -40,15 +39,15 @@ class SentIds:
         if not self.is_nested:
             return list(ids)
         keys = [self._parse(raw) for raw in ids]
-        found = by_key(
-            self.declared.relation.nameable(self._db), [k for k in keys if k is not None]
-        )
-        items, seen = [], set()
+        rows = self.declared.relation.nameable(self._db)
+        found = by_key(rows, [key for key in keys if key is not None])
+        items: list[Message | Link] = []
+        seen = set()
         for key in keys:
             if key not in found:
                 items.append(messages.MALFORMED_KEY if key is None else messages.NOT_FOUND)
             elif key not in seen:
-                items.append(Link(found[key]))  # type: ignore[arg-type]
+                items.append(Link(found[key]))
             seen.add(key)
         return items
 
@@ -56,25 +55,18 @@ class SentIds:
         with suppress(MalformedKeyError):
             return parse_key(self._model, raw)
 
-    @contextmanager
-    def standing_in(self) -> Iterator[None]:
+    def standing_in(self) -> AbstractContextManager[None]:
         """The field's own rules hold, such as allow_null. Its child has nothing to judge."""
         field, child = self.declared.field, self.declared.child
-        field.get_value = lambda data: self.value
-        if child is not None:
-            child.run_validation = self._validate
-        try:
-            yield
-        finally:
-            del field.get_value
-            if child is not None:
-                del child.run_validation
+        validate = self._validate if field is child else lambda ids: field.run_validation(ids)
+        handlers: dict[AnyField, Handler] = {child: self._validate} if child else {}
+        return handling(handlers | {field: lambda data: validate(self.value)})
 
-    def _validate(self, item: Any = empty) -> Any:
+    def _validate(self, item: Any) -> Any:
         if isinstance(item, Message):
             raise ValidationError([detail_of(item.format(model=label(self._model)))])
         if item is None:
-            return self.declared.child.validate_empty_values(None)[1]
+            return (self.declared.child or self.declared.field).validate_empty_values(None)[1]
         return {key_names(self._model)[0]: item.row.pk}
 
 

@@ -4,8 +4,10 @@ from collections import defaultdict
 from functools import cached_property
 from typing import Any
 
-from django.db import router, transaction
+from django.db import transaction
 from rest_framework.serializers import ListSerializer
+
+from nested_crud.engine.schema import write_database
 
 
 class AtomicListSerializer(ListSerializer):  # type: ignore[type-arg]
@@ -26,7 +28,7 @@ class AtomicListSerializer(ListSerializer):  # type: ignore[type-arg]
 
     def save(self, **kwargs: Any) -> Any:
         self._extras = kwargs
-        with transaction.atomic(using=router.db_for_write(self.child.Meta.model)):
+        with transaction.atomic(using=write_database(self.child.Meta.model)):
             return super().save(**kwargs)
 
     def create(self, validated_data: Any) -> Any:

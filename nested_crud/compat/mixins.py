@@ -8,17 +8,19 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
-from django.db import router, transaction
+from django.db import transaction
 from django.db.models import Model
 from drf_writable_nested import mixins
 from rest_framework.exceptions import ValidationError
+from rest_framework.serializers import ListSerializer
 
+from nested_crud.classes import adapt, beneath
 from nested_crud.compat.ids import SentIds, sent_ids
 from nested_crud.compat.lists import AtomicListSerializer
 from nested_crud.compat.relations import Declared, declared_relations
 from nested_crud.contrib.writable_nested import Link, Linking, Refusal
-from nested_crud.engine.options import Relation
-from nested_crud.serializers.adapt import adapt
+from nested_crud.engine import Relation
+from nested_crud.engine.schema import write_database
 from nested_crud.serializers.fields import IdField, id_field_arguments
 
 __all__ = ["NestedCreateMixin", "NestedUpdateMixin", "UniqueFieldsMixin"]
@@ -37,7 +39,7 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
         serializer = super().many_init(*args, **kwargs)
         if "data" in kwargs or len(args) > 1:
-            adapt(serializer, AtomicListSerializer)
+            adapt(serializer, AtomicListSerializer, beneath(AtomicListSerializer, ListSerializer))
         return serializer
 
     def build_field(self, field_name: str, info: Any, model_class: Any, nested_depth: int) -> Any:
@@ -54,8 +56,7 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
 
     @property
     def _db(self) -> str:
-        hints = {"instance": self.instance} if isinstance(self.instance, Model) else {}
-        return router.db_for_write(self.Meta.model, **hints)
+        return write_database(self.Meta.model, [self.instance])
 
     # Ids
 

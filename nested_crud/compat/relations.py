@@ -8,20 +8,18 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 
-from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.options import Relation, given_options, relations_below
-from nested_crud.engine.queries import all_rows
-from nested_crud.engine.relations import kinds
-from nested_crud.serializers.declaration.relations import child_of, related_field_of
-from nested_crud.serializers.fields import IdField
+from nested_crud.engine import DeclaredRelation, Relation, given_options, kinds, relations_below
+from nested_crud.engine.schema import all_rows
+from nested_crud.serializers.declaration.fields import AnySerializer, child_of, related_field_of
+from nested_crud.serializers.fields import AnyField, IdField
 from nested_crud.serializers.spelling import transient_keys
 
 
 @dataclass(frozen=True)
 class Declared:
-    field: Any
+    field: AnyField
     #: The nested serializer, or None for a field that takes primary keys.
-    child: Any
+    child: "AnySerializer | None"
     relation: DeclaredRelation
     #: The spellings of the transient key that no other field has taken.
     id_keys: tuple[str, ...]

@@ -9,10 +9,9 @@ from django.utils.translation import gettext_lazy as _
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import ChoiceField, JSONField
 
-from nested_crud.engine.schema.columns import ModelClass, columns
-from nested_crud.engine.schema.keys import key_names
-from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.model import NestedModelSerializerMixin
+from nested_crud.engine.schema import ModelClass, columns_of, key_names
+from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
+from nested_crud.serializers.saving.own_code import saving_in
 
 __all__ = ["NestedPolymorphicSerializer"]
 
@@ -43,9 +42,9 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
                 f"{type(self).__name__} needs Meta.model, the base model, and "
                 "model_serializer_mapping, a dict of models to serializer classes."
             )
-        layouts = [reader._layout for reader in self._readers.values()]
-        shown = {name for layout in layouts for name in layout.serializer.fields}
-        taken = {name for layout in layouts for name in layout.value_keys}
+        declarations = [reader._declaration for reader in self._readers.values()]
+        shown = {str(name) for one in declarations for name in one.serializer.fields}
+        taken = {name for declaration in declarations for name in declaration.value_keys}
         fields: dict[str, Any] = {
             name: Unjudged(required=False, allow_null=True, read_only=name not in taken)
             for name in sorted((shown | taken) - set(key_names(self.Meta.model)))
@@ -58,13 +57,11 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
         return {model.__name__: model for model in self.model_serializer_mapping}
 
     @cached_property
-    def _readers(self) -> dict[ModelClass, Any]:
+    def _readers(self) -> dict[ModelClass, NestedModelSerializerMixin]:
         return {model: self._serializer(model) for model in self.model_serializer_mapping}
 
-    def _serializer(self, model: ModelClass, **kwargs: Any) -> Any:
-        serializer = self.model_serializer_mapping[model](context=self.context, **kwargs)
-        adapt(serializer, NestedModelSerializerMixin)
-        return serializer
+    def _serializer(self, model: ModelClass, **kwargs: Any) -> NestedModelSerializerMixin:
+        return as_nested(self.model_serializer_mapping[model](context=self.context, **kwargs))
 
     def _mapped(self, row: Any) -> ModelClass:
         for model in type(row).__mro__:
@@ -92,7 +89,7 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
         values = {name: attrs[name] for name in key_names(self.Meta.model) if name in attrs}
         if self.instance is not None and not writer.plan().changes:
             return values
-        own = columns(self.Meta.model)
+        own = columns_of(self.Meta.model)
         values |= {
             name: value
             for name, value in writer.validated_data.items()
@@ -123,5 +120,6 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
     def _hand_over(self, instance: Any, validated_data: Any) -> Any:
         values = dict(validated_data)
         writer = values.pop(_WRITER)
-        writer.instance, writer._outer, writer._attempt = instance, self._outer, self._attempt
-        return writer.save(**values)
+        writer.instance = instance
+        with saving_in(writer, self._job(instance)):
+            return writer.save(**values)

@@ -12,8 +12,9 @@ from django.utils.translation import gettext_lazy as _
 from rest_framework.exceptions import ErrorDetail, ValidationError
 from rest_framework.serializers import ModelSerializer
 
+from nested_crud.classes import original_class
 from nested_crud.engine import messages
-from nested_crud.engine.schema.columns import ModelClass, label
+from nested_crud.engine.schema import ModelClass, label
 
 WHOLE_LIST = _('This relation does not take "upsert" and "remove". Send the whole list.')
 
@@ -88,12 +89,12 @@ class Bridge(Linking):
     def get_initial(self) -> Any:
         initial = super().get_initial()  # type: ignore[misc]
         sent = getattr(getattr(self, "_validated_data", None), "sent", None)
-        for slot, sent_relation in sent.sent_relations.items() if sent else ():
-            if slot.is_nested and sent_relation.partial:
-                raise ValidationError({sent_relation.key: [WHOLE_LIST]})
-            if slot.is_nested:
-                items = [_item(wanted) for wanted in sent_relation.via.rows]
-                initial[slot.name] = items if slot.kind.many else next(iter(items), None)
+        for declared, relation in sent.sent_relations.items() if sent else ():
+            if declared.nests and relation.partial:
+                raise ValidationError({relation.key: [WHOLE_LIST]})
+            if declared.nests:
+                items = [_item(wanted) for wanted in relation.sent_rows]
+                initial[declared.name] = items if declared.kind.many else next(iter(items), None)
         return initial
 
 
@@ -112,42 +113,36 @@ class _Item(dict[str, Any]):
 def is_legacy(cls: type) -> bool:
     """Whether this very class is one of that package's serializers, or of compat's."""
     is_theirs = cls.__module__.startswith(("drf_writable_nested.", "nested_crud.compat."))
-    return is_theirs and issubclass(cls, ModelSerializer) and "_adapted_from" not in vars(cls)
+    return is_theirs and issubclass(cls, ModelSerializer) and original_class(cls) is cls
 
 
-def overridden_hooks(cls: type) -> list[str]:
-    """The methods of drf-writable-nested's nested mixins that the project has replaced."""
-    hooks = {name for base in _nested_bases(cls.__mro__) for name in vars(base)}
-    own = [base for base in cls.__mro__ if not is_legacy(base) and not issubclass(Bridge, base)]
+def _overrides_hooks(classes: list[type]) -> bool:
+    """Whether the project has replaced a method of drf-writable-nested's nested mixins."""
+    hooks = {name for base in _nested_bases(classes) for name in vars(base)}
+    own = [base for base in classes if not is_legacy(base) and not issubclass(Bridge, base)]
     replaced = {name for base in own for name in vars(base) if callable(getattr(base, name, None))}
-    return sorted(name for name in hooks & replaced if not hasattr(ModelSerializer, name))
+    return any(not hasattr(ModelSerializer, name) for name in hooks & replaced)
 
 
-def _nested_bases(classes: Any) -> list[type]:
+def _nested_bases(classes: list[type]) -> list[type]:
     return [
         base
         for base in classes
         if base.__module__.startswith("drf_writable_nested.")
+        and is_legacy(base)
         and base.__name__ != "UniqueFieldsMixin"
     ]
 
 
-def metaclass_for(cls: type, mixin: type) -> type:
-    """The metaclass of ``(cls, mixin)``, which decides whose code writes the relations.
+def place_legacy_bases(classes: list[type], mixin: type) -> list[type]:
+    """Order a serializer's bases, which decides whose code writes the relations.
 
     Our mixin does, unless the project has overridden a hook that only drf-writable-nested calls.
-    No order of base classes can say this, since projects mix theirs in among that package's.
     """
-    if not any(map(is_legacy, cls.__mro__)):
-        return type(cls)
-    keeps_writing = bool(overridden_hooks(cls))
-
-    def mro(self: type) -> list[type]:
-        classes = type.mro(self)
-        theirs = [Bridge, Linking, *_nested_bases(classes)]
-        # A nested serializer already does what compat's classes and UniqueFieldsMixin add.
-        order = [base for base in classes if not is_legacy(base) and base not in theirs]
-        at = order.index(mixin if keeps_writing else ModelSerializer)
-        return [*order[:at], *(theirs if _nested_bases(classes) else ()), *order[at:]]
-
-    return type(type(cls).__name__, (type(cls),), {"mro": mro})
+    if not any(map(is_legacy, classes)):
+        return classes
+    theirs = [Bridge, Linking, *_nested_bases(classes)]
+    # A nested serializer already does what compat's classes and UniqueFieldsMixin add.
+    order = [base for base in classes if not is_legacy(base) and base not in theirs]
+    at = order.index(mixin if _overrides_hooks(classes) else ModelSerializer)
+    return [*order[:at], *(theirs if _nested_bases(classes) else ()), *order[at:]]

@@ -1,6 +1,6 @@
-"""A relation together with its options, checked against the models."""
+"""What a door declares: rows, and relations with their options, checked against the models."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -8,27 +8,44 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, QuerySet
 
 from nested_crud.conf import setting
+from nested_crud.engine.errors import Message
 from nested_crud.engine.options import Relation, given_options, with_defaults
-from nested_crud.engine.relations import ModelRelation, kinds
+from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
     Query,
-    columns,
+    columns_of,
     key_fields,
     table_of,
 )
 from nested_crud.engine.schema.conventions import live, soft_delete_field
-from nested_crud.engine.tree import Declaration
+from nested_crud.engine.sql.querysets import can_filter
 
 
-def find_kind(model: ModelClass, source: str, where: str) -> ModelRelation:
-    if source not in kinds(model):
-        raise ImproperlyConfigured(
-            f"{where}: {source!r} is not a relation of {model.__name__}. "
-            f"Its relations are: {', '.join(sorted(kinds(model))) or 'none'}."
-        )
-    return kinds(model)[source]
+class Declaration:
+    """What a door declares about the rows at one place in its trees."""
+
+    #: Model field name to the name that the client knows it by.
+    names: Mapping[str, str] = {}
+    #: The columns that a client may set but not read. Sending one always counts as a change.
+    secrets: frozenset[Field] = frozenset()
+    #: Whether ``Model.clean()`` runs.
+    clean = False
+    #: Whether the model's field validators run too, for values that no door has validated.
+    clean_fields = False
+    #: Unique columns that a new row's own code looks after. "*" stands for rules of several.
+    waived: frozenset[str] = frozenset()
+    #: The door's own wording for a unique rule, by the rule's field names.
+    unique_messages: Mapping[frozenset[str], Message] = {}
+
+    def __init__(self, model: ModelClass, version_field: str | None = None) -> None:
+        self.model = model
+        self.version_field = version_field
+
+    def relations(self) -> Sequence["DeclaredRelation"]:
+        """The relations declared under these rows. They may repeat without end."""
+        return ()
 
 
 class DeclaredRelation:
@@ -61,7 +78,7 @@ class DeclaredRelation:
         self.order = self._order_field()
 
     @cached_property
-    def declaration(self) -> Declaration:
+    def below(self) -> Declaration:
         """What is declared about the related rows. Doors that nest further set or override it."""
         return Declaration(self.model)
 
@@ -101,16 +118,17 @@ class DeclaredRelation:
         """The rows that count when they are linked."""
         if self.options.queryset is None and not self.kind.many:
             return live(self.model._base_manager.using(db))  # As Django's own accessors do.
-        return live(self._scope.using(db))
+        return live(self.scope.using(db))
 
     def nameable(self, db: str) -> Query:
         """The rows that a payload may newly link."""
         limit = self.kind.choices()
-        rows = live(self._scope.using(db))
+        rows = live(self.scope.using(db))
         return rows if limit is None else rows.filter(limit)
 
     @cached_property
-    def _scope(self) -> Query:
+    def scope(self) -> Query:
+        """The rows of the `queryset` option, or else of the default manager."""
         scope: Any = self.options.queryset
         if scope is None:
             return self.model._default_manager.all()
@@ -127,7 +145,7 @@ class DeclaredRelation:
                 "context that returns one."
             )
         queryset: Query = scope.all()
-        if queryset.query.is_sliced or queryset.query.combinator:
+        if not can_filter(queryset):
             self._wrong("queryset must allow further filters: no slice and no union.")
         return queryset
 
@@ -174,8 +192,8 @@ class DeclaredRelation:
 
     def _column(self, option: str, name: str, *models: ModelClass) -> Field:
         for model in models:
-            if name in columns(model):
-                return columns(model)[name]
+            if name in columns_of(model):
+                return columns_of(model)[name]
         choices = {field.name for model in models for field in model._meta.concrete_fields}
         self._wrong(
             f"{option} names {name!r}, which is not a field of "

@@ -1,136 +1,215 @@
 """The engine's front: plan or carry out a save or a deletion for one caller."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 from django.db import transaction
 from django.db.models import Model
 
+from nested_crud.engine.declarations import Declaration
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planning.planner import Planner, Work
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
-from nested_crud.engine.queries import all_rows, by_key
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
+from nested_crud.engine.queries import by_key
 from nested_crud.engine.reading.edits import remember
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.reading.output import pin
 from nested_crud.engine.schema.columns import first
-from nested_crud.engine.sql.snapshots import current_reads
-from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.instances import copy_columns, forget_relations
+from nested_crud.engine.sql.isolation import current_reads
+from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import WantedRow
-from nested_crud.engine.writing import write
-from nested_crud.engine.writing.saver import copy_columns, object_of
+from nested_crud.engine.writing.deletion import delete_removed
+from nested_crud.engine.writing.phases import write
 from nested_crud.signals import nested_saved
 
+T = TypeVar("T")
+#: ``Planner.save`` or ``Planner.delete``.
+Stage = Callable[[Planner, Sequence[WantedRow]], Work]
 
-@dataclass
+
 class Job:
-    db: str
-    user: Any = None
-    #: Called with the plan before anything is written. It raises to refuse.
-    authorize: Callable[[Plan], None] | None = None
-    #: True inside a door's writer: the write around it has authorised this, and announces it.
-    inner: bool = False
-    allow_loops: bool = False
+    """`authorize` is called with the plan before anything is written. It raises to refuse."""
+
+    #: Whether new rows may be their own ancestors.
+    allow_loops = False
+    #: While it writes: the job for the writes that a project's own code makes inside this one.
+    part: "Job"
+    is_part = False
+
+    def __init__(
+        self, db: str, user: Any = None, authorize: Callable[[Plan], None] | None = None
+    ) -> None:
+        self.db, self.user, self.authorize = db, user, authorize
+        self._attempt: Attempt | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._attempt is not None
+
+    def run(self, work: Callable[[], T], *, repeatable: bool = True) -> T:
+        """Run `work` in this job's transaction. It starts anew if another write gets in its way."""
+
+        def attempt_work(attempt: Attempt) -> T:
+            self._attempt = attempt
+            try:
+                return work()
+            finally:
+                self._attempt = None
+
+        return work() if self._attempt else atomically(self.db, attempt_work, repeatable=repeatable)
+
+    def on(self, db: str, work: Callable[["Job"], T]) -> T:
+        """Give `work` this job or, for rows on another database, one with a transaction there."""
+        job = self if db == self.db else Job(db, self.user, self.authorize)
+        return job.run(partial(work, job), repeatable=False)
+
+    def protect(self, instance: object) -> None:
+        """Have a caller's object put back as it is now, should the running transaction fail."""
+        if self._attempt and isinstance(instance, Model):
+            self._attempt.protect(instance)
 
     def check(self, roots: Sequence[WantedRow], loader: Loader) -> None:
         """Raise what is wrong with a tree so far, with the rows that validation has read."""
-        Planner(loader, self.user, final=False).save(roots)
+        Planner(loader, self.user).save(roots)
 
-    def plan(self, roots: Sequence[WantedRow], *, delete: bool = False) -> Plan:
-        return Plan(self._prepare(roots, lock=False, delete=delete).planned)
+    def plan(self, roots: Sequence[WantedRow]) -> Plan:
+        return self._authorized(Planner(Loader(self.db), self.user, is_read=True).save(roots))
 
-    def save(self, roots: Sequence[WantedRow], attempt: Attempt) -> list[Model]:
-        """Write the tree. Returns the roots, up to date and with no relation loaded."""
-        rows = self._carry_out(roots, attempt, delete=False).rows
-        current = self._current(rows, rows.roots)
-        instances: list[Any] = [
-            first(row.instance, wanted.instance, row.stored)
+    def plan_deletion(self, declaration: Declaration, instances: Iterable[Model]) -> Plan:
+        roots = [WantedRow.of_stored(declaration, instance) for instance in instances]
+        return self._authorized(Planner(Loader(self.db), self.user, is_read=True).delete(roots))
+
+    def save(self, roots: Sequence[WantedRow]) -> list[Model]:
+        """Write the tree, inside `run()`. Returns the roots, up to date and with no relations."""
+        rows = self._write(roots, Planner.save)
+        pairs = [
+            (first(row.instance, wanted.instance, row.stored), row)
             for wanted, row in zip(roots, rows.roots, strict=True)
         ]
-        for wanted, row, instance in zip(roots, rows.roots, instances, strict=True):
-            if wanted.instance is not None:
-                attempt.protect(wanted.instance)
-            self._bring_up_to_date(instance, row, current)
-            instance._state.fields_cache = {}
-            vars(instance).pop("_prefetched_objects_cache", None)
-        return instances
+        for wanted in roots:
+            self.protect(wanted.instance)
+        self._bring_up_to_date(rows, pairs)
+        for instance, _ in pairs:
+            forget_relations(instance)
+        return [instance for instance, _ in pairs]
 
-    def persist(self, root: WantedRow, attempt: Attempt) -> None:
-        """Write a tree of the caller's objects, and bring each up to date where it stands."""
-        rows = self._carry_out([root], attempt, delete=False).rows
-        owned = [
-            (wanted.instance, row) for wanted, row in rows.visited if wanted.instance is not None
-        ]
-        current = self._current(rows, [row for _, row in owned])
-        for instance, row in owned:
-            attempt.protect(instance)
-            self._bring_up_to_date(instance, row, current)
-        for instance, row in owned:
+    def persist(self, root: WantedRow) -> None:
+        """Write a tree of the caller's objects, inside `run()`, and bring each up to date."""
+        rows = self._write([root], Planner.save)
+        pairs = [(one.instance, row) for one, row in rows.visited if one.instance is not None]
+        for instance, _ in pairs:
+            self.protect(instance)
+        self._bring_up_to_date(rows, pairs)
+        for instance, row in pairs:
             for field, other in row.related.items():
                 if not field.is_cached(instance) and (target := object_of(other)) is not None:
                     field.set_cached_value(instance, target)
 
-    def delete(self, roots: Sequence[WantedRow], attempt: Attempt) -> None:
-        self._carry_out(roots, attempt, delete=True)
+    def delete(self, declaration: Declaration, instances: Sequence[Model]) -> None:
+        """Delete or soft-delete these rows, with all that goes with them."""
+        roots = partial(map, partial(WantedRow.of_stored, declaration), instances)
+        self.run(lambda: self._write(list(roots()), Planner.delete))
 
-    def _prepare(
-        self,
-        roots: Sequence[WantedRow],
-        *,
-        lock: bool,
-        delete: bool,
-        whole: PlannedRows | None = None,
-    ) -> Work:
-        loader = Loader(self.db, lock=lock)
-        planner = Planner(loader, self.user, allow_loops=self.allow_loops, whole=whole)
-        work = planner.delete(roots) if delete else planner.save(roots)
-        if self.authorize and not self.inner:
-            self.authorize(Plan(work.planned))
-        return work
+    def _authorized(self, work: Work) -> Plan:
+        plan = Plan(work.planned)
+        if self.authorize:
+            self.authorize(plan)
+        return plan
 
-    def _carry_out(self, roots: Sequence[WantedRow], attempt: Attempt, *, delete: bool) -> Work:
-        whole = attempt.planned if self.inner else None
-        with current_reads(self.db):
-            work = self._prepare(roots, lock=True, delete=delete, whole=whole)
-        attempt.planned = whole or work.planned
-        write(work, attempt)
-        if self.inner or work.planned is not work.rows:
-            _carry_keys_over(work, attempt.saved)
+    def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
         model = roots[0].declaration.model if roots else None
-        if model and not self.inner and nested_saved.has_listeners(model):
+        is_heard = nested_saved.has_listeners(model)
+        planner = Planner(Loader(self.db, lock=True), self.user, bool(self.authorize or is_heard))
+        planner.allow_loops = self.allow_loops
+        with current_reads(self.db):
+            work = stage(planner, roots)
+        self._authorized(work)
+        part = self.part = Part(self, work.planned)
+        part.write(work)
+        part.finish()
+        if model and is_heard:
             send = partial(nested_saved.send, model, plan=Plan(work.planned), using=self.db)
             transaction.on_commit(send, using=self.db)
-        return work
+        return work.rows
 
-    def _current(
-        self, rows: PlannedRows, wanted: Sequence[PlannedRow]
-    ) -> dict[PlannedRow, Model | None]:
+    def _bring_up_to_date(self, rows: PlannedRows, pairs: list[tuple[Model, PlannedRow]]) -> None:
         """Read written rows again: defaults, triggers and receivers may have changed them."""
-        written = [row for row in wanted if row.instance is not None and not self.inner]
+        written = [row for _, row in pairs if row.instance is not None and not self.is_part]
         current: dict[PlannedRow, Model | None] = {}
         for model, group in rows.by_model(written).items():
             with current_reads(self.db):
                 found = by_key(all_rows(model, self.db), [row.pk for row in group])
             current.update({row: found.get(row.pk) for row in group})
-        return current
-
-    def _bring_up_to_date(
-        self, instance: Model, row: PlannedRow, current: dict[PlannedRow, Model | None]
-    ) -> None:
-        source = first(current.get(row), row.instance, row.stored)
-        if source is not None and source is not instance:
-            copy_columns(source, instance)
-        instance._state.adding, instance._state.db = False, self.db
-        remember(instance)
-        pin(instance, self.db)
+        for instance, row in pairs:
+            source = first(current.get(row), row.instance, row.stored)
+            if source is not None and source is not instance:
+                copy_columns(source, instance)
+            instance._state.adding, instance._state.db = False, self.db
+            remember(instance)
+            pin(instance, self.db)
 
 
-def _carry_keys_over(work: Work, saved: dict[Any, Model]) -> None:
-    """Tell the plan the keys of the rows that were written apart from it."""
-    for wanted, row in work.rows.visited:
-        if row.instance is not None:
-            saved[wanted.tag or wanted] = row.instance
-    for wanted, row in work.planned.visited:
-        row.instance = first(row.instance, saved.get(wanted.tag or wanted))
+class Part(Job):
+    """Writes the parts of one plan: the engine's own, and those that a project's code hands back.
+
+    A child with its own ``create()`` is saved by that method, whose ``super()`` call arrives here
+    as a tree of its own. The whole plan has been authorised already, and is announced once.
+    """
+
+    is_part = True
+
+    def __init__(self, job: Job, whole: PlannedRows) -> None:
+        super().__init__(job.db, job.user)
+        self.part, self._whole, self._attempt = self, whole, job._attempt
+        self._saved: dict[Any, Model] = {}
+        self._late_deletions: list[PlannedRows] = []
+
+    def write(self, work: Work) -> None:
+        assert self._attempt, "A job writes inside run()."
+        write(work, self._attempt)
+        if work.rows.delete_last:
+            self._late_deletions.append(work.rows)
+        for wanted, row in work.rows.visited if work.rows is not self._whole else ():
+            if row.instance is not None:
+                self._saved[wanted.tag or wanted] = row.instance
+
+    def finish(self) -> None:
+        """Delete the rows that others had to move away from, and tell the tree what was saved."""
+        for rows in self._late_deletions:
+            delete_removed(rows)
+        for wanted, row in self._whole.visited:
+            row.instance = first(row.instance, self._saved.get(wanted.tag or wanted))
+            wanted.saved = object_of(row)
+
+    def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
+        for root in roots:
+            root.version = None  # The whole plan has checked it.
+            self._only_link_unchanged(root)
+        planner = Planner(Loader(self.db, lock=True), self.user, whole=self._whole)
+        with current_reads(self.db):
+            work = stage(planner, roots)
+        self.write(work)
+        return work.rows
+
+    @cached_property
+    def _unchanged(self) -> dict[Any, tuple[WantedRow, Any]]:
+        """By tag, the shared rows that the payload sends as they are stored, with their keys."""
+        return {
+            wanted.tag: (wanted, row.stored_key)
+            for wanted, row in self._whole.visited
+            if wanted.tag and not wanted.changed
+            if wanted.via and not wanted.via.declared.kind.exclusive
+        }
+
+    def _only_link_unchanged(self, parent: WantedRow) -> None:
+        """An unchanged copy of a shared row must not undo an edit that another copy has made."""
+        for wanted in (child for relation in parent.relations for child in relation.rows):
+            twin, key = self._unchanged.get(wanted.tag, (None, None))
+            if twin is None or not twin.is_like(wanted):
+                self._only_link_unchanged(wanted)
+                continue
+            wanted.key, wanted.bare, wanted.may_create = key, True, False
+            wanted.values, wanted.relations, wanted.own_code, wanted.version = {}, (), None, None

@@ -6,12 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 from django.db.models import Model
 
+from nested_crud.engine.declarations import Declaration
 from nested_crud.engine.errors import Path
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, resolved
-from nested_crud.engine.schema.batching import why_row_by_row
-from nested_crud.engine.schema.columns import ModelClass, columns
+from nested_crud.engine.schema.columns import ModelClass, columns_of
 from nested_crud.engine.schema.conventions import audit_fields
-from nested_crud.engine.tree import Declaration
 
 Action = Literal["create", "update", "link", "unlink", "soft_delete", "delete"]
 
@@ -32,12 +31,14 @@ class Change:
     fields: Mapping[str, FieldChange]
     #: The stored row, or None for a new one.
     instance: Model | None = field(default=None, compare=False, repr=False)
-    #: Why the row is saved on its own, or None if it is batched.
+    #: Why the row is written on its own, or None if it is batched.
     row_by_row: str | None = field(default=None, compare=False, repr=False)
-    # Internal: what the door declared about the row, and the stored row whose relation changes.
-    _declaration: Declaration | None = field(default=None, compare=False, repr=False)
-    _holder: ModelClass | None = field(default=None, compare=False, repr=False)
-    _implied: bool = field(default=False, compare=False, repr=False)
+    #: For doors: what was declared about the row.
+    declaration: Declaration | None = field(default=None, compare=False, repr=False)
+    #: For doors: the model of the stored parent, if the parent holds the link that changes.
+    holder: ModelClass | None = field(default=None, compare=False, repr=False)
+    #: For doors: whether the change merely follows from a deletion.
+    is_implied: bool = field(default=False, compare=False, repr=False)
 
 
 class Plan:
@@ -65,38 +66,35 @@ def _describe(rows: PlannedRows) -> Iterator[Change]:
     for link in rows.links:
         links.setdefault(link.child, {}).setdefault((link.declared.kind, link.parent), link)
     for row in rows:
-        if not row.junction:
-            yield from _row_changes(row, list(links.get(row, {}).values()))
+        if not row.is_through:
+            yield from _row_changes(rows, row, list(links.get(row, {}).values()))
         elif row.stored is not None and row.values and row.declared and row.fate is None:
-            yield _change("update", row, _fields(row))
+            yield _change(rows, "update", row, _fields(row))
 
 
-def _row_changes(row: PlannedRow, links: list[PlannedLink]) -> Iterator[Change]:
+def _row_changes(rows: PlannedRows, row: PlannedRow, links: list[PlannedLink]) -> Iterator[Change]:
     fields = _fields(row)
     if row.fate:
-        yield _change(row.fate, row, {} if row.fate == "delete" else fields)
+        yield _change(rows, row.fate, row, {} if row.fate == "delete" else fields)
         return
     if row.stored is None:
-        yield _change("create", row, fields, links[0] if links else None, own_path=True)
+        yield _change(rows, "create", row, fields, links[0] if links else None, own_path=True)
         links, fields = links[1:], {}
     linking = []
     for link in links:
-        keys = (
-            [*link.declared.kind.remote_keys, link.declared.order]
-            if link.declared.kind.exclusive
-            else []
-        )
+        kind = link.declared.kind
+        keys = [*kind.remote_keys, link.declared.order] if kind.exclusive else []
         own = {key.name: fields.pop(key.name) for key in keys if key and key.name in fields}
-        linking.append(_change(link.action, row, own, link))
+        linking.append(_change(rows, link.action, row, own, link))
     yield from linking
     if row.implied:
-        yield _change("unlink", row, fields)
+        yield _change(rows, "unlink", row, fields)
     elif row.stored is not None and (fields or row.touched or row.extras):
-        yield _change("update", row, fields)
+        yield _change(rows, "update", row, fields)
 
 
 def _fields(row: PlannedRow) -> dict[str, FieldChange]:
-    stamps, known = audit_fields(row.model), columns(row.model)
+    stamps, known = audit_fields(row.model), columns_of(row.model)
     return {
         known[name].name: FieldChange(row.old.get(name), resolved(value))
         for name, value in row.values.items()
@@ -105,6 +103,7 @@ def _fields(row: PlannedRow) -> dict[str, FieldChange]:
 
 
 def _change(
+    rows: PlannedRows,
     action: Action,
     row: PlannedRow,
     fields: dict[str, FieldChange],
@@ -113,6 +112,10 @@ def _change(
     own_path: bool = False,
 ) -> Change:
     is_held = link and not link.declared.kind.exclusive and link.parent.stored is not None
+    is_ours = row.is_written or (row.fate and not row.implied)
+    reason = rows.why_row_by_row(row) if is_ours else None
+    if link and not own_path and link.declared.kind.field.many_to_many:
+        reason = rows.why_links_not_batched(link.declared.kind.field)
     return Change(
         action,
         row.model,
@@ -120,8 +123,8 @@ def _change(
         link.origin.path if link and not own_path else row.path,
         fields,
         row.stored,
-        why_row_by_row(row) if row.is_written else None,
-        link.declared.declaration if link and not own_path else row.declaration,
+        reason,
+        link.declared.below if link and not own_path else row.declaration,
         link.parent.model if link and is_held else None,
         row.implied,
     )

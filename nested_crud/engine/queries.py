@@ -1,47 +1,20 @@
 """Look many rows up at once without passing the database's parameter limit."""
 
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
-from typing import Any, TypeVar
+from typing import Any
 
+from django.core.exceptions import MultipleObjectsReturned, ObjectDoesNotExist
 from django.db import connections
-from django.db.models import Model
+from django.db.models import Model, Q
 
-from nested_crud.engine.schema.columns import ModelClass, Query, key_columns, key_getter
-from nested_crud.engine.schema.keys import sendable
-from nested_crud.engine.sql.fetch import fetch
-
-T = TypeVar("T")
-
-# Under SQLite's 32,766 and PostgreSQL's 65,535, with room for a queryset's own parameters.
-_PARAMETERS = 30_000
-# So few that the connection need not be asked.
-_ALWAYS_FIT = 20
-
-
-def parameter_limit(db: str) -> int:
-    connection = connections[db]
-    if connection.vendor != "sqlite":
-        return _PARAMETERS
-    connection.ensure_connection()
-    if variables := getattr(sqlite3, "SQLITE_LIMIT_VARIABLE_NUMBER", None):  # Python 3.11+
-        return min(_PARAMETERS, int(connection.connection.getlimit(variables) * 0.92))
-    return _PARAMETERS if sqlite3.sqlite_version_info >= (3, 32) else 900
-
-
-def chunks(items: Sequence[T], db: str, width: int = 1) -> Iterator[Sequence[T]]:
-    """Slices that fit one statement, at `width` parameters an item."""
-    if len(items) * width <= _ALWAYS_FIT:
-        yield from [items] if items else ()
-    else:
-        size = max(parameter_limit(db) // max(width, 1), 1)
-        for start in range(0, len(items), size):
-            yield items[start : start + size]
-
-
-def all_rows(model: ModelClass, db: str) -> Query:
-    return model._base_manager.using(db).order_by()
+from nested_crud.engine.equality import Equality, Values
+from nested_crud.engine.schema.batching import can_look_up_together
+from nested_crud.engine.schema.columns import ModelClass, Query, columns_of, key_columns
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.schema.keys import is_storable
+from nested_crud.engine.schema.values import instant
+from nested_crud.engine.sql.statements import chunks
 
 
 def locking(queryset: Query) -> Query:
@@ -50,51 +23,106 @@ def locking(queryset: Query) -> Query:
     return queryset.select_for_update(no_key=features.has_select_for_no_key_update).order_by("pk")
 
 
+def lock_rows(model: ModelClass, keys: Iterable[Any], db: str) -> dict[Any, Model]:
+    """Lock these rows, and read them as they are now."""
+    return by_key(locking(all_rows(model, db)), keys)
+
+
+def in_order(queryset: Query, *order: str) -> Query:
+    """Order by the given fields, else as the queryset does, else by key."""
+    if order:
+        return queryset.order_by(*order, "pk")
+    return queryset if queryset.ordered else queryset.order_by("pk")
+
+
 def select_in(queryset: Query, name: str, values: Iterable[Any]) -> Iterator[Any]:
-    wanted = chunks(_present(values), queryset.db)
-    return chain.from_iterable(fetch(queryset, [name], [chunk]) for chunk in wanted)
+    present = _distinct(value for value in values if value is not None)
+    parts = chunks(present, queryset.db)
+    return chain.from_iterable(queryset.filter(_among(name, part)) for part in parts)
 
 
-def select_any(
-    queryset: Query, names: Sequence[str], values: Iterable[tuple[Any, ...]]
-) -> Iterator[Any]:
+def select_any(queryset: Query, names: Sequence[str], rows: Iterable[Values]) -> Iterator[Any]:
     """Rows whose columns each hold one of the wanted values: with several columns, a superset."""
-    return chain.from_iterable(
-        fetch(queryset, names, [sendable(column) for column in zip(*chunk, strict=True)])
-        for chunk in chunks(list(dict.fromkeys(values)), queryset.db, len(names))
-    )
+    for chunk in chunks(list(rows), queryset.db, len(names)):
+        yield from queryset.filter(*map(_among, names, map(_distinct, zip(*chunk, strict=True))))
 
 
 def select_crossed(
     queryset: Query, names: Sequence[str], these: Iterable[Any], those: Iterable[Any]
 ) -> Iterator[Any]:
     """Rows whose first column holds one of `these`, and whose second holds one of `those`."""
-    pairs = product(*(chunks(_present(side), queryset.db, 2) for side in (these, those)))
-    return chain.from_iterable(fetch(queryset, names, pair) for pair in pairs)
+    for pair in product(*(chunks(_distinct(side), queryset.db, 2) for side in (these, those))):
+        yield from queryset.filter(*map(_among, names, pair))
 
 
-def _present(values: Iterable[Any]) -> list[Any]:
-    return sendable([value for value in values if value is not None])
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    return list(filter(is_storable, dict.fromkeys(map(instant, values))))
+
+
+def _among(name: str, values: Sequence[Any]) -> Q:
+    """None finds NULL."""
+    among = Q(**{f"{name}__in": values})
+    return among | Q(**{f"{name}__isnull": True}) if any(v is None for v in values) else among
 
 
 def by_key(queryset: Query, keys: Iterable[Any]) -> dict[Any, Model]:
+    """The rows with these primary keys, spelled as they are stored."""
     names = key_columns(queryset.model)
     if len(names) == 1:
-        return keyed(list(select_in(queryset, names[0], keys)))
+        return keyed(select_in(queryset, names[0], keys))
     wanted = dict.fromkeys(keys)
-    return {row.pk: row for row in select_any(queryset, names, wanted) if row.pk in wanted}
+    return keyed(row for row in select_any(queryset, names, wanted) if row.pk in wanted)
 
 
-def keyed(rows: Sequence[Model]) -> dict[Any, Model]:
-    """Rows of one model by primary key."""
-    return dict(zip(map(key_getter(type(rows[0])), rows), rows, strict=True)) if rows else {}
+def keyed(rows: Iterable[Model]) -> dict[Any, Model]:
+    return {row.pk: row for row in rows}
 
 
-def having_keys(queryset: Query, keys: Sequence[Any]) -> Iterator[Query]:
-    """Querysets that together hold exactly these rows."""
-    width = len(key_columns(queryset.model))
-    for chunk in chunks(keys, queryset.db, width):
-        # Django may spell composite keys as a chain of ORs, and SQLite bounds its depth.
-        size = len(chunk) if width == 1 else 400
-        for start in range(0, len(chunk), size):
-            yield queryset.filter(pk__in=chunk[start : start + size])
+def find(
+    queryset: Query,
+    names: Sequence[str],
+    wanted: Sequence[Values],
+    equality: Equality | None = None,
+) -> list[list[Model]]:
+    """For each of the values that a client sent, the rows that ``get()`` would choose among."""
+    fields = [columns_of(queryset.model)[name] for name in names]
+    if not can_look_up_together(queryset, fields):
+        return [_get(queryset, dict(zip(names, values, strict=True))) for values in wanted]
+    rows = list(keyed(select_any(queryset, names, wanted)).values())
+    return (equality or Equality(queryset.db)).match(rows, fields, wanted)
+
+
+def find_ids(
+    queryset: Query,
+    names: Sequence[str],
+    wanted: Sequence[Values],
+    equality: Equality | None = None,
+) -> list[list[Model]]:
+    """As `find`, but an id that names no row as it stands may have been pasted with spaces."""
+    found = find(queryset, names, wanted, equality)
+    missing = {index: trimmed(wanted[index]) for index, rows in enumerate(found) if not rows}
+    again = {index: values for index, values in missing.items() if values != wanted[index]}
+    if again:
+        rows = find(queryset, names, list(again.values()), equality)
+        for index, its_rows in zip(again, rows, strict=True):
+            found[index] = its_rows
+    return found
+
+
+def trimmed(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(trimmed, value))
+    return value.strip() if isinstance(value, str) else value
+
+
+def _get(queryset: Query, lookup: dict[str, Any]) -> list[Model]:
+    if not all(map(is_storable, lookup.values())):
+        return []
+    if tuple(lookup) == key_columns(queryset.model) and len(lookup) == 1:
+        lookup = {"pk": next(iter(lookup.values()))}  # As DRF's related fields spell it.
+    try:
+        return [queryset.get(**lookup)]
+    except ObjectDoesNotExist:
+        return []
+    except MultipleObjectsReturned:
+        return list(keyed(queryset.filter(**lookup)).values())

@@ -1,6 +1,5 @@
 """One transaction around a write, tried again where another write got in its way."""
 
-import copy
 import random
 import time
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from nested_crud.engine.errors import (
     RacedError,
     RefusedError,
 )
+from nested_crud.engine.sql.instances import restore, state_of
 from nested_crud.engine.uploads import Uploads
 
 T = TypeVar("T")
@@ -36,9 +36,6 @@ class Attempt:
         #: Whether to write one row a statement, to learn which row the database refuses.
         self.careful = careful
         self.uploads = Uploads()
-        #: For the writes that doors' writers make inside this one: its plan, and their rows by tag.
-        self.planned: Any = None
-        self.saved: dict[Any, Model] = {}
         self.is_committed = False
         self.is_written = False
         self._protected: dict[int, tuple[Model, dict[str, Any]]] = {}
@@ -46,9 +43,7 @@ class Attempt:
     def protect(self, instance: Model) -> None:
         """Have a caller's object put back as it is now, should the attempt fail."""
         if id(instance) not in self._protected:
-            state = copy.copy(instance._state)
-            state.fields_cache = dict(instance._state.fields_cache)
-            self._protected[id(instance)] = (instance, {**vars(instance), "_state": state})
+            self._protected[id(instance)] = (instance, state_of(instance))
 
     def run(self, work: Callable[["Attempt"], T], *, commits: bool) -> T:
         try:
@@ -69,8 +64,7 @@ class Attempt:
     def _undo(self) -> None:
         self.uploads.discard()
         for instance, state in self._protected.values():
-            vars(instance).clear()
-            vars(instance).update(state)
+            restore(instance, state)
 
 
 def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True) -> T:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeVar
 
 from django.db.models import Model
 
-from nested_crud.engine.errors import ROW, Message, Path, Position, Problem
-from nested_crud.engine.schema.columns import ModelClass
-
-if TYPE_CHECKING:
-    from nested_crud.engine.declarations import DeclaredRelation
+from nested_crud.engine import messages
+from nested_crud.engine.declarations import Declaration, DeclaredRelation
+from nested_crud.engine.errors import ROW, ConflictError, Message, Path, Position, Problem
+from nested_crud.engine.relations import LinkedRow
+from nested_crud.engine.schema.columns import label
 
 N = TypeVar("N", bound="WantedRow")
 
@@ -20,7 +19,8 @@ N = TypeVar("N", bound="WantedRow")
 class OwnCode(Protocol):
     """A door's own code for saving one row."""
 
-    #: Whether it also writes the relations under the row. They are then only planned here.
+    #: Whether it also writes the relations under the row, which are then only planned here.
+    #: If not, the instance that it gets holds the new values already.
     writes_below: bool
 
     def applies(self, *, is_new: bool) -> bool:
@@ -28,35 +28,6 @@ class OwnCode(Protocol):
 
     def __call__(self, instance: Model | None, assigned: dict[str, Any]) -> Model:
         """Save the stored `instance`, or a new row, with the values that the engine assigned."""
-
-
-@dataclass(eq=False)
-class Declaration:
-    """What a door declares about the rows at one place in its trees."""
-
-    model: ModelClass
-    #: The relations declared under these rows. A function, since a shape may repeat without end.
-    relations: Callable[[], Sequence[DeclaredRelation]] = tuple
-    #: Model field name to the name that the client knows it by.
-    names: Mapping[str, str] = field(default_factory=dict)
-    #: The columns that a client may set but not read. Sending one always counts as a change.
-    secrets: frozenset[Any] = frozenset()
-    version_field: str | None = None
-    clean: bool = False
-    #: Whether the model's field validators run too, for values that no door has validated.
-    clean_fields: bool = False
-    #: Unique columns that a writer's own code looks after. "*" stands for rules of several.
-    waived: frozenset[str] = frozenset()
-    #: The door's own wording for a unique rule, by the rule's field names.
-    unique_messages: Mapping[frozenset[str], Message] = field(default_factory=dict)
-
-
-@dataclass(slots=True)
-class LinkedRow:
-    """A row that is linked now, with the junction rows that link it."""
-
-    instance: Model
-    links: Sequence[Model] = ()
 
 
 class WantedRow:
@@ -84,10 +55,12 @@ class WantedRow:
     version: Any = None
     #: The caller's own object. Its edits count, and it is the object that gets saved.
     instance: Model | None = None
+    #: The door's code that saves the row in the engine's place.
     own_code: OwnCode | None = None
-    #: Keys that this row spelled otherwise than `shape.names`.
+    #: Keys that this row spelled otherwise than `declaration.names`.
     names: Mapping[str, str] = {}
     relations: Sequence[WantedRelation] = ()
+    #: The relation that it stands in. None for a root.
     via: WantedRelation | None = None
     index: int | None = None
     #: For a root in a list, the length of that list.
@@ -104,6 +77,8 @@ class WantedRow:
     matched: bool = False
     # Set by the diff: whether this row, or anything under it, changes.
     changed: bool = False
+    # Set by writing: the object that stands for the row now.
+    saved: Model | None = None
 
     def __init__(self, declaration: Declaration, values: Mapping[str, Any] | None = None) -> None:
         self.declaration = declaration
@@ -120,11 +95,35 @@ class WantedRow:
     def add_relation(
         self, declared: DeclaredRelation, at: Path | None = None, *, partial: bool = False
     ) -> WantedRelation:
-        relation = WantedRelation(
-            declared, self, (declared.name,) if at is None else at, partial=partial
-        )
+        relation = WantedRelation(declared, self, at or (declared.name,), partial=partial)
         self.relations = [*self.relations, relation]
         return relation
+
+    def walk(self) -> list[WantedRow]:
+        """This row and all under it, parents first."""
+        rows = [self]
+        for wanted in rows:
+            rows += [child for relation in wanted.relations for child in relation.rows]
+        return rows
+
+    def is_like(self, other: WantedRow) -> bool:
+        """Whether the two say the same about the same row, and about all under it."""
+        is_alike = (self.key, self.values) == (other.key, other.values)
+        return (
+            is_alike and self.instance is other.instance and _alike(self.relations, other.relations)
+        )
+
+    def mark_changed(self) -> None:
+        wanted: WantedRow | None = self
+        while wanted and not wanted.changed:
+            wanted.changed = True
+            wanted = wanted.via.parent if wanted.via else None
+
+    def check_version(self) -> None:
+        name = self.declaration.version_field
+        if name and self.version not in (None, getattr(self.stored, name, self.version)):
+            model = label(self.declaration.model)
+            raise ConflictError(messages.STALE.format(model=model, version=self.version))
 
     @property
     def root(self) -> WantedRow:
@@ -157,11 +156,8 @@ class WantedRow:
         return Problem((*self.path, key), message)
 
     def problem_at_key(self, message: Message) -> Problem:
-        return (
-            Problem((*self.path, *self.key_at), message)
-            if self.key_at
-            else self.problem_at(message)
-        )
+        at = self.key_at
+        return Problem((*self.path, *at), message) if at else self.problem_at(message)
 
 
 class WantedRelation:
@@ -174,19 +170,17 @@ class WantedRelation:
         self.parent = parent
         #: Where the relation stands in the parent's object.
         self.at = at
-        #: True for the upsert/remove form; otherwise `nodes` is the whole new set.
+        #: True for the upsert/remove form; otherwise `rows` is the whole new set.
         self.partial = partial
         #: Whether rows that are not named stay as they are.
         self.merges = declared.kind.many and (partial or declared.options.on_remove == "keep")
-        #: Whether the door asks only which rows the nodes name, so that `current` may stay empty.
-        self.only_names = False
         #: Whether the rows stand under "upsert" in paths.
         self.has_parts = partial
         self.rows: list[WantedRow] = []
         self.remove: list[WantedRow] = []
-        #: The length of the list as it was sent, if `nodes` may differ from it.
+        #: The length of the list as it was sent, if `rows` may differ from it.
         self.size = 0
-        # Set by loading. When the branch merges, only the rows that it names.
+        # Set by loading. When the relation merges, only the rows that it names.
         self.current: Mapping[Any, LinkedRow] = {}
         self.next_position = 0
 
@@ -196,6 +190,10 @@ class WantedRelation:
         wanted.index = len(wanted_rows) if index is None else index
         wanted_rows.append(wanted)
         return wanted
+
+    def is_like(self, other: WantedRelation) -> bool:
+        is_alike = self.declared.kind is other.declared.kind and self.partial == other.partial
+        return is_alike and _alike(self.rows, other.rows) and _alike(self.remove, other.remove)
 
     @property
     def path(self) -> Path:
@@ -211,3 +209,11 @@ class WantedRelation:
 
     def problem_at(self, message: Message) -> Problem:
         return Problem(self.path, message)
+
+
+def _alike(these: Sequence[Any], those: Sequence[Any]) -> bool:
+    return len(these) == len(those) and all(a.is_like(b) for a, b in zip(these, those, strict=True))
+
+
+#: The place in the tree that answers for a change: a row, or the relation that leaves one out.
+Origin = WantedRow | WantedRelation

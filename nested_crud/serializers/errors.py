@@ -7,7 +7,7 @@ from typing import Any
 from rest_framework.exceptions import ErrorDetail, NotFound, ValidationError
 from rest_framework.settings import api_settings
 
-from nested_crud.engine.errors import (
+from nested_crud.engine import (
     ROW,
     ConflictError,
     Message,

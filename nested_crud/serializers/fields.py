@@ -1,19 +1,52 @@
-"""The field behind a transient key that is listed in ``Meta.fields``."""
+"""The field behind a transient key, and the way in which we take a turn in any field's place."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeAlias
 
 from django.db.models import Manager, Model
-from rest_framework.fields import Field
+from rest_framework.fields import Field, empty
 from rest_framework.serializers import BaseSerializer
 
-from nested_crud.engine.relations import kinds
-from nested_crud.engine.schema.columns import ModelClass
+from nested_crud.classes import adapt
+from nested_crud.engine import kinds
+from nested_crud.engine.schema import ModelClass
 from nested_crud.serializers.spelling import transient_keys
+
+AnyField: TypeAlias = "Field[Any, Any, Any, Any]"
+Handler = Callable[[Any], Any]
+
+_handlers: ContextVar[dict[AnyField, Handler]] = ContextVar("nested_crud_handlers")
+
+
+class Handled(Field):  # type: ignore[type-arg]
+    # Goes first among a field's bases. A handler reaches the field's own code by calling it again.
+
+    def run_validation(self, data: Any = empty) -> Any:
+        handlers = _handlers.get({})
+        if (handler := handlers.pop(self, None)) is None:
+            return super().run_validation(data)
+        try:
+            return handler(data)
+        finally:
+            handlers[self] = handler
+
+
+@contextmanager
+def handling(handlers: Mapping[AnyField, Handler]) -> Iterator[None]:
+    """Within this block, DRF's calls of these fields' ``run_validation()`` go to their handlers."""
+    for field in handlers:
+        adapt(field, Handled)
+    token = _handlers.set({**_handlers.get({}), **handlers})
+    try:
+        yield
+    finally:
+        _handlers.reset(token)
 
 
 class IdField(Field):  # type: ignore[type-arg]
-    """The id or ids of a relation. Its slot does the reading and validating."""
+    """The id or ids of a relation. Its relation does the reading and validating."""
 
     field_name: str
     source: str

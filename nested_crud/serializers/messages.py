@@ -2,7 +2,7 @@
 
 from django.utils.translation import gettext_lazy as _
 
-from nested_crud.engine.errors import Message
+from nested_crud.engine import Message
 
 NEAR_MISS = Message(_('This key is not known. Spell it "%(key)s".'), "unknown_key")
 UNKNOWN_KEY = Message(_("This key is not known. Use one of: %(keys)s."), "unknown_key")

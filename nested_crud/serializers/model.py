@@ -1,123 +1,95 @@
 """The nested model serializer. Each method hands over to the module that does that job."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from django.db import transaction
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import FloatField, empty
-from rest_framework.serializers import ModelSerializer
+from rest_framework.serializers import ListSerializer, ModelSerializer
 
-from nested_crud.engine.plan import Plan
-from nested_crud.engine.planning import stamps
-from nested_crud.engine.reading.edits import rebase, track
-from nested_crud.engine.schema.columns import columns, overrides
-from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import WantedRow
-from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.relations import SerializerRelation, child_of
-from nested_crud.serializers.declaration.serializers import (
-    SerializerDeclaration,
+from nested_crud.classes import adapt, beneath, original_class
+from nested_crud.contrib.writable_nested import place_legacy_bases
+from nested_crud.engine import Job, WantedRow
+from nested_crud.engine.reading import Loader, track
+from nested_crud.engine.schema import columns_of
+from nested_crud.serializers.declaration.fields import (
+    AnySerializer,
+    child_of,
+    model_of,
     protect_managed_fields,
 )
-from nested_crud.serializers.declaration.terms import Terms, job_for
+from nested_crud.serializers.declaration.serializers import (
+    DeclaringSerializer,
+)
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.fields import IdField, id_field_arguments
-from nested_crud.serializers.input.screen import finite, screen
-from nested_crud.serializers.input.sent import SentRow
-from nested_crud.serializers.input.validated import copied, sent_row_of, validated
-from nested_crud.serializers.input.validation import Validation
-from nested_crud.serializers.lists import NestedListSerializer
-from nested_crud.serializers.output.rendering import View
-from nested_crud.serializers.saving.extras import with_extras
-from nested_crud.serializers.saving.jobs import in_transaction
-from nested_crud.serializers.saving.tree import TreeBuilder
+from nested_crud.serializers.fields import AnyField, Handler, IdField, id_field_arguments
+from nested_crud.serializers.input.identity import read_version
+from nested_crud.serializers.input.screen import finite
+from nested_crud.serializers.input.sent import SentRow, copied, sent_row_of
+from nested_crud.serializers.input.validation import Nested, validation_of
+from nested_crud.serializers.lists import as_nested_list
+from nested_crud.serializers.output.rendering import view_of
+from nested_crud.serializers.roots import Roots
+from nested_crud.serializers.saving.own_code import running_job
+from nested_crud.serializers.saving.tree import TreeBuilder, with_extras
 
 
-class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
+class NestedModelSerializerMixin(Roots, DeclaringSerializer):
     # No docstring: schema generators would show it for every serializer that has none.
 
-    _terms = Terms()
-    _expand: Iterable[str] | None = None
-    #: The relation that it is nested under. Without one it is a root.
-    _above: SerializerRelation | None = None
-    #: Whether it stands for a RecursiveSerializer.
-    _repeats = False
-    #: While it validates a row: the validation, and that row.
-    _visit: tuple[Validation, SentRow] | None = None
-    _is_muted = False
-    _last_sent: SentRow | None = None
-    #: While it saves: its own attempt, or that of the write in which it saves one row.
-    _attempt: Attempt | None = None
-    _outer: Attempt | None = None
-    _settled: Mapping[Any, Any] = {}
+    #: Whether declaring the class makes its model note which values were loaded.
+    _is_tracked = True
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         model = getattr(getattr(cls, "Meta", None), "model", None)
-        if isinstance(model, type) and "_adapted_from" not in vars(cls):
+        if isinstance(model, type) and cls._is_tracked and original_class(cls) is cls:
             track(model)
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        serializer = super().__new__(cls, *args, **kwargs)
+        if isinstance(serializer, cls):
+            as_nested(serializer)._expand = kwargs.get("expand")
+        return serializer
+
     def __init__(self, *args: Any, expand: Iterable[str] | None = None, **kwargs: Any) -> None:
-        self._expand = expand
         super().__init__(*args, **kwargs)
 
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
-        serializer = super().many_init(*args, **kwargs)
-        adapt(serializer, NestedListSerializer)
-        return serializer
+        return as_nested_list(cast(Any, super().many_init(*args, **kwargs)))
 
     # Fields
 
-    def get_fields(self) -> dict[str, Any]:
+    def get_fields(self) -> dict[str, AnyField]:
         fields = super().get_fields()
         for field in fields.values():
             if (child := child_of(field)) is not None:
-                adapt(child, NestedModelSerializerMixin)
+                as_nested(child)
             elif isinstance(field, FloatField):
                 field.validators = [*field.validators, finite]
-        protect_managed_fields(self.Meta.model, fields)
+        protect_managed_fields(model_of(self), fields)
         return fields
 
     def build_field(self, field_name: str, info: Any, model_class: Any, nested_depth: int) -> Any:
-        column = columns(model_class).get(field_name)
+        column = columns_of(model_class).get(field_name)
         is_taken = column.name == field_name if column else hasattr(model_class, field_name)
-        if not is_taken and (
-            arguments := id_field_arguments(field_name, model_class, self._declared_fields)
-        ):
+        arguments = not is_taken and id_field_arguments(
+            field_name, model_class, self._declared_fields
+        )
+        if arguments:
             return IdField, arguments
         return super().build_field(field_name, info, model_class, nested_depth)
 
     def get_unique_together_constraints(self, model: Any) -> Any:
         return iter(())  # The engine judges these, on the final state.
 
-    @cached_property
-    def _layout(self) -> SerializerDeclaration:
-        return SerializerDeclaration(self, self._above)
-
-    @cached_property
-    def _view(self) -> View:
-        return View(self._layout)
-
-    @cached_property
-    def _reads_raw_items(self) -> bool:
-        return self._has_own("to_internal_value", "run_validation")
-
-    @cached_property
-    def _reshapes_rows(self) -> bool:
-        return self._reads_raw_items or self._has_own("validate")
-
-    def _has_own(self, *methods: str) -> bool:
-        return overrides(type(self), NestedModelSerializerMixin, *methods)
-
-    def _take_in(self, child: Any, slot: SerializerRelation) -> None:
-        adapt(child, NestedModelSerializerMixin)
-        child._above = slot
-        vars(child).pop("_layout", None)
+    def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
+        adapt(nested := as_nested(child), Nested)
+        return nested
 
     # Validation
 
@@ -125,109 +97,112 @@ class NestedModelSerializerMixin(ModelSerializer):  # type: ignore[type-arg]
         try:
             return super().is_valid(raise_exception=raise_exception)
         except ValidationError:
-            # A payload made from an old version may well name rows that have gone since.
-            if self._last_sent is not None:
-                with as_drf_errors():
-                    stamps.check_version(self._last_sent)
+            self._refuse_stale_version()
             raise
 
+    def _refuse_stale_version(self) -> None:
+        """A payload made from an old version may well name rows that have gone since."""
+        sent = SentRow(None, self._declaration, self.initial_data)
+        if isinstance(self.instance, Model) and isinstance(sent.data, Mapping):
+            sent.instance, sent.key = self.instance, self.instance.pk
+            read_version(sent)
+        if sent.version is not None:
+            Loader(self._job(self.instance).db).load_roots([sent])
+            with as_drf_errors():
+                sent.check_version()
+
     def run_validation(self, data: Any = empty) -> Any:
-        if self._visit is not None or self._above is not None:
+        if validation_of(self) or self._above is not None:
             return super().run_validation(data)
         return self._validate_root(data, super().run_validation, check=True)
 
     def to_internal_value(self, data: Any) -> Any:
-        if self._visit is None:
-            ours = partial(NestedModelSerializerMixin.to_internal_value, self)
-            return self._validate_root(data, ours, check=False)
-        validation, sent = self._visit
-        return validation.internal_value(self, sent, data, super().to_internal_value)
+        if validation := validation_of(self):
+            return validation.internal_value(self._declaration, data, super().to_internal_value)
+        ours = partial(NestedModelSerializerMixin.to_internal_value, self)
+        return self._validate_root(data, ours, check=False)
 
-    def run_validators(self, value: Any) -> None:
-        if self.validators:  # DRF gathers the read-only defaults even for none.
-            super().run_validators(value)
-
-    def _validate_root(self, data: Any, validate: Any, *, check: bool) -> Any:
+    def _validate_root(self, data: Any, validate: Handler, *, check: bool) -> Any:
         instance = self.instance if isinstance(self.instance, Model) else None
-        job, sent = job_for(self, instance), SentRow(None, self._layout, empty)
-        if instance is not None:
-            sent.instance, sent.key = instance, instance.pk
-        validation = Validation(self, job)
-        state = validation.enter(self, sent)
-        try:
-            with as_drf_errors():
-                screen(data)
-                value = validate(validation.own_copy(self, data))
-                value = validated(value, sent := self._visit[1])  # type: ignore[index]
-                if instance is not None and sent.stored is not None:
-                    rebase(instance, sent.stored)
-                is_there = instance is None or sent.stored is not None
-                if (
-                    check
-                    and is_there
-                    and isinstance(value, Mapping)
-                    and validation.needs_plan([sent])
-                ):
-                    root = TreeBuilder(final=False).root(self._layout, value, instance, sent)
-                    job.check([root], validation.loader)
-        finally:
-            self._last_sent = self._visit[1]  # type: ignore[index]
-            validation.leave(self, state)
-            validation.close()
+        job = self._job(instance)
+        with self._validation(job, data) as validation:
+            value, sent = validation.one_root(data, instance, validate)
+            is_there = instance is None or sent.stored is not None
+            if check and is_there and isinstance(value, Mapping):
+                self._check(job, validation, value)
         return value
 
     # Writing
-
-    def plan(self, **kwargs: Any) -> Plan:
-        """What ``save(**kwargs)`` would do. Nothing is written."""
-        assert not self.errors, "You cannot call `.plan()` on a serializer with invalid data."
-        data = with_extras(self._layout, self.validated_data, kwargs)
-        with as_drf_errors():
-            return job_for(self, self.instance).plan([self._tree(self.instance, data, None)])
 
     def save(self, **kwargs: Any) -> Any:
         stock = super().save
         if not hasattr(self, "_errors") or self.errors:
             return stock(**kwargs)  # DRF says what is wrong.
-        data = with_extras(self._layout, self.validated_data, kwargs)
+        data = self._with_extras(kwargs)
 
-        def work(attempt: Attempt) -> Any:
-            if isinstance(self.instance, Model):
-                attempt.protect(self.instance)
+        def work(job: Job) -> Any:
+            job.protect(self.instance)
             return stock(**(copied(data) if self._has_own("create", "update") else data))
 
-        return in_transaction(self, job_for(self, self.instance).db, work)
+        return self._in_transaction(self.instance, work)
 
     def create(self, validated_data: Any) -> Any:
-        return self._write(None, validated_data)
+        return self._write_one(None, validated_data)
 
     def update(self, instance: Any, validated_data: Any) -> Any:
-        return self._write(instance, validated_data)
+        return self._write_one(instance, validated_data)
 
-    def _write(self, instance: Model | None, data: Any) -> Model:
-        job = job_for(self, instance)
-        job.inner = self._outer is not None
+    def _write_one(self, instance: Model | None, data: Any) -> Model:
+        job = running_job(self)
+        if job is None or job.is_part or not self._has_own("create", "update"):
+            return self._write(instance, data)[0]
         # The project's own create() may catch our refusal and carry on.
-        needs_savepoint = self._attempt is not None and self._has_own("create", "update")
+        with transaction.atomic(using=job.db):
+            return self._write(instance, data)[0]
 
-        def work(attempt: Attempt) -> Model:
-            with transaction.atomic(using=job.db) if needs_savepoint else nullcontext():
-                return job.save([self._tree(instance, data, attempt)], attempt)[0]
-
-        return in_transaction(self, job.db, work)
-
-    def _tree(self, instance: Any, data: Any, attempt: Attempt | None) -> WantedRow:
+    def _trees(self, builder: TreeBuilder, instance: Any, data: Any) -> list[WantedRow]:
         sent = sent_row_of(data) or sent_row_of(getattr(self, "_validated_data", None))
-        root = TreeBuilder(attempt, settled=self._settled).root(self._layout, data, instance, sent)
-        if self._outer is not None:
-            root.version = None  # The write around this one has checked it.
-        return root
+        instance = instance if isinstance(instance, Model) else None
+        return [builder.root(self._declaration, data, instance, sent)]
+
+    def _with_extras(self, extras: Mapping[str, Any]) -> Any:
+        return with_extras(self._declaration, self.validated_data, extras)
 
     # Output
 
     def to_representation(self, instance: Any) -> Any:
-        return self._view.render(instance, super().to_representation)
+        return view_of(self).render(instance, super().to_representation)
 
 
 class NestedModelSerializer(NestedModelSerializerMixin):
     pass
+
+
+class _Arranged:
+    pass  # Marks a class whose bases `as_nested()` has put in order.
+
+
+_last_before_drf = beneath(NestedModelSerializerMixin, ModelSerializer)
+
+
+def _arrange(classes: list[type]) -> list[type]:
+    return place_legacy_bases(_last_before_drf(classes), NestedModelSerializerMixin)
+
+
+def as_nested(serializer: AnySerializer) -> NestedModelSerializerMixin:
+    """Put our class after all of the project's and just before DRF's, wherever it stood, if at all.
+
+    Each ``create()`` and ``update()`` of the project's then runs, and ``super()`` reaches ours.
+    """
+    classes = list(type(serializer).__mro__)
+    if _Arranged not in classes and _arrange(classes) != classes:
+        adapt(serializer, _Arranged, _arrange)
+    return cast(NestedModelSerializerMixin, serializer)
+
+
+def nested_child(serializer: object) -> NestedModelSerializerMixin | None:
+    """Make a model serializer, or a list of one, nested. Returns the serializer of one row."""
+    child = child_of(serializer)
+    if child and isinstance(serializer, ListSerializer):
+        as_nested_list(serializer)
+    return as_nested(child) if child else None

@@ -5,10 +5,8 @@ from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 
-from nested_crud.engine.declarations import find_kind
-from nested_crud.engine.options import Relation, relations_below, with_defaults
-from nested_crud.engine.relations import ModelRelation
-from nested_crud.engine.schema.columns import ModelClass, columns, table_of
+from nested_crud.engine import ModelRelation, Relation, find_kind, relations_below, with_defaults
+from nested_crud.engine.schema import ModelClass, columns_of, table_of
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializer
 
@@ -49,7 +47,7 @@ def serializer_for(
         },
         "relations": direct,
     }
-    namespace = {"Meta": type("Meta", (), meta), "_adapted_from": None, **declared}
+    namespace = {"Meta": type("Meta", (), meta), "_is_tracked": False, **declared}
     return type(where, (NestedModelSerializerMixin,), namespace)
 
 
@@ -89,9 +87,9 @@ def _read_only(
         return []
     writable = [writable] if isinstance(writable, str) else writable
     for name in writable:
-        if name not in columns(model):
+        if name not in columns_of(model):
             find_kind(model, name, f"{where}: fields may name {', '.join(names)} or a relation")
-    kept = {columns(model)[name].name for name in writable if name in columns(model)}
+    kept = {columns_of(model)[name].name for name in writable if name in columns_of(model)}
     return [name for name in names if name not in kept]
 
 

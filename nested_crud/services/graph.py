@@ -1,20 +1,26 @@
 """From objects edited in Python, and the relations loaded on them, to a tree."""
 
-import dataclasses
+import copy
 from collections import deque
 from collections.abc import Sequence
+from typing import cast
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 
-from nested_crud.engine import messages
-from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.errors import RefusedError
-from nested_crud.engine.options import Relation
-from nested_crud.engine.relations import ModelRelation, kinds
-from nested_crud.engine.schema.columns import label
-from nested_crud.engine.schema.conventions import is_soft_deleted
-from nested_crud.engine.tree import Declaration, WantedRelation, WantedRow
+from nested_crud.engine import (
+    Declaration,
+    DeclaredRelation,
+    ModelRelation,
+    RefusedError,
+    Relation,
+    WantedRelation,
+    WantedRow,
+    kinds,
+    messages,
+)
+from nested_crud.engine.reading import notes
+from nested_crud.engine.schema import is_expression, is_soft_deleted, label
 
 _WHOLE = "nested_crud_whole"
 
@@ -22,24 +28,22 @@ _WHOLE = "nested_crud_whole"
 def set_whole(kind: ModelRelation, parent: Model, rows: Sequence[Model]) -> None:
     """Load rows on a parent as all that it is to have."""
     kind.cache(parent, list(rows))
-    vars(parent._state)[_WHOLE] = {**vars(parent._state).get(_WHOLE, {}), kind.name: list(rows)}
+    notes(parent)[_WHOLE] = {**notes(parent).get(_WHOLE, {}), kind.name: list(rows)}
 
 
 def forget_whole(tree: WantedRow) -> None:
     """Once saved, the lists that were set are loaded lists like any other."""
-    pending = [tree]
-    for wanted in pending:
+    for wanted in tree.walk():
         if (parent := wanted.instance) is not None:
-            for name in vars(parent._state).pop(_WHOLE, ()):
+            for name in notes(parent).pop(_WHOLE, ()):
                 kind = kinds(type(parent))[name]
                 if (rows := kind.cached(parent)) is not None:
                     kind.cache(parent, rows)
-        pending += [child for relation in wanted.relations for child in relation.rows]
 
 
 def _is_whole(kind: ModelRelation, parent: Model, rows: list[Model]) -> bool:
     """A prefetched list may be filtered or old, so only one that was set removes rows."""
-    given = vars(parent._state).get(_WHOLE, {}).get(kind.name)
+    given = notes(parent).get(_WHOLE, {}).get(kind.name)
     return given is not None and [*map(id, given)] == [*map(id, rows)]
 
 
@@ -60,9 +64,7 @@ class Graph:
             wanted, parent = pending.popleft()
             back = wanted.via.declared.kind if wanted.via else None
             for declared in wanted.declaration.relations():
-                is_way_back = (
-                    back is not None and back.exclusive and declared.kind.name in back.back
-                )
+                is_way_back = back and back.exclusive and declared.kind.name in back.back
                 if declared.nests and not is_way_back:
                     pending += self._add_relations(wanted, parent, declared)
         for wanted in list(self._wanted.values()):
@@ -74,9 +76,8 @@ class Graph:
     ) -> WantedRow:
         if declaration not in self._declarations:
             names = {field.name: field.name for field in declaration.model._meta.concrete_fields}
-            self._declarations[declaration] = dataclasses.replace(
-                declaration, names=names, clean=True, clean_fields=True
-            )
+            own = self._declarations[declaration] = copy.copy(declaration)
+            own.names, own.clean, own.clean_fields = names, True, True
         wanted = WantedRow(self._declarations[declaration])
         wanted.instance = instance
         wanted.may_create = instance._state.adding or not _has_key(instance)
@@ -105,10 +106,7 @@ class Graph:
             return []
         relation = wanted.add_relation(declared, partial=kind.many and not is_whole)
         relation.has_parts = False
-        children = [
-            (relation.add(self._wanted_row(declared.declaration, row, declared)), row)
-            for row in rows
-        ]
+        children = [(relation.add(self._wanted_row(declared.below, r, declared)), r) for r in rows]
         for child, row in children:
             is_flagged = is_soft_deleted(row) and not row._state.adding
             child.only_if_linked = is_flagged or (not is_whole and kind.was_read_as_linked(row))
@@ -116,9 +114,9 @@ class Graph:
 
     def _link_unsaved(self, wanted: WantedRow) -> None:
         """A key that no declared relation covers may still refer to a new object of the graph."""
-        instance: Model = wanted.instance  # type: ignore[assignment]
+        instance = cast(Model, wanted.instance)
         written = {relation.declared.kind.name for relation in wanted.relations}
-        if stray := vars(instance._state).get(_WHOLE, {}).keys() - written:
+        if stray := notes(instance).get(_WHOLE, {}).keys() - written:
             raise ImproperlyConfigured(
                 f"set_related() was used on {type(instance).__name__}.{min(stray)}, which the "
                 "service does not nest here. Declare that relation."
@@ -142,14 +140,13 @@ class Graph:
 
     def _link(self, relation: WantedRelation, target: Model) -> None:
         if id(target) in self._wanted:
-            relation.add(self._wanted_row(relation.declared.declaration, target, None))
+            relation.add(self._wanted_row(relation.declared.below, target, None))
         elif _has_key(target):
-            wanted = relation.add(WantedRow(relation.declared.declaration))
+            wanted = relation.add(WantedRow(relation.declared.below))
             wanted.key, wanted.bare, wanted.may_create = target.pk, True, False
         else:
-            raise RefusedError(
-                [relation.problem_at(messages.UNSAVED.format(model=label(type(target))))]
-            )
+            message = messages.UNSAVED.format(model=label(type(target)))
+            raise RefusedError([relation.problem_at(message)])
 
     def _plain_relation(self, kind: ModelRelation) -> DeclaredRelation:
         if kind not in self._plain_relations:
@@ -160,4 +157,4 @@ class Graph:
 
 def _has_key(instance: Model) -> bool:
     parts = instance.pk if isinstance(instance.pk, tuple) else (instance.pk,)
-    return not any(part in (None, "") or hasattr(part, "resolve_expression") for part in parts)
+    return not any(part in (None, "") or is_expression(part) for part in parts)

@@ -4,34 +4,34 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from asgiref.sync import sync_to_async
 from django.core.exceptions import ImproperlyConfigured
-from django.db import router
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from rest_framework.exceptions import NotFound
 from rest_framework.serializers import ModelSerializer
 
-from nested_crud.engine import messages
-from nested_crud.engine.declarations import find_kind
-from nested_crud.engine.options import Relation
-from nested_crud.engine.plan import Plan
-from nested_crud.engine.queries import all_rows, by_key, locking
-from nested_crud.engine.reading.edits import remember, track
-from nested_crud.engine.schema.columns import ModelClass, label
-from nested_crud.engine.schema.conventions import live
-from nested_crud.engine.schema.keys import MalformedKeyError, parse_key
-from nested_crud.engine.transaction import Attempt, atomically
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import Job, Plan, Relation, WantedRow, find_kind, messages
+from nested_crud.engine.reading import by_key, lock_rows, remember, track
+from nested_crud.engine.schema import (
+    MalformedKeyError,
+    ModelClass,
+    label,
+    live,
+    parse_key,
+    write_database,
+)
 from nested_crud.permissions import allow_all, enforcing
-from nested_crud.serializers.adapt import adapt
-from nested_crud.serializers.declaration.terms import Terms, job_for
+from nested_crud.serializers.declaration.serializers import Terms
 from nested_crud.serializers.errors import as_drf_errors
+from nested_crud.serializers.input.identity import keys_in
 from nested_crud.serializers.lists import NestedListSerializer
-from nested_crud.serializers.model import NestedModelSerializerMixin
+from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
 from nested_crud.serializers.output.expand import check_expansions
+from nested_crud.serializers.output.rendering import view_of
+from nested_crud.serializers.saving.own_code import saving_in
 from nested_crud.services.batches import in_batches
 from nested_crud.services.generated import serializer_for
 from nested_crud.services.graph import Graph, forget_whole, set_whole
@@ -90,59 +90,67 @@ class NestedServiceMixin:
 
     def create(self, data: Data, *, user: Any = None, persist_relations: bool = True) -> Any:
         """Returns the new instance, with the relations that were sent loaded."""
-        save = partial(self._save, None, data, user, link_only=not persist_relations)
-        return self._atomically(user, save)
+        return self._atomically(
+            self._job(write_database(self._model), user),
+            lambda job: self._save(job, None, data, link_only=not persist_relations),
+        )
 
     def update(
         self, pk: Any, data: Data, *, user: Any = None, persist_relations: bool = True
     ) -> Any:
         """Change what `data` mentions. Returns the instance, with those relations loaded."""
 
-        def save(attempt: Attempt) -> Any:
-            instance = self._root(pk, user, attempt.db, lock=True)
-            return self._save(instance, data, user, attempt, link_only=not persist_relations)
+        def save(job: Job) -> Any:
+            instance = self._root(pk, user, job.db, lock=True)
+            return self._save(job, instance, data, link_only=not persist_relations)
 
-        return self._atomically(user, save)
+        return self._atomically(self._job(self._db(user, pk), user), save)
 
     def get(self, pk: Any, *, expand: Iterable[str] = (), user: Any = None) -> Any:
         """The instance with its eager relations, and those that `expand` names, loaded."""
         serializer = self._serializer(user, expand=expand)
         check_expansions(serializer)
         instance = self._root(pk, user, None)
-        load_eager(serializer._layout, instance, serializer._view.expand)
+        load_eager(serializer._declaration, instance, view_of(serializer).expand)
         return instance
 
     def delete(self, pk: Any, *, user: Any = None) -> None:
         """Soft-delete the row if its model can be, else delete it, following `cascade_delete`."""
 
-        def delete(attempt: Attempt) -> None:
-            serializer, instance = self._serializer(user), self._root(pk, user, attempt.db)
-            job_for(serializer).delete(
-                [WantedRow.of_stored(serializer._layout.declaration, instance)], attempt
-            )
+        def delete(job: Job) -> None:
+            job.delete(self._serializer(user)._declaration, [self._root(pk, user, job.db)])
 
-        self._atomically(user, delete)
+        self._atomically(self._job(self._db(user, pk), user), delete)
 
     def plan(
         self, data: Data, pk: Any = None, *, user: Any = None, persist_relations: bool = True
     ) -> Plan:
         """What ``create()``, or with `pk` ``update()``, would do. Nothing is written."""
         with _acting_as(user):
-            instance = None if pk is None else self._root(pk, user, self._db)
+            instance = None if pk is None else self._root(pk, user, self._db(user, pk))
             serializer = self._validated(instance, data, user, link_only=not persist_relations)
-            return serializer.plan()  # type: ignore[no-any-return]
+            return serializer.plan()
 
     def save_many(
         self, iterable: Iterable[Data], *, batch_size: int = 1000, user: Any = None
     ) -> int:
         """Update the items that have an id and create the others, all or none. Returns how many."""
 
-        def save(batch: list[Data]) -> None:
-            self._atomically(user, lambda attempt: self._batch(batch, user, attempt).save())
+        db = self._db(user)
 
-        return self._atomically(
-            user, lambda _: in_batches(iterable, batch_size, save), repeatable=False
-        )
+        def save(batch: list[Data], job: Job) -> None:
+            with self._batch(job, batch) as serializer:
+                serializer.save()
+
+        def save_all(job: Job) -> int:
+            # A job for each batch gives it a savepoint, so that it can be cut and tried again.
+            return in_batches(
+                iterable,
+                batch_size,
+                lambda b: self._atomically(self._job(db, user), partial(save, b)),
+            )
+
+        return self._atomically(self._job(db, user), save_all, repeatable=False)
 
     def persist(self, instance: Any, *, user: Any = None) -> Any:
         """Save the instance and the declared relations that are loaded on it, to any depth."""
@@ -151,17 +159,17 @@ class NestedServiceMixin:
                 f"persist() takes a {self._model.__name__}, not a {type(instance).__name__}."
             )
 
-        def save(attempt: Attempt) -> WantedRow:
-            serializer = self._serializer(user)
-            root = Graph().tree(serializer._layout.declaration, instance)
-            if root.key is not None and self._lock([root.key], attempt.db):
-                self._root(root.key, user, attempt.db)
-            job = job_for(serializer)
+        def save(job: Job) -> WantedRow:
+            root = Graph().tree(self._serializer(user)._declaration, instance)
+            if root.key is not None and lock_rows(self._model, [root.key], job.db):
+                self._root(root.key, user, job.db)
             job.allow_loops = True
-            job.persist(root, attempt)
+            job.persist(root)
             return root
 
-        forget_whole(self._atomically(user, save))
+        forget_whole(
+            self._atomically(self._job(write_database(self._model, [instance]), user), save)
+        )
         return instance
 
     async def acreate(self, data: Data, **options: Any) -> Any:
@@ -179,10 +187,12 @@ class NestedServiceMixin:
     def _plan_many(
         self, iterable: Iterable[Data], batch_size: int, user: Any, report: Callable[[Plan], None]
     ) -> int:
+        def plan(batch: list[Data]) -> None:
+            with self._batch(self._job(self._db(user), user), batch) as serializer:
+                report(serializer.plan())
+
         with _acting_as(user):
-            return in_batches(
-                iterable, batch_size, lambda batch: report(self._batch(batch, user).plan())
-            )
+            return in_batches(iterable, batch_size, plan)
 
     @cached_property
     def _serializer_class(self) -> Any:
@@ -199,20 +209,20 @@ class NestedServiceMixin:
 
     @property
     def _model(self) -> ModelClass:
-        return self._serializer_class.Meta.model  # type: ignore[no-any-return]
+        return cast(ModelClass, self._serializer_class.Meta.model)
 
-    @property
-    def _db(self) -> str:
-        return router.db_for_write(self._model)
+    def _db(self, user: Any, pk: object = None) -> str:
+        """Where the roots are written, or this one if it is given as an instance."""
+        return write_database(self.get_queryset(user), [pk])
+
+    def _job(self, db: str, user: Any) -> Job:
+        return Job(db, user, enforcing([self.has_nested_permission]))
 
     def _serializer(
-        self, user: Any, *, link_only: bool = False, expand: Any = (), **arguments: Any
+        self, user: Any, *, link_only: bool = False, expand: Iterable[str] = (), **arguments: Any
     ) -> Any:
         serializer = self._serializer_class(context=self.get_serializer_context(user), **arguments)
-        child = serializer.child if arguments.get("many") else serializer
-        adapt(child, NestedModelSerializerMixin)
-        if child is not serializer:
-            adapt(serializer, NestedListSerializer)
+        child = cast(NestedModelSerializerMixin, nested_child(serializer))
         child._expand = expand
         child._terms = Terms(
             strict=True,
@@ -225,50 +235,49 @@ class NestedServiceMixin:
         )
         return serializer
 
-    def _validated(self, instance: Any, data: Any, user: Any, **arguments: Any) -> Any:
-        serializer = self._serializer(user, instance=instance, data=data, partial=True, **arguments)
+    def _validated(
+        self, instance: Model | None, data: Data, user: Any, *, link_only: bool
+    ) -> NestedModelSerializerMixin:
+        serializer = self._serializer(
+            user, link_only=link_only, instance=instance, data=data, partial=True
+        )
         serializer.is_valid(raise_exception=True)
-        return serializer
+        return cast(NestedModelSerializerMixin, serializer)
 
-    def _save(
-        self, instance: Any, data: Data, user: Any, attempt: Attempt, *, link_only: bool
-    ) -> Any:
-        serializer = self._validated(instance, data, user, link_only=link_only)
-        serializer._attempt = attempt
-        saved = serializer.save()
-        load_sent(serializer._layout, [saved], [serializer.validated_data])
+    def _save(self, job: Job, instance: Model | None, data: Data, *, link_only: bool) -> Any:
+        serializer = self._validated(instance, data, job.user, link_only=link_only)
+        with saving_in(serializer, job):
+            saved = serializer.save()
+        load_sent(serializer._declaration, [saved], [serializer.validated_data])
         return saved
 
-    def _batch(self, batch: list[Data], user: Any, attempt: Attempt | None = None) -> Any:
-        keys = self._serializer(user)._layout.identity.keys_in(batch)
-        if attempt:
-            self._lock(keys, attempt.db)
-        scope, asked = live(self.get_queryset(user)).using(self._db), set(keys)
+    @contextmanager
+    def _batch(self, job: Job, batch: list[Data]) -> Iterator[NestedListSerializer]:
+        """A valid serializer of these items, which belongs to the job."""
+        keys = keys_in(self._serializer(job.user)._declaration, batch)
+        if job.is_running:
+            lock_rows(self._model, keys, job.db)
+        scope = live(self.get_queryset(job.user)).using(job.db)
         roots = list(by_key(scope, keys).values())
-        serializer = self._serializer(user, instance=roots, data=batch, partial=True, many=True)
-        # A to_internal_value() of the project's own may bring a key to light.
-        serializer._find_more = lambda key: None if key in asked else scope.filter(pk=key).first()
-        serializer.is_valid(raise_exception=True)
-        serializer._attempt = attempt
-        return serializer
+        serializer = self._serializer(job.user, instance=roots, data=batch, partial=True, many=True)
+        serializer._more_roots = scope
+        with saving_in(serializer, job):
+            serializer.is_valid(raise_exception=True)
+            yield serializer
 
     def _root(self, pk: Any, user: Any, db: str | None, *, lock: bool = False) -> Model:
         with suppress(MalformedKeyError):
             key, rows = parse_key(self._model, pk), live(self.get_queryset(user))
-            if db and lock:
-                self._lock([key], db)
+            if db and lock:  # Before it is read, so that validation sees what the write will.
+                lock_rows(self._model, [key], db)
             for instance in (rows.using(db) if db else rows).filter(pk=key)[:1]:
                 remember(instance)
-                return instance  # type: ignore[no-any-return]
+                return cast(Model, instance)
         raise NotFound(messages.NOT_FOUND.format(model=label(self._model)).text)
 
-    def _lock(self, keys: list[Any], db: str) -> bool:
-        """Lock roots before they are read, so that validation sees what the write will."""
-        return bool(by_key(locking(all_rows(self._model, db)), keys))
-
-    def _atomically(self, user: Any, work: Callable[[Attempt], T], *, repeatable: bool = True) -> T:
-        with _acting_as(user), as_drf_errors():
-            return atomically(self._db, work, repeatable=repeatable)
+    def _atomically(self, job: Job, work: Callable[[Job], T], *, repeatable: bool = True) -> T:
+        with _acting_as(job.user), as_drf_errors():
+            return job.run(partial(work, job), repeatable=repeatable)
 
 
 @contextmanager

@@ -5,9 +5,11 @@ from typing import Any
 from drf_spectacular.plumbing import append_meta, build_array_type
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.engine.schema.columns import ModelClass, key_fields, value_field
-from nested_crud.serializers.declaration.relations import SerializerRelation
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.engine.schema import ModelClass, key_fields, value_field
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
 
 Schema = dict[str, Any]
 
@@ -23,18 +25,18 @@ def key_schema(auto_schema: Any, model: ModelClass) -> Schema:
 class RequestSchema:
     """Turns the schema that drf-spectacular made of the fields into that of a payload."""
 
-    def __init__(self, auto_schema: Any, layout: SerializerDeclaration, stock: Schema) -> None:
+    def __init__(self, auto_schema: Any, declaration: SerializerDeclaration, stock: Schema) -> None:
         self.auto_schema = auto_schema
-        self.layout = layout
+        self.declaration = declaration
         self.stock = stock
         self.shown: Schema = stock.get("properties", {})
         self.properties = {k: v for k, v in self.shown.items() if not v.get("readOnly")}
         self.required = [name for name in stock.get("required", ()) if name in self.properties]
 
     def build(self) -> Schema:
-        for slot in self.layout.writable:
-            if slot.input.field_name in self.properties:
-                self._add_relation(slot)
+        for declared in self.declaration.writable:
+            if declared.input.field_name in self.properties:
+                self._add_relation(declared)
         self._add_version()
         notes = [self.stock.get("description"), *self._add_identity()]
         schema: Schema = {"type": "object", "properties": self.properties}
@@ -46,14 +48,14 @@ class RequestSchema:
 
     def _add_identity(self) -> list[str]:
         """A nested row may be just its id, so none of its fields is required."""
-        layout = self.layout
-        if layout.above is None:
+        declaration = self.declaration
+        if declaration.above is None:
             return []
-        identity = layout.identity
+        identity = declaration.identity
         keys = sorted(identity.all_keys & self.shown.keys()) or identity.keys[:1]
         named = {}
         for key in keys:
-            shown = self.shown.get(key) or key_schema(self.auto_schema, layout.model)
+            shown = self.shown.get(key) or key_schema(self.auto_schema, declaration.model)
             named[key] = {name: value for name, value in shown.items() if name != "readOnly"}
             named[key].setdefault("description", "Names a stored row, to link or edit it.")
         self.properties = {**named, **self.properties}
@@ -61,48 +63,48 @@ class RequestSchema:
         return [f"A new row needs: {', '.join(needed)}."] if needed else []
 
     def _add_version(self) -> None:
-        if name := self.layout.declaration.version_field:
-            self.properties[self.layout.declaration.names.get(name, name)] = {
+        if name := self.declaration.version_field:
+            self.properties[self.declaration.names.get(name, name)] = {
                 "type": "integer",
                 "description": "The version that was read. If it is stale, the answer is 409.",
             }
 
-    def _add_relation(self, slot: SerializerRelation) -> None:
-        key = key_schema(self.auto_schema, slot.declared.model)
-        name = slot.input.field_name
-        if slot.object_key:
-            self.properties[name] = self._materialised(slot, key)
-        listed = [field.field_name for field in slot.id_fields if not field.read_only]
-        for id_key in listed or slot.id_keys[:1]:
-            self.properties[id_key] = self._transient(slot, key)
-        if name in self.required and slot.object_key and slot.id_keys:
+    def _add_relation(self, declared: SerializerRelation) -> None:
+        key = key_schema(self.auto_schema, declared.model)
+        name = declared.input.field_name
+        if declared.object_key:
+            self.properties[name] = self._materialised(declared, key)
+        listed = [field.field_name for field in declared.id_fields if not field.read_only]
+        for id_key in listed or declared.id_keys[:1]:
+            self.properties[id_key] = self._transient(declared, key)
+        if name in self.required and declared.object_key and declared.id_keys:
             self.required.remove(name)
-            self._describe(name, f"Required, unless {(listed or slot.id_keys)[0]} is sent.")
+            self._describe(name, f"Required, unless {(listed or declared.id_keys)[0]} is sent.")
 
-    def _materialised(self, slot: SerializerRelation, key: Schema) -> Schema:
-        stock = self.properties[slot.name]
-        if not slot.is_nested:
-            if not slot.kind.many or "items" not in stock:
+    def _materialised(self, declared: SerializerRelation, key: Schema) -> Schema:
+        stock = self.properties[declared.name]
+        if not declared.nests:
+            if not declared.kind.many or "items" not in stock:
                 return stock  # type: ignore[no-any-return]
-            forms = _list_forms(slot, stock["items"], stock["items"])
-        elif row := self.auto_schema.resolve_serializer(slot.child, "request"):
+            forms = _list_forms(declared, stock["items"], stock["items"])
+        elif row := self.auto_schema.resolve_serializer(declared.child, "request"):
             forms = [row.ref, key]
-            if slot.kind.many:
-                forms = _list_forms(slot, {"oneOf": forms}, key)
+            if declared.kind.many:
+                forms = _list_forms(declared, {"oneOf": forms}, key)
         else:
             return stock  # type: ignore[no-any-return]
-        meta = self.auto_schema._get_serializer_field_meta(slot.field, "request")
+        meta = self.auto_schema._get_serializer_field_meta(declared.field, "request")
         meta |= {"deprecated": True} if stock.get("deprecated") else {}
-        if notes := [*filter(None, [meta.get("description")]), *_rules(slot)]:
+        if notes := [*filter(None, [meta.get("description")]), *_rules(declared)]:
             meta["description"] = " ".join(notes)
         return append_meta({"oneOf": forms}, meta)
 
-    def _transient(self, slot: SerializerRelation, key: Schema) -> Schema:
-        meta: Schema = {"description": f"Links {slot.name} by id."}
-        if slot.kind.many:
+    def _transient(self, declared: SerializerRelation, key: Schema) -> Schema:
+        meta: Schema = {"description": f"Links {declared.name} by id."}
+        if declared.kind.many:
             meta["description"] += " The list is the whole new set."
-            return append_meta(_array(slot, key), meta)
-        if slot.input.allow_null:
+            return append_meta(_array(declared, key), meta)
+        if declared.input.allow_null:
             meta |= {"nullable": True, "description": meta["description"] + " Null removes it."}
         return append_meta(dict(key), meta)
 
@@ -111,32 +113,32 @@ class RequestSchema:
         schema["description"] = f"{schema.get('description', '')} {note}".strip()
 
 
-def _array(slot: SerializerRelation, item: Schema) -> Schema:
-    limits = [slot.declared.options.max_items]
-    if isinstance(slot.input, ListSerializer):
-        limits.append(getattr(slot.input, "max_length", None))
+def _array(declared: SerializerRelation, item: Schema) -> Schema:
+    limits = [declared.options.max_items]
+    if isinstance(declared.input, ListSerializer):
+        limits.append(getattr(declared.input, "max_length", None))
     most = min((limit for limit in limits if limit is not None), default=None)
     return {**build_array_type(item), **({} if most is None else {"maxItems": most})}
 
 
-def _list_forms(slot: SerializerRelation, item: Schema, key: Schema) -> list[Schema]:
+def _list_forms(declared: SerializerRelation, item: Schema, key: Schema) -> list[Schema]:
     changes = {
         "type": "object",
         "description": "Changes just these rows, and leaves the others alone.",
-        "properties": {"upsert": _array(slot, item), "remove": _array(slot, key)},
+        "properties": {"upsert": _array(declared, item), "remove": _array(declared, key)},
         "minProperties": 1,
         "additionalProperties": False,
     }
-    is_merged = slot.declared.options.on_remove == "keep"
+    is_merged = declared.options.on_remove == "keep"
     meaning = "Rows to add or edit." if is_merged else "The whole new set."
-    return [{**_array(slot, item), "description": meaning}, changes]
+    return [{**_array(declared, item), "description": meaning}, changes]
 
 
-def _rules(slot: SerializerRelation) -> list[str]:
-    options, names = slot.declared.options, ", ".join(slot.declared.match_on)
+def _rules(declared: SerializerRelation) -> list[str]:
+    options, names = declared.options, ", ".join(declared.match_on)
     rules = {
         f"A row without an id is looked up by {names}.": names,
         "Rows cannot be created here.": not options.create,
         "Rows cannot be edited here.": not options.update,
     }
-    return [text for text, holds in rules.items() if holds and slot.is_nested]
+    return [text for text, holds in rules.items() if holds and declared.nests]

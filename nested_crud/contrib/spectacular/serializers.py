@@ -8,10 +8,13 @@ from drf_spectacular.plumbing import append_meta, build_array_type
 from drf_spectacular.settings import spectacular_settings
 from rest_framework.serializers import ListSerializer
 
+from nested_crud.classes import original_class
 from nested_crud.contrib.spectacular.requests import RequestSchema, Schema, key_schema
-from nested_crud.engine.relations import kinds
-from nested_crud.serializers.declaration.relations import SerializerRelation
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.engine import kinds
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
 from nested_crud.serializers.fields import IdField
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializerMixin
@@ -30,24 +33,30 @@ class NestedSerializerExtension(OpenApiSerializerExtension):
         return type(own)(target) if own and type(own) is not cls else super().__new__(cls)
 
     def get_identity(self, auto_schema: Any, direction: Any) -> Any:
-        return _plain(self.target) or type(self.target)
+        return original_class(type(self.target))
 
     def get_name(self, auto_schema: Any, direction: Any) -> str:
-        layout = self.target._layout
-        if not _is_payload(layout, direction):
-            return _name(auto_schema, layout, "response")
+        declaration = self.target._declaration
+        if not _is_payload(declaration, direction):
+            return _name(auto_schema, declaration, "response")
         suffix = "" if spectacular_settings.COMPONENT_SPLIT_REQUEST else "Request"
-        return ("Nested" if layout.above else "") + _name(auto_schema, layout, direction) + suffix
+        return (
+            ("Nested" if declaration.above else "")
+            + _name(auto_schema, declaration, direction)
+            + suffix
+        )
 
     def map_serializer(self, auto_schema: Any, direction: Any) -> Schema:
-        layout = self.target._layout
+        declaration = self.target._declaration
         schema: Schema = auto_schema._map_basic_serializer(self.target, direction)
-        if _is_payload(layout, direction):
-            return RequestSchema(auto_schema, layout, schema).build()
+        if _is_payload(declaration, direction):
+            return RequestSchema(auto_schema, declaration, schema).build()
         properties = schema.get("properties", {})
-        for slot in layout.slots:
-            if slot.child and slot.name in properties:
-                properties[slot.name] = _as_shown(auto_schema, slot, properties[slot.name])
+        for declared in declaration.related:
+            if declared.child and declared.name in properties:
+                properties[declared.name] = _as_shown(
+                    auto_schema, declared, properties[declared.name]
+                )
         return schema
 
 
@@ -59,13 +68,13 @@ class RecursiveExtension(OpenApiSerializerExtension):
     priority = -1
 
     def get_identity(self, auto_schema: Any, direction: Any) -> Any:
-        return type(self._owner())
+        return original_class(type(self._owner()))
 
     def get_name(self, auto_schema: Any, direction: Any) -> str:
         return _class_name(auto_schema, self._owner(), direction)
 
     def map_serializer(self, auto_schema: Any, direction: Any) -> Any:
-        return auto_schema._map_serializer(type(self._owner()), direction)
+        return auto_schema._map_serializer(original_class(type(self._owner())), direction)
 
     def _owner(self) -> Any:
         parent = self.target.parent
@@ -74,6 +83,7 @@ class RecursiveExtension(OpenApiSerializerExtension):
 
 class IdFieldExtension(OpenApiSerializerFieldExtension):
     target_class = IdField
+    match_subclasses = True
 
     def map_serializer_field(self, auto_schema: Any, direction: Any) -> Schema:
         kind = kinds(self.target.parent.Meta.model)[self.target.source]
@@ -85,28 +95,29 @@ class IdFieldExtension(OpenApiSerializerFieldExtension):
         )
 
 
-def _plain(serializer: Any) -> Any:
-    """The project's own class, if the serializer was adapted."""
-    return vars(type(serializer)).get("_adapted_from")
+def _plain(serializer: object) -> type | None:
+    """The project's own class, if that is a plain ModelSerializer which we have adapted."""
+    cls = original_class(type(serializer))
+    return None if cls is type(serializer) or issubclass(cls, NestedModelSerializerMixin) else cls
 
 
-def _is_payload(layout: SerializerDeclaration, direction: str) -> bool:
-    above = layout.above
+def _is_payload(declaration: SerializerDeclaration, direction: str) -> bool:
+    above = declaration.above
     if above is None:
         return direction == "request"
-    return above.is_nested and _is_payload(above.owner, direction)
+    return above.nests and _is_payload(above.owner, direction)
 
 
-def _name(auto_schema: Any, layout: SerializerDeclaration, direction: str) -> str:
+def _name(auto_schema: Any, declaration: SerializerDeclaration, direction: str) -> str:
     """The name of the class or, where its place in the tree alters it, of that place."""
-    above, serializer = layout.above, layout.serializer
+    above, serializer = declaration.above, declaration.serializer
     own = _class_name(auto_schema, serializer, direction)
     if above is None:
         return own
     place = "".join(word[:1].upper() + word[1:] for word in above.name.split("_"))
-    if any(key.startswith(f"{above.name}.") for key in above.owner.relations):
+    if any(key.startswith(f"{above.name}.") for key in above.owner.options):
         return _name(auto_schema, above.owner, direction) + place
-    order = above.declared.order
+    order = above.order
     protected = above.kind.back | {order.name if order else None}
     is_altered = any(field.source in protected for field in serializer.fields.values())
     # A plain class shares its reply's component with the requests of plain views.
@@ -124,18 +135,18 @@ def _class_name(auto_schema: Any, serializer: Any, direction: str) -> str:
     return name.removesuffix("Serializer")
 
 
-def _as_shown(auto_schema: Any, slot: SerializerRelation, stock: Schema) -> Schema:
+def _as_shown(auto_schema: Any, declared: SerializerRelation, stock: Schema) -> Schema:
     """A relation that is not eager shows ids, and one whose row is hidden shows null."""
-    may_hide = not slot.kind.many and slot.declared.hides_rows
-    if slot.declared.options.eager and (not may_hide or slot.field.allow_null):
+    may_hide = not declared.kind.many and declared.hides_rows
+    if declared.options.eager and (not may_hide or declared.fields[0].allow_null):
         return stock
-    component = auto_schema.resolve_serializer(slot.child, "response")
+    component = auto_schema.resolve_serializer(declared.child, "response")
     if not component:
         return stock
-    meta = auto_schema._get_serializer_field_meta(slot.field, "response")
+    meta = auto_schema._get_serializer_field_meta(declared.field, "response")
     meta |= {"nullable": True} if may_hide else {}
     row = component.ref
-    if not slot.declared.options.eager:
-        row = {"oneOf": [key_schema(auto_schema, slot.declared.model), row]}
+    if not declared.options.eager:
+        row = {"oneOf": [key_schema(auto_schema, declared.model), row]}
         meta.setdefault("description", "Given by id, unless `expand` names it.")
-    return append_meta(build_array_type(row) if slot.kind.many else row, meta)
+    return append_meta(build_array_type(row) if declared.kind.many else row, meta)

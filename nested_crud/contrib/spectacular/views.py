@@ -8,8 +8,8 @@ from drf_spectacular.plumbing import ResolvedComponent, build_array_type
 from drf_spectacular.utils import OpenApiParameter
 
 from nested_crud.contrib.spectacular.requests import Schema
-from nested_crud.engine.plan import Action
-from nested_crud.introspection import layouts
+from nested_crud.engine import Action
+from nested_crud.introspection import declarations
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 
 _WRITES = ("create", "update", "partial_update", "destroy")
@@ -46,8 +46,8 @@ class NestedAction:
 
     def get_override_parameters(self) -> list[Any]:
         ours = [_DRY_RUN] if self.view.action in _WRITES else []
-        if self.view.action != "destroy" and (layout := self._layout()):
-            ours += _expand(layout)
+        if self.view.action != "destroy" and (declaration := self._declaration()):
+            ours += _expand(declaration)
         return [*ours, *super().get_override_parameters()]  # type: ignore[misc]
 
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
@@ -58,9 +58,9 @@ class NestedAction:
             self._add_answers(operation.setdefault("responses", {}))
         return operation
 
-    def _layout(self) -> SerializerDeclaration | None:
+    def _declaration(self) -> SerializerDeclaration | None:
         serializer = self._get_serializer()  # type: ignore[attr-defined]
-        return getattr(getattr(serializer, "child", serializer), "_layout", None)
+        return getattr(getattr(serializer, "child", serializer), "_declaration", None)
 
     def _add_answers(self, responses: Schema) -> None:
         plan = ResolvedComponent("NestedPlan", ResolvedComponent.SCHEMA, _plan(), NestedAction)
@@ -75,9 +75,14 @@ class NestedAction:
 
 
 def _expand(top: SerializerDeclaration) -> list[OpenApiParameter]:
-    nested = [s for one in layouts(top) for s in one.slots if s.child and not s.field.write_only]
+    nested = [
+        s
+        for one in declarations(top)
+        for s in one.related
+        if s.child and not s.fields[0].write_only
+    ]
     text = "Relations to show in full, as dotted paths with commas between them."
-    if lazy := [f"`{slot.dotted_name}`" for slot in nested if not slot.declared.options.eager]:
+    if lazy := [f"`{declared.dotted_name}`" for declared in nested if not declared.options.eager]:
         text += f" Otherwise these are given by id: {', '.join(lazy)}."
     return [OpenApiParameter("expand", str, description=text)] if nested else []
 

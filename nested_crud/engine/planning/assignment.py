@@ -1,61 +1,96 @@
-"""What a loaded node asks to have written, from its values and from the caller's object."""
+"""Which columns a wanted row changes: by its values, and by the edits on the caller's object."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db.models import Model
 
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.reading.edits import column_value, edits
-from nested_crud.engine.schema.columns import columns, key_fields, target_column
-from nested_crud.engine.schema.values import SCALARS
-from nested_crud.engine.tree import WantedRelation, WantedRow
+from nested_crud.engine.schema.columns import columns_of, key_columns, target_column
+from nested_crud.engine.schema.values import changed_columns, column_values, detached, same
+from nested_crud.engine.tree import WantedRow
+
+_ABSENT = object()
 
 
-def wanted_values(wanted: WantedRow) -> Mapping[str, Any]:
-    values, model = wanted.values, wanted.declaration.model
-    if wanted.stored is None:
-        if wanted.key is not None:
-            keys = key_fields(model)
-            parts = wanted.key if len(keys) > 1 else (wanted.key,)
-            values = {**{k.attname: v for k, v in zip(keys, parts, strict=True)}, **values}
-    elif wanted.matched:
-        # Found by these values, perhaps in another spelling that the database holds equal.
-        matched = {columns(model)[name] for name in wanted.identity.names}
-        values = {n: v for n, v in values.items() if columns(model).get(n) not in matched}
-    if wanted.instance is None or wanted.bare:
-        return values
-    return {**_own_values(wanted, wanted.instance), **values}
-
-
-def is_as_stored(wanted: WantedRow) -> bool:
-    """Whether it is plain at a glance that the node changes nothing. Most rows sent back are so."""
-    if wanted.relations or wanted.changed or wanted.declaration.secrets:
-        return False
-    if wanted.instance is not None or wanted.version is not None:
-        return False
-    # Should the payload edit the row elsewhere, this node still has a say in how it is saved.
-    if wanted.declaration.version_field or (
-        wanted.own_code and wanted.own_code.applies(is_new=False)
-    ):
-        return False
-    if not wanted.values:
-        return True
-    fields, held = columns(wanted.declaration.model), vars(wanted.stored)
-    for name, value in wanted.values.items():
+def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
+    """Give the planned row the wanted values. Returns whether that changes anything."""
+    fields, stored, changed = columns_of(row.model), row.stored, False
+    values, derived = _sent_values(wanted), {}
+    if stored is not None and not rows.has_plain_attributes(row.model):
+        plain = {n: v for n, v in values.items() if n in fields and not fields[n].is_relation}
+        row.assigned, derived = {**row.assigned, **plain}, _foresee(stored, plain)
+        values = {**values, **derived}
+    if wanted.instance is not None and not wanted.bare:
+        values = {**_own_values(wanted, wanted.instance), **values}
+    for name, value in values.items():
         field = fields.get(name)
-        if field is None or field.attname not in held:
-            return False
+        if field is None:
+            if getattr(stored, name, _ABSENT) != value:
+                row.extras, changed = {**row.extras, name: value}, True
+            continue
         if field.is_relation and isinstance(value, Model):
+            row.related[field] = value
             value = getattr(value, target_column(field))
-        old = held[field.attname]
-        if type(old) is not type(value) or type(old) not in SCALARS or old != value:
-            return False
-    return True
+        if not field.generated:
+            changed |= rows.set(row, field, value, wanted)
+        if field in wanted.declaration.secrets:
+            rows.force(row, field, value)  # Else the reply would confirm a right guess.
+            changed = True
+    if derived:
+        row.derived = row.derived.union(derived)
+    return changed
+
+
+def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> None:
+    """Make an object hold a row's values. Each sent value meets its descriptor once."""
+    fields = columns_of(row.model)
+    for name, value in row.assigned.items():
+        setattr(instance, name, value)
+    for name, value in values.items():
+        field = fields[name]
+        is_loaded = name == field.attname and name in vars(instance)
+        if name in row.derived or (is_loaded and same(field, getattr(instance, name), value)):
+            continue
+        try:
+            setattr(instance, name, value)
+        except AttributeError:  # A guarded column, which the model's own code has changed.
+            vars(instance)[name] = value
+
+
+def _foresee(stored: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """What the columns hold once the model's descriptors have had these values."""
+    scratch = copy.copy(stored)
+    before = column_values(scratch)
+    vars(scratch).update({name: detached(value) for name, value in vars(scratch).items()})
+    try:
+        for name, value in values.items():
+            setattr(scratch, name, value)
+    except (AttributeError, TypeError, ValueError, ValidationError):
+        return dict(values)  # The write raises it again, if the row has to be written.
+    changed = {field.attname: value for field, value in changed_columns(scratch, before).items()}
+    return {name: getattr(scratch, name) for name in values} | changed
+
+
+def _sent_values(wanted: WantedRow) -> Mapping[str, Any]:
+    values, model = wanted.values, wanted.declaration.model
+    if wanted.stored is None and wanted.key is not None:
+        names = key_columns(model)
+        parts = wanted.key if len(names) > 1 else (wanted.key,)
+        return {**dict(zip(names, parts, strict=True)), **values}
+    if wanted.stored is not None and wanted.matched:
+        # Found by these values, perhaps in another spelling that the database holds equal.
+        matched = {columns_of(model)[name] for name in wanted.identity.names}
+        return {n: v for n, v in values.items() if columns_of(model).get(n) not in matched}
+    return values
 
 
 def _own_values(wanted: WantedRow, instance: Model) -> dict[str, Any]:
     """What the caller's object holds, except where the tree says otherwise."""
-    fields = columns(type(instance))
+    fields = columns_of(type(instance))
     if wanted.stored is None:
         values = {f.attname: column_value(instance, f) for f in fields.values() if not f.generated}
     else:
@@ -68,30 +103,7 @@ def _own_values(wanted: WantedRow, instance: Model) -> dict[str, Any]:
         decided += [fields[name] for name in wanted.identity.names]
         decided += [fields[name] for name in values if values[name] == fields[name].get_default()]
     if relation := wanted.via:
-        stays_put = (
-            relation.merges and wanted.stored is not None and wanted.stored.pk in relation.current
-        )
-        decided += (
-            () if stays_put else (*relation.declared.kind.remote_keys, relation.declared.order)
-        )
+        is_linked = wanted.stored is not None and wanted.stored.pk in relation.current
+        if not (relation.merges and is_linked):
+            decided += (*relation.declared.kind.remote_keys, relation.declared.order)
     return {name: value for name, value in values.items() if fields[name] not in decided}
-
-
-def same_relation(one: WantedRelation, other: WantedRelation) -> bool:
-    return (
-        one.partial == other.partial
-        and _same_rows(one.rows, other.rows)
-        and _same_rows(one.remove, other.remove)
-    )
-
-
-def _same_rows(these: list[WantedRow], those: list[WantedRow]) -> bool:
-    return len(these) == len(those) and all(
-        (a.key, a.values, len(a.relations)) == (b.key, b.values, len(b.relations))
-        and a.instance is b.instance
-        and all(
-            x.declared.kind is y.declared.kind and same_relation(x, y)
-            for x, y in zip(a.relations, b.relations, strict=True)
-        )
-        for a, b in zip(these, those, strict=True)
-    )

@@ -2,32 +2,24 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
-from nested_crud.engine.planning.assignment import is_as_stored, same_relation, wanted_values
-from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows
-from nested_crud.engine.schema.columns import columns, label, target_column
-from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
-
-_ABSENT = object()
-
-
-class Departure(NamedTuple):
-    """A linked row that a branch no longer wants."""
-
-    declared: DeclaredRelation
-    parent: PlannedRow
-    linked: LinkedRow
-    origin: WantedRow | WantedRelation
+from nested_crud.engine.planning import links
+from nested_crud.engine.planning.assignment import assign
+from nested_crud.engine.planning.links import Departure
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
+from nested_crud.engine.relations import ModelRelation
+from nested_crud.engine.schema.columns import columns_of, label
+from nested_crud.engine.tree import WantedRelation, WantedRow
 
 
 class Diff:
-    """With `for_writing`, it skips what a door's own writer will do under a row."""
+    """With `for_writing`, it skips what a project's own code will do under a row."""
 
     def __init__(
         self, db: str, *, for_writing: bool = False, whole: PlannedRows | None = None
@@ -36,11 +28,12 @@ class Diff:
         self.for_writing = for_writing
         #: The rows to delete or soft-delete, as far as nothing else needs them.
         self.removals: list[Departure] = []
+        #: Whether the project's own code writes the relations of some row.
         self.delegates = False
         self._queue: deque[tuple[WantedRow, PlannedRow]] = deque()
         self._objects: dict[int, PlannedRow] = {}
         self._departures: list[Departure] = []
-        self._released: list[tuple[DeclaredRelation, Model, WantedRow]] = []
+        self._released: list[tuple[ModelRelation, Model, WantedRow]] = []
         self._relations: dict[tuple[PlannedRow, str], list[WantedRelation]] = {}
 
     def run(self, roots: Sequence[WantedRow]) -> "Diff":
@@ -58,8 +51,8 @@ class Diff:
             for relation in wanted.relations:
                 self._relation(row, relation)
         # Only now is it known which rows have found a new place.
-        for declared, holder, wanted in self._released:
-            declared.kind.release(self.rows, holder, wanted)
+        for kind, holder, wanted in self._released:
+            links.clear_local_key(self.rows, kind, self.rows.of(holder, wanted), wanted)
         for departure in self._departures:
             self._depart(departure)
         return self
@@ -77,8 +70,8 @@ class Diff:
             row.wanted = row.origin = wanted
             row.declared = wanted.via.declared if wanted.via else None
         is_link = wanted.stored is not None and not wanted.values and wanted.instance is None
-        if not is_link and (self._assign(wanted, row) or wanted.stored is None):
-            mark_changed(wanted)
+        if not is_link and (assign(self.rows, wanted, row) or wanted.stored is None):
+            wanted.mark_changed()
         self.rows.visited.append((wanted, row))
         if wanted.relations or wanted.own_code:
             self._queue.append((wanted, row))
@@ -94,30 +87,10 @@ class Diff:
         self._objects[id(instance)] = row
         return row
 
-    def _assign(self, wanted: WantedRow, row: PlannedRow) -> bool:
-        fields, stored, changed = columns(row.model), row.stored, False
-        secrets = wanted.declaration.secrets
-        for name, value in wanted_values(wanted).items():
-            field = fields.get(name)
-            if field is None:
-                if getattr(stored, name, _ABSENT) != value:
-                    row.extras = {**row.extras, name: value}
-                    changed = True
-                continue
-            if field.is_relation and isinstance(value, Model):
-                row.related[field] = value
-                value = getattr(value, target_column(field))
-            if not field.generated:
-                changed |= self.rows.set(row, field, value, wanted)
-            if secrets and field in secrets:
-                self.rows.force(row, field, value)  # Else the reply would confirm a right guess.
-                changed = True
-        return changed
-
     def _relation(self, parent: PlannedRow, relation: WantedRelation) -> None:
         relation.declared.require_writable()
         earlier = self._relations.setdefault((parent, relation.declared.kind.name), [])
-        if any(same_relation(relation, other) for other in earlier):
+        if any(relation.is_like(other) for other in earlier):
             return  # A row that recurs with the same children has them once.
         earlier.append(relation)
         declared, named = relation.declared, self._place_rows(parent, relation)
@@ -130,6 +103,9 @@ class Diff:
                 self._leave(Departure(declared, parent, relation.current[wanted.stored.pk], wanted))
         if relation.merges or any(wanted.problem for wanted in relation.rows):
             return
+        if declared.kind.is_managed and not declared.order and [*named] != [*relation.current]:
+            self.rows.sets[declared.kind, parent] = (relation, list(named.values()))
+            relation.parent.mark_changed()
         is_emptied = not relation.rows and (relation.current or parent.stored is None)
         if is_emptied and not declared.kind.optional:
             self.rows.problems.append(relation.problem_at(_about(messages.NOT_NULL, declared)))
@@ -138,26 +114,15 @@ class Diff:
                 if key not in named:
                     self._leave(Departure(declared, parent, linked, relation))
 
-    def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> set[Any]:
-        """Returns what the branch names: the keys of stored rows, and the new rows."""
-        declared, kind = relation.declared, relation.declared.kind
-        named: set[Any] = set()
-        needs_no_row = kind.local_key is None and declared.order is None
-        position = relation.next_position
+    def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> dict[Any, PlannedRow]:
+        """Returns the rows that the relation names, the stored ones by key."""
+        declared, position = relation.declared, relation.next_position
+        named: dict[Any, PlannedRow] = {}
         for wanted in relation.rows:
             if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
             if wanted.problem:
                 self.rows.problems.append(wanted.problem)
-                continue
-            key = wanted.key
-            if (
-                needs_no_row
-                and key in relation.current
-                and key not in named
-                and is_as_stored(wanted)
-            ):
-                named.add(key)
                 continue
             if wanted.stored is None and not declared.options.create:
                 self._refuse(wanted, messages.NO_CREATE)
@@ -167,28 +132,21 @@ class Diff:
                 if wanted.key is not None and not wanted.bare:
                     self._refuse(wanted, messages.TWICE, key=True)
                 continue
-            named.add(key)
-            is_linked = row.stored_key in relation.current
-            if is_linked:
-                kind.relate(parent, row)
+            named[key] = row
+            if key in relation.current:
+                links.stay_linked(declared.kind, parent, row)
             else:
-                self._attach(parent, row, wanted, relation)
-            if declared.order and not (is_linked and relation.merges):
-                for target in kind.position_rows(self.rows, parent, row, wanted, declared.order):
+                links.link(self.rows, relation, parent, wanted, row)
+                relation.parent.mark_changed()
+                if wanted.holder is not None and declared.kind.local_key:
+                    self._released.append((declared.kind, wanted.holder, wanted))
+            if declared.order and not (key in relation.current and relation.merges):
+                for target in links.position_rows(self.rows, relation, parent, wanted, row):
                     target.declared = target.declared or declared
                     if self.rows.set(target, declared.order, position, wanted):
-                        mark_changed(relation.parent)
+                        relation.parent.mark_changed()
                 position += 1
         return named
-
-    def _attach(
-        self, parent: PlannedRow, row: PlannedRow, wanted: WantedRow, relation: WantedRelation
-    ) -> None:
-        relation.declared.kind.attach(self.rows, parent, row, wanted, relation)
-        self.rows.links.append(PlannedLink("link", relation.declared, parent, row, wanted))
-        mark_changed(relation.parent)
-        if wanted.holder is not None:
-            self._released.append((relation.declared, wanted.holder, wanted))
 
     def _leave(self, departure: Departure) -> None:
         declared, origin = departure.declared, departure.origin
@@ -200,24 +158,22 @@ class Diff:
         self._departures.append(departure)
         relation = origin if isinstance(origin, WantedRelation) else origin.via
         if relation:
-            mark_changed(relation.parent)
+            relation.parent.mark_changed()
 
     def _depart(self, departure: Departure) -> None:
         declared = departure.declared
         if self.rows.has_moved(departure.linked.instance, declared.kind.remote_keys):
             return  # It has moved to another parent.
         if declared.policy == "unlink":
-            unlink(self.rows, departure)
+            links.unlink(self.rows, departure)
             return
         if declared.kind.local_key:
-            detach(self.rows, departure)
+            links.detach(self.rows, departure)
         self.removals.append(departure)
 
     def _refuse(self, wanted: WantedRow, message: Message, *, key: bool = False) -> None:
         message = message.format(model=label(wanted.declaration.model))
-        self.rows.problems.append(
-            wanted.problem_at_key(message) if key else wanted.problem_at(message)
-        )
+        self.rows.problems.append((wanted.problem_at_key if key else wanted.problem_at)(message))
 
     def check_edits(self) -> None:
         """Refuse real changes where a relation forbids them."""
@@ -225,33 +181,11 @@ class Diff:
             relation = wanted.via
             is_edited = wanted.changed and wanted.stored is not None
             if is_edited and relation and not relation.declared.options.update:
-                fields = columns(row.model)
+                fields = columns_of(row.model)
                 sent = (fields[name] for name in wanted.values if name in fields)
                 name = next((field.name for field in sent if field.attname in row.values), None)
-                self.rows.problems.append(
-                    wanted.problem_at(_about(messages.NO_UPDATE, relation.declared), name)
-                )
-
-
-def detach(rows: PlannedRows, departure: Departure) -> PlannedRow:
-    declared, parent, linked, origin = departure
-    row = rows.of(linked.instance, origin)
-    row.declared = row.declared or declared
-    declared.kind.detach(rows, parent, row, linked, origin)
-    return row
-
-
-def unlink(rows: PlannedRows, departure: Departure) -> None:
-    row = detach(rows, departure)
-    rows.links.append(
-        PlannedLink("unlink", departure.declared, departure.parent, row, departure.origin)
-    )
-
-
-def mark_changed(wanted: WantedRow | None) -> None:
-    while wanted and not wanted.changed:
-        wanted.changed = True
-        wanted = wanted.via.parent if wanted.via else None
+                message = _about(messages.NO_UPDATE, relation.declared)
+                self.rows.problems.append(wanted.problem_at(message, name))
 
 
 def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
@@ -260,7 +194,7 @@ def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
 
 
 def _takes_over(wanted: WantedRow, row: PlannedRow, first: WantedRow) -> bool:
-    """Of the nodes that name one row, the one that writes it answers for it."""
+    """Of the wanted rows that name one row, the one that writes it answers for it."""
     if first.via is None or first.instance is not None or first.own_code:
         return False
     return bool(wanted.own_code) or not (row.is_written or wanted.bare)

@@ -1,16 +1,17 @@
 """Run models' own code, property setters and ``clean()``, on copies that are never saved."""
 
 import copy
-from typing import Any
 
 from django.core.exceptions import NON_FIELD_ERRORS, ObjectDoesNotExist, ValidationError
 from django.db.models import Model
 
+from nested_crud.classes import overrides
 from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.planning.diff import mark_changed
+from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
-from nested_crud.engine.schema.columns import Field, first, overrides
-from nested_crud.engine.schema.values import same
+from nested_crud.engine.schema.columns import Field, first, is_expression
+from nested_crud.engine.schema.values import changed_columns, column_values
+from nested_crud.engine.tree import WantedRow
 
 
 def problems_of(row: PlannedRow, error: ValidationError) -> list[Problem]:
@@ -40,21 +41,18 @@ class Drafts:
             has_clean = wanted.declaration.clean and overrides(row.model, Model, "clean")
             cleans = (has_clean or wanted.declaration.clean_fields) and row.is_written
             if sets or cleans:
-                self._try(row, clean=cleans)
+                self._try(wanted, row, clean=cleans)
 
-    def _try(self, row: PlannedRow, *, clean: bool) -> None:
+    def _try(self, wanted: WantedRow, row: PlannedRow, *, clean: bool) -> None:
         draft = self._draft(row)
-        fields = [field for field in draft._meta.concrete_fields if not field.generated]
-        before = {field: _snapshot(getattr(draft, field.attname)) for field in fields}
+        before = column_values(draft)
         try:
             for name, value in row.extras.items():
                 # Until save(), create() or update() may still take such a value out.
                 if self.final or getattr(getattr(row.model, name, None), "fset", True):
                     setattr(draft, name, value)
-            if clean and row.declaration and row.declaration.clean_fields:
-                draft.clean_fields(
-                    exclude=[f.name for f in draft._meta.fields if not _is_given(row, f)]
-                )
+            if clean and wanted.declaration.clean_fields:
+                draft.clean_fields([f.name for f in draft._meta.fields if not _is_given(row, f)])
             if clean:
                 draft.clean()
         except ValidationError as error:
@@ -62,10 +60,9 @@ class Drafts:
         except ObjectDoesNotExist:
             if self.final:  # Until then, the caller may still pass the missing row to save().
                 raise
-        for field, old in before.items():
-            if not same(field, old, value := getattr(draft, field.attname)):
-                self.rows.force(row, field, value)
-                mark_changed(row.wanted)
+        for field, value in changed_columns(draft, before).items():
+            self.rows.force(row, field, value)
+            wanted.mark_changed()
 
     def _draft(self, row: PlannedRow) -> Model:
         """The row in its final state, with the rows it refers to in theirs."""
@@ -74,9 +71,7 @@ class Drafts:
             if (next_row := pending.pop()) not in self._drafts:
                 self._drafts[next_row] = _copy_of(next_row)
                 fresh.append(next_row)
-                pending += [
-                    other for other in next_row.related.values() if isinstance(other, PlannedRow)
-                ]
+                pending += [r for r in next_row.related.values() if isinstance(r, PlannedRow)]
         for one in fresh:
             for field, other in one.related.items():
                 target = self._drafts[other] if isinstance(other, PlannedRow) else other
@@ -91,17 +86,14 @@ def _is_given(row: PlannedRow, field: Field) -> bool:
     value = row.values[field.attname]
     if field.is_relation:
         return value is None
-    return not isinstance(value, Ref) and not hasattr(value, "resolve_expression")
+    return not isinstance(value, Ref) and not is_expression(value)
 
 
 def _copy_of(row: PlannedRow) -> Model:
     base = first(row.stored, row.wanted.instance if row.wanted else None)
-    draft = row.model() if base is None else copy.copy(base)
-    for name, value in row.values.items():
-        if not isinstance(value, Ref):
-            setattr(draft, name, value)
+    values = {name: value for name, value in row.values.items() if not isinstance(value, Ref)}
+    if base is None:
+        return row.model(**values)
+    draft: Model = copy.copy(base)
+    set_values(draft, row, values)
     return draft
-
-
-def _snapshot(value: Any) -> Any:
-    return copy.deepcopy(value) if isinstance(value, dict | list) else value

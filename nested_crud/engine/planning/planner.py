@@ -6,16 +6,14 @@ from typing import Any
 
 from nested_crud.engine.errors import MissingRootError, RacedError, RefusedError, refuse
 from nested_crud.engine.planning import stamps
-from nested_crud.engine.planning.ancestry import check_ancestry
 from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.drafts import Drafts
-from nested_crud.engine.planning.references import check_references
+from nested_crud.engine.planning.references import check_ancestry, check_references
 from nested_crud.engine.planning.removal import Cascade
 from nested_crud.engine.planning.rows import PlannedRows
-from nested_crud.engine.planning.uniqueness import Handover, claims
+from nested_crud.engine.planning.uniqueness import Handover, settle_unique
 from nested_crud.engine.reading.edits import edits
 from nested_crud.engine.reading.loader import Loader
-from nested_crud.engine.schema.columns import columns
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.tree import WantedRow
 
@@ -24,10 +22,10 @@ from nested_crud.engine.tree import WantedRow
 class Work:
     #: Every change, for the plan.
     planned: PlannedRows
-    #: The changes to write here: all but those that doors' writers make under their rows.
+    #: The changes to write here: all but those that a project's own code makes under their rows.
     rows: PlannedRows
     handovers: list[Handover]
-    #: The handovers among the rows that doors' writers save.
+    #: The handovers among the rows that such code saves.
     below: Sequence[Handover] = ()
 
 
@@ -35,11 +33,11 @@ class Work:
 class Planner:
     loader: Loader
     user: Any = None
-    #: False during validation, when the caller may still add values and rows may still change.
-    final: bool = True
+    #: Whether someone reads the plan, which must then list all that a deletion takes along.
+    is_read: bool = False
     #: Whether new rows may be their own ancestors.
     allow_loops: bool = False
-    #: Inside a door's writer: the plan of the write around it.
+    #: Inside a project's own code: the plan of the write around it.
     whole: PlannedRows | None = None
 
     def save(self, roots: Sequence[WantedRow]) -> Work:
@@ -59,7 +57,8 @@ class Planner:
         if not (diff.delegates and self.loader.lock):
             return Work(diff.rows, diff.rows, handovers)
         rows = self._diff(roots, self.whole or diff.rows, for_writing=True).rows
-        ours = _settle_unique(rows, final=True)  # The whole has been judged; a part need not hold.
+        # Uniqueness holds for the whole plan. Our part alone may break it, so ignore its problems.
+        ours = self._settle_unique(rows)
         covered = {(one.rule, one.holder.pk) for one in ours}
         below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
         return Work(diff.rows, rows, ours, below)
@@ -67,64 +66,53 @@ class Planner:
     def delete(self, roots: Sequence[WantedRow]) -> Work:
         self._load_roots(roots)
         rows = PlannedRows(self.loader.db)
-        rows.roots = [
-            rows.of(wanted.stored, wanted) for wanted in roots if wanted.stored is not None
-        ]
-        Cascade(rows).run((), roots)
+        rows.roots = [rows.of(root.stored, root) for root in roots if root.stored is not None]
+        Cascade(rows, is_read=self.is_read).run((), roots)
         for row in rows.roots:
-            if (
-                row.fate == "soft_delete"
-                and row.declaration
-                and (name := row.declaration.version_field)
-            ):
-                rows.force(row, columns(row.model)[name], (getattr(row.stored, name) or 0) + 1)
+            if row.fate == "soft_delete" and row.declaration:
+                stamps.raise_version(rows, row, row.declaration)
         stamps.sign(rows, self.user)
         return Work(rows, rows, self._check_unique(rows))
 
     def _load_roots(self, roots: Sequence[WantedRow]) -> None:
         self.loader.load_roots(roots)
-        if self.final:
+        if self.loader.final:
             for wanted in roots:
                 if _is_missing(wanted):
                     raise MissingRootError(wanted)
-                stamps.check_version(wanted)
+                wanted.check_version()
 
     def _diff(
         self, roots: Sequence[WantedRow], whole: PlannedRows | None, *, for_writing: bool
     ) -> Diff:
         diff = Diff(self.loader.db, for_writing=for_writing, whole=whole).run(roots)
-        if self.final:
+        if self.loader.final:
             for wanted, _ in diff.rows.visited:
                 if wanted.version is not None:
-                    stamps.check_version(wanted)
+                    wanted.check_version()
         diff.check_edits()
         refuse(diff.rows.problems)
-        Cascade(diff.rows).run(diff.removals)
+        Cascade(diff.rows, is_read=self.is_read).run(diff.removals)
         stamps.touch(diff.rows)
         stamps.sign(diff.rows, self.user)
-        Drafts(diff.rows, final=self.final).run()
+        Drafts(diff.rows, final=self.loader.final).run()
         return diff
 
     def _finds_more(self, roots: Sequence[WantedRow], rows: PlannedRows) -> bool:
         """Whether a row that was looked for in vain has been inserted by another write since."""
         sought = [wanted for wanted, _ in rows.visited if wanted.identity and wanted.stored is None]
         if sought:
-            self.loader = Loader(self.loader.db, lock=self.loader.lock)
+            self.loader = Loader(self.loader.db, lock=self.loader.lock, final=self.loader.final)
             self.loader.load_below(roots)
         return any(wanted.stored is not None for wanted in sought)
 
     def _check_unique(self, rows: PlannedRows) -> list[Handover]:
-        handovers = _settle_unique(rows, final=self.final)
+        handovers = self._settle_unique(rows)
         refuse(rows.problems)
         return handovers
 
-
-def _settle_unique(rows: PlannedRows, *, final: bool) -> list[Handover]:
-    handovers: list[Handover] = []
-    for rule in claims(rows, final=final):
-        rows.problems += rule.problems(rows)
-        handovers += rule.handovers()
-    return handovers
+    def _settle_unique(self, rows: PlannedRows) -> list[Handover]:
+        return settle_unique(rows, self.loader.equality, final=self.loader.final)
 
 
 def _is_missing(wanted: WantedRow) -> bool:

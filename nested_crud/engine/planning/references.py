@@ -1,14 +1,23 @@
-"""Check foreign keys that no relation has loaded. Most databases would wait until commit."""
+"""Check what foreign keys will refer to. Most databases would wait until commit, or not look."""
 
 from typing import Any
 
 from nested_crud.engine import messages
-from nested_crud.engine.planning.referrers import Referrers, ways
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
-from nested_crud.engine.queries import all_rows, select_any
-from nested_crud.engine.schema.columns import Field, foreign_keys, label, target_column
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
+from nested_crud.engine.queries import find, locking, select_in
+from nested_crud.engine.relations import KeyOnChild, inbound
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    foreign_keys,
+    is_expression,
+    label,
+    table_of,
+    target_column,
+)
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
-from nested_crud.engine.sql.comparing import folder
+from nested_crud.engine.tree import WantedRow
 
 
 def check_references(rows: PlannedRows) -> None:
@@ -18,10 +27,10 @@ def check_references(rows: PlannedRows) -> None:
         for field in foreign_keys(model):
             if field.db_constraint:
                 _check_targets(rows, field, [row for row in group if _is_raw(row, field)])
-        for way in ways(model):
-            field = way.kind.field
+        for kind in inbound(model):
+            field = kind.field
             if field.concrete and field.db_constraint and not field.target_field.primary_key:
-                _check_renames(rows, way, group)
+                _check_renames(rows, kind, group)
 
 
 def _is_raw(row: PlannedRow, field: Field) -> bool:
@@ -30,24 +39,19 @@ def _is_raw(row: PlannedRow, field: Field) -> bool:
         return False
     value = row.values[field.attname]
     is_given = row.wanted.instance is not None or field.attname in row.wanted.values
-    return is_given and value is not None and not hasattr(value, "resolve_expression")
+    return is_given and value is not None and not is_expression(value)
 
 
 def _check_targets(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> None:
     if not group:
         return
-    name, fold = target_column(field), folder([field], rows.db)
-    wanted = {row: _converted(field, row.values[field.attname]) for row in group}
-    stored = all_rows(field.related_model, rows.db).values_list(name)
-    known = set(map(fold, select_any(stored, [name], [(value,) for value in wanted.values()])))
-    known.update(
-        fold((row.values[name],))
-        for row in rows
-        if name in row.values and issubclass(row.model, field.target_field.model)
-    )
+    name, target = target_column(field), field.target_field.model
+    wanted = [(_converted(field, row.values[field.attname]),) for row in group]
+    found = find(all_rows(field.related_model, rows.db), [name], wanted)
+    planned = {row.values.get(name) for row in rows if issubclass(row.model, target)}
     message = messages.NOT_FOUND.format(model=label(field.related_model))
-    for row, value in wanted.items():
-        if value is None or fold((value,)) not in known:
+    for row, (value,), stored in zip(group, wanted, found, strict=True):
+        if value is None or not (stored or value in planned):
             rows.problems.append(row.problem_at(message, field.name))
 
 
@@ -58,15 +62,72 @@ def _converted(field: Field, raw: Any) -> Any:
         return None
 
 
-def _check_renames(rows: PlannedRows, way: Any, group: list[PlannedRow]) -> None:
+def _check_renames(rows: PlannedRows, kind: KeyOnChild, group: list[PlannedRow]) -> None:
     """A value that a ``to_field`` key refers to cannot change under its referrers."""
-    key = way.kind.field
+    key = kind.field
     renamed = [row for row in group if target_column(key) in row.old and row.fate is None]
     stored: list[Any] = [row.stored for row in renamed]
-    for row, referrers in zip(renamed, Referrers(rows.db).of(way, stored), strict=True):
+    found = kind.read(stored, all_rows(kind.target, rows.db)) if stored else []
+    for row, referrers in zip(renamed, found, strict=True):
         others = map(rows.find, referrers)
         if any(o is None or not (o.fate == "delete" or key.attname in o.values) for o in others):
-            names = {"field": key.target_field.verbose_name, "model": label(way.kind.target)}
-            rows.problems.append(
-                row.problem_at(messages.REFERRED_TO.format(**names), key.target_field.name)
+            names = {"field": key.target_field.verbose_name, "model": label(kind.target)}
+            message = messages.REFERRED_TO.format(**names)
+            rows.problems.append(row.problem_at(message, key.target_field.name))
+
+
+def _parent_keys(model: ModelClass) -> list[Field]:
+    """The keys that make a tree. A one-to-one to self pairs rows, and a pair is a loop."""
+    keys = (key for key in foreign_keys(model) if not key.unique)
+    return [key for key in keys if table_of(key.related_model) is table_of(model)]
+
+
+def check_ancestry(rows: PlannedRows, *, lock: bool, allow_new: bool = False) -> None:
+    """Refuse a move that makes a row its own ancestor."""
+    moves: dict[Field, list[PlannedRow]] = {}
+    for model, group in rows.by_model().items():
+        for field in _parent_keys(model):
+            moved = [row for row in group if field.attname in row.values and row.fate is None]
+            moves.setdefault(field, []).extend(moved)
+    for field, moved in moves.items():
+        if not allow_new or any(row.stored is not None for row in moved):
+            _check_moves(rows, field, moved, lock=lock)
+
+
+def _check_moves(rows: PlannedRows, field: Field, moved: list[PlannedRow], *, lock: bool) -> None:
+    column = field.target_field.attname
+    parents: dict[Any, Any] = {row.get(column): row.values[field.attname] for row in moved}
+    if any(row.stored is not None for row in moved):
+        _load_ancestors(parents, field, rows.db, lock=lock)
+    sound: set[Any] = {None}
+    for row in moved:
+        start = step = row.get(column)
+        trail = set()
+        while step not in sound and step not in trail:
+            trail.add(step)
+            step = parents.get(step)
+        if step in sound:
+            sound |= trail
+        elif step == start:
+            message = messages.OWN_ANCESTOR.format(model=label(row.model))
+            by = rows.set_by(row, field)
+            is_own_value = isinstance(by, WantedRow) and field.name in by.values
+            problem = (
+                row.problem_at(message, field.name) if is_own_value else by.problem_at(message)
             )
+            rows.problems.append(problem)
+            sound |= trail
+
+
+def _load_ancestors(parents: dict[Any, Any], field: Field, db: str, *, lock: bool) -> None:
+    """One query a level. The locks keep two opposite moves from both passing."""
+    column = field.target_field.attname
+    queryset = all_rows(field.model, db)
+    pairs = (locking(queryset) if lock else queryset).values_list(column, field.attname)
+    level = set(parents.values())
+    while level := {
+        key for key in level - parents.keys() if key is not None and type(key) is not Ref
+    }:
+        found = dict(select_in(pairs, column, level))
+        parents.update(dict.fromkeys(level) | found)
+        level = set(found.values())

@@ -1,40 +1,54 @@
-"""Work out all that follows from deleting or soft-deleting rows. Reads, and writes nothing.
+"""Work out all that follows from removing rows. Reads, and writes nothing.
 
-A shared row is removed only if every row that refers to it goes too. That may depend on other
-shared rows, so all are assumed to go, and those that prove to be needed are spared in turn.
+Django's collector says what a deletion takes along. Added here are soft deletion,
+`cascade_delete`, and the rule that a shared row goes only if every row that uses it goes too.
+That may depend on other shared rows, so all are assumed to go, and those that prove to be needed
+are spared in turn.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import Model
 
+from nested_crud.classes import overrides
 from nested_crud.engine import messages
-from nested_crud.engine.declarations import DeclaredRelation
+from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import Message
-from nested_crud.engine.planning.diff import Departure, detach, unlink
-from nested_crud.engine.planning.referrers import Referrers, Way, ways
+from nested_crud.engine.planning import links
+from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.rows import Fate, PlannedRow, PlannedRows
-from nested_crud.engine.schema.columns import ModelClass, foreign_keys, label, overrides, table_of
+from nested_crud.engine.relations import KeyOnChild, LinkedRow, ModelRelation, inbound
+from nested_crud.engine.schema.columns import (
+    ModelClass,
+    foreign_keys,
+    label,
+    table_of,
+    target_column,
+)
 from nested_crud.engine.schema.conventions import deleted_value, is_soft_deleted, soft_delete_field
-from nested_crud.engine.tree import Declaration, LinkedRow, WantedRelation, WantedRow
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.collectors import Preview
+from nested_crud.engine.tree import Origin, WantedRow
 
 Key = tuple[ModelClass, Any]
 
 
 @dataclass(eq=False)
-class Doom:
+class Removal:
     instance: Model
     fate: Fate
-    origin: WantedRow | WantedRelation
+    origin: Origin
     declaration: Declaration | None = None
     declared: DeclaredRelation | None = None
     #: Whether the model's own cascade deletes it, rather than a request of ours.
     implied: bool = False
     #: Whether a ``delete()`` of the model's own stands above it, and has the last word.
     by_own_code: bool = False
-    junction: bool = False
+    is_through: bool = False
+    #: Whether it is a removed row's part in the table of a model that inherits from it.
+    is_heir: bool = False
     #: Whether it, or a row above it, may be one that the client cannot see.
     is_hidden: bool = False
 
@@ -42,236 +56,298 @@ class Doom:
     def is_shared(self) -> bool:
         return self.declared is not None and not self.declared.kind.exclusive
 
+    @property
+    def key(self) -> Key:
+        return (type(self.instance), self.instance.pk) if self.is_heir else _key(self.instance)
 
-def _key(instance: Model) -> Key:
-    return (table_of(type(instance)), instance.pk)
+    def relation(self, kind: KeyOnChild) -> DeclaredRelation | None:
+        """What is declared about the rows that refer to this one in this way."""
+        relations = self.declaration.relations() if self.declaration else ()
+        own = (one for one in relations if one.kind.exclusive and one.kind.field is kind.field)
+        return next(own, None)
+
+    def is_used_by(self, kind: KeyOnChild) -> bool:
+        """Whether such rows use this shared row, rather than belong to it."""
+        if self.declared is None or not self.is_shared or kind.is_heir:
+            return False
+        way_in, declared, field = self.declared.kind, self.relation(kind), kind.through_of
+        if declared and declared.nests and kind.owned and way_in.field is not kind.field:
+            return False
+        if field is None or way_in.through is kind.target or not hasattr(field, "m2m_field_name"):
+            return True
+        # Its own links to other rows are a part of it.
+        is_near_end = kind.field.name == field.m2m_field_name()
+        return not is_near_end or getattr(field.remote_field, "symmetrical", False)
+
+    def below(
+        self, instance: Model, kind: KeyOnChild | None, declared: DeclaredRelation | None
+    ) -> "Removal":
+        """The removal of a row that goes with this one."""
+        is_shown = declared and declared.options.queryset is None and not is_soft_deleted(instance)
+        one = Removal(instance, self.fate, self.origin, declared.below if declared else None)
+        one.is_hidden = self.is_hidden or not is_shown
+        one.declared = None if one.is_hidden else declared
+        one.implied, one.by_own_code = self.fate == "delete", self.by_own_code
+        one.is_through = bool(kind and kind.through_of and declared is None)
+        one.is_heir = bool(kind and kind.is_heir)
+        return one
 
 
-def fate_of(model: ModelClass) -> Fate:
-    return "soft_delete" if soft_delete_field(model) else "delete"
+#: A removed row, and a row that refers to it in some way and does not simply go with it.
+Referrer = tuple[Removal, KeyOnChild, Model]
 
 
 class Cascade:
-    def __init__(self, rows: PlannedRows) -> None:
-        self.rows = rows
-        self._referrers = Referrers(rows.db)
+    """With `is_read`, it also loads the rows that Django would delete or unlink unseen."""
+
+    def __init__(self, rows: PlannedRows, *, is_read: bool) -> None:
+        self.rows, self.is_read = rows, is_read
+        self._referrers: dict[tuple[KeyOnChild, Any], list[Model]] = {}
         self._linked: dict[tuple[DeclaredRelation, Any], dict[Any, LinkedRow]] = {}
         self._spared: set[Key] = set()
 
-    def run(self, removals: Sequence[Departure], roots: Sequence[WantedRow] = ()) -> None:
+    def run(self, departures: Sequence[Departure], roots: Sequence[WantedRow] = ()) -> None:
         """Give each row its fate. `roots` are rows to remove that no relation lets go of."""
-        if not removals and not roots:
+        if not departures and not roots:
             return
-        self._wanted = self._newly_referred_to()
-        while True:
-            self._walk(removals, roots)
-            if not (needed := self._needed()):
-                break
-            self._spared |= needed
-        self._apply(removals)
-
-    def _walk(self, removals: Sequence[Departure], roots: Sequence[WantedRow]) -> None:
-        self._dooms: dict[Key, Doom] = {}
-        #: Junction rows between a removed row and the parent that removes it.
-        self._leaving: set[Key] = set()
-        self._held_back: list[tuple[Doom, Way, Model]] = []
-        self._witnesses: list[tuple[Doom, Way, Model]] = []
-        self._cascaded: list[tuple[Doom, DeclaredRelation, LinkedRow]] = []
-        level = [
-            Doom(n.stored, fate_of(type(n.stored)), n, n.declaration)
-            for n in roots
-            if n.stored is not None
-        ]
-        for declared, _, linked, origin in removals:
-            fate: Fate = "delete" if declared.policy == "delete" else "soft_delete"
-            level.append(Doom(linked.instance, fate, origin, declared.declaration, declared))
-            self._leaving.update(map(_key, linked.links))
-        while level:
-            groups: dict[Any, list[Doom]] = {}
-            for doom in filter(self._admit, level):
-                group = (type(doom.instance), doom.fate, doom.declaration, doom.declared)
-                groups.setdefault(group, []).append(doom)
-            level = [below for group in groups.values() for below in self._below(group)]
-
-    def _admit(self, doom: Doom) -> bool:
-        key = _key(doom.instance)
-        known = self._dooms.get(key)
-        if doom.is_shared and (key in self._spared or self.rows.is_kept(doom.instance)):
-            return False
-        if known and not (known.fate == "soft_delete" and doom.fate == "delete"):
-            return False
-        doom.by_own_code |= not doom.implied and overrides(type(doom.instance), Model, "delete")
-        self._dooms[key] = doom
-        return True
-
-    def _below(self, group: list[Doom]) -> Iterator[Doom]:
-        first = group[0]
-        relations = first.declaration.relations() if first.declaration else ()
-        for declared in relations:
-            if declared.options.cascade_delete:
-                yield from self._along_declared(group, declared)
-        by_field = {
-            declared.kind.field: declared for declared in relations if declared.kind.exclusive
-        }
-        for way in ways(type(first.instance)):
-            yield from self._along_way(group, way, by_field.get(way.kind.field))
-
-    def _along_declared(self, group: list[Doom], declared: DeclaredRelation) -> Iterator[Doom]:
-        unread = [d.instance for d in group if (declared, d.instance.pk) not in self._linked]
-        if unread:
-            found = declared.kind.linked_rows(unread, declared.visible(self.rows.db))
-            self._linked.update({(declared, p.pk): m for p, m in zip(unread, found, strict=True)})
-        fate = fate_of(declared.model)
-        for doom in group:
-            for linked in self._linked[declared, doom.instance.pk].values():
-                if not self.rows.has_moved(linked.instance, declared.kind.remote_keys):
-                    self._leaving.update(map(_key, linked.links))
-                    self._cascaded.append((doom, declared, linked))
-                    yield Doom(linked.instance, fate, doom.origin, declared.declaration, declared)
-
-    def _along_way(
-        self, group: list[Doom], way: Way, declared: DeclaredRelation | None
-    ) -> Iterator[Doom]:
-        first = group[0]
-        is_witness = first.is_shared and not self._is_part_of(first, way, declared)
-        follows = self._follows(first.fate, way, declared)
-        if not is_witness and not follows and (first.fate != "delete" or way.effect == "nothing"):
-            return
-        found = self._referrers.of(way, [doom.instance for doom in group])
-        for doom, referrers in zip(group, found, strict=True):
-            for referrer in referrers:
-                if self.rows.has_moved(referrer, way.kind.remote_keys):
-                    self.rows.delete_last |= doom.fate == "delete"
-                elif is_witness:
-                    self._witnesses.append((doom, way, referrer))
-                elif not follows:
-                    self._held_back.append((doom, way, referrer))
-                elif doom.fate == "delete" or not is_soft_deleted(referrer):
-                    yield self._implied(doom, way, referrer, declared)
-
-    def _implied(
-        self, above: Doom, way: Way, instance: Model, declared: DeclaredRelation | None
-    ) -> Doom:
-        is_shown = declared and declared.options.queryset is None and not is_soft_deleted(instance)
-        doom = Doom(instance, above.fate, above.origin, declared.declaration if declared else None)
-        doom.is_hidden = above.is_hidden or not is_shown
-        doom.declared = None if doom.is_hidden else declared
-        doom.implied, doom.by_own_code = above.fate == "delete", above.by_own_code
-        doom.junction = way.junction_of is not None and declared is None
-        return doom
-
-    def _follows(self, fate: Fate, way: Way, declared: DeclaredRelation | None) -> bool:
-        if fate == "delete":
-            return way.effect == "cascade"
-        is_owned = (
-            declared.kind.owned if declared else way.effect == "cascade" and not way.junction_of
-        )
-        is_heir = way.kind.field.remote_field.parent_link
-        return is_owned and not is_heir and soft_delete_field(way.kind.target) is not None
-
-    def _is_part_of(self, doom: Doom, way: Way, declared: DeclaredRelation | None) -> bool:
-        """Whether rows that refer to a shared row in this way belong to it, rather than use it."""
-        is_way_in = doom.declared is not None and doom.declared.kind.field is way.kind.field
-        is_nested = (
-            declared is not None and declared.nests and declared.kind.owned and not is_way_in
-        )
-        return is_nested or self._is_own_junction(doom, way)
-
-    def _is_own_junction(self, doom: Doom, way: Way) -> bool:
-        """Whether these are the row's links to others, rather than the links of others to it."""
-        field = way.junction_of
-        if field is None or (doom.declared and doom.declared.kind.through is way.kind.target):
-            return False
-        is_near_end = way.kind.field.name == field.m2m_field_name()
-        return is_near_end and not field.remote_field.symmetrical
-
-    def _newly_referred_to(self) -> set[tuple[Any, Any]]:
-        return {
+        self._newly_referred_to = {
             (field.target_field, row.values[field.attname])
             for row in self.rows
             for field in foreign_keys(row.model)
             if field.attname in row.values
         }
+        while True:
+            self._walk(departures, roots)
+            if not (needed := self._needed()):
+                break
+            self._spared |= needed
+        self._apply(departures)
 
-    def _is_wanted(self, instance: Model) -> bool:
-        targets = (
-            way.kind.field.target_field for way in ways(type(instance)) if way.kind.field.concrete
+    def _walk(self, departures: Sequence[Departure], roots: Sequence[WantedRow]) -> None:
+        self._removals: dict[Key, Removal] = {}
+        #: Through rows between a removed row and the parent that removes it.
+        self._leaving: set[Key] = set()
+        self._staying: list[Referrer] = []
+        self._users: list[Referrer] = []
+        self._cascaded: list[tuple[Removal, DeclaredRelation, LinkedRow]] = []
+        stored = [(root, root.stored) for root in roots if root.stored is not None]
+        level = [Removal(row, _fate_of(type(row)), root, root.declaration) for root, row in stored]
+        for declared, _, linked, origin in departures:
+            fate: Fate = "delete" if declared.policy == "delete" else "soft_delete"
+            level.append(Removal(linked.instance, fate, origin, declared.below, declared))
+            self._leaving.update(map(_key, linked.links))
+        self._load = self._models_to_load(level)
+        while level:
+            level = list(filter(self._admit, level))
+            for group in _grouped(one for one in level if one.fate == "delete"):
+                level += self._collect(group)
+            level = [below for group in _grouped(level) for below in self._below(group)]
+
+    def _models_to_load(self, level: list[Removal]) -> set[ModelClass] | None:
+        """The models whose rows matter even where Django would delete them unseen. None: all."""
+        declarations = {one.declaration for one in level if one.declaration}
+        if self.is_read or any(one.is_shared for one in level) or _cascades(declarations, set()):
+            return None
+        planned = [*self.rows, *(self.rows.whole or ())]
+        models = {row.model for row in planned if row.is_written}
+        return {model._meta.concrete_model or model for model in models}
+
+    def _admit(self, one: Removal) -> bool:
+        known = self._removals.get(one.key)
+        if one.is_shared and (one.key in self._spared or self.rows.is_kept(one.instance)):
+            return False
+        if known and not (
+            one.fate == "delete" and (known.fate != "delete" or known.implied > one.implied)
+        ):
+            return False
+        one.by_own_code |= not one.implied and overrides(type(one.instance), Model, "delete")
+        self._removals[one.key] = one
+        return True
+
+    def _collect(self, group: list[Removal]) -> list[Removal]:
+        """The rows that Django deletes along with these."""
+        known, found = {id(one.instance): one for one in group}, []
+
+        def visit(parents: Sequence[Model], rows: list[Model], key: str | None) -> list[Model]:
+            above = [known[id(parent)] for parent in parents]
+            new = list(filter(self._admit, self._taken_along(above, rows, key))) if rows else []
+            known.update({id(one.instance): one for one in new})
+            found.extend(new)
+            return [one.instance for one in new]
+
+        Preview(self.rows.db, visit, self._load).run([one.instance for one in group])
+        return found
+
+    def _taken_along(
+        self, above: list[Removal], rows: list[Model], key: str | None
+    ) -> Iterator[Removal]:
+        kinds = (
+            kind for kind in inbound(type(above[0].instance)) if isinstance(rows[0], kind.target)
         )
-        return any((field, getattr(instance, field.attname)) in self._wanted for field in targets)
+        kind = next((k for k in kinds if key == (k.field.name if k.field.concrete else None)), None)
+        if kind is None:  # The project's own on_delete function has chosen these rows.
+            yield from (above[0].below(row, None, None) for row in rows)
+        elif not above[0].is_used_by(kind):
+            declared = above[0].relation(kind)
+            shares = kind.share_out([one.instance for one in above], rows, self.rows.db)
+            for one, share in zip(above, shares, strict=True):
+                staying = (row for row in share if not self._moves_away(one, kind, row))
+                yield from (one.below(row, kind, declared) for row in staying)
+
+    def _moves_away(self, one: Removal, kind: KeyOnChild, row: Model) -> bool:
+        has_moved = self.rows.has_moved(row, kind.remote_keys)
+        self.rows.delete_last |= has_moved and one.fate == "delete"
+        return has_moved
+
+    def _below(self, group: list[Removal]) -> Iterator[Removal]:
+        """What goes with these rows beyond Django's cascade. Notes the rows that stay."""
+        first = group[0]
+        for one in first.declaration.relations() if first.declaration else ():
+            if one.options.cascade_delete:
+                yield from self._along_declared(group, one)
+        for kind in inbound(type(first.instance)):
+            declared = first.relation(kind)
+            if first.is_used_by(kind):
+                self._users += self._referring(group, kind)
+            elif first.fate == "delete" and self._holds_back(kind):
+                self._staying += self._referring(group, kind)
+            elif first.fate == "soft_delete" and _is_flagged_along(kind, declared):
+                alive = (r for r in self._referring(group, kind) if not is_soft_deleted(r[2]))
+                yield from (above.below(row, kind, declared) for above, _, row in alive)
+
+    def _holds_back(self, kind: KeyOnChild) -> bool:
+        effect = kind.on_parent_delete
+        is_loaded = self._load is None or any(issubclass(one, kind.target) for one in self._load)
+        return effect in ("protect", "restrict") or (effect == "set" and is_loaded)
+
+    def _referring(self, group: list[Removal], kind: KeyOnChild) -> list[Referrer]:
+        known = self._referrers
+        if unread := [one.instance for one in group if (kind, one.instance.pk) not in known]:
+            found = kind.read(unread, all_rows(kind.target, self.rows.db))
+            known.update(zip(((kind, row.pk) for row in unread), found, strict=True))
+        referrers = ((one, kind, row) for one in group for row in known[kind, one.instance.pk])
+        return [referrer for referrer in referrers if not self._moves_away(*referrer)]
+
+    def _along_declared(
+        self, group: list[Removal], declared: DeclaredRelation
+    ) -> Iterator[Removal]:
+        known, fate = self._linked, _fate_of(declared.model)
+        if unread := [one.instance for one in group if (declared, one.instance.pk) not in known]:
+            found = declared.kind.linked_rows(unread, declared.visible(self.rows.db))
+            known.update(zip(((declared, row.pk) for row in unread), found, strict=True))
+        for one in group:
+            for linked in known[declared, one.instance.pk].values():
+                if not self.rows.has_moved(linked.instance, declared.kind.remote_keys):
+                    self._leaving.update(map(_key, linked.links))
+                    self._cascaded.append((one, declared, linked))
+                    yield Removal(linked.instance, fate, one.origin, declared.below, declared)
+
+    def _is_newly_referred_to(self, instance: Model) -> bool:
+        keys = (kind.field for kind in inbound(type(instance)) if kind.field.concrete)
+        values = ((key.target_field, getattr(instance, target_column(key))) for key in keys)
+        return bool(self._newly_referred_to) and not self._newly_referred_to.isdisjoint(values)
 
     def _needed(self) -> set[Key]:
-        needed = {k for k, d in self._dooms.items() if d.is_shared and self._is_wanted(d.instance)}
-        for doom, way, witness in self._witnesses:
-            if not self._lets_go(doom, way, witness):
-                needed.add(_key(doom.instance))
+        """The shared rows that turn out to be in use."""
+        shared = (one for one in self._removals.values() if one.is_shared)
+        needed = {one.key for one in shared if self._is_newly_referred_to(one.instance)}
+        needed |= {user[0].key for user in self._users if not self._lets_go(*user)}
         return needed - self._spared
 
-    def _lets_go(self, doom: Doom, way: Way, witness: Model) -> bool:
-        key, row = _key(witness), self.rows.find(witness)
+    def _lets_go(self, one: Removal, kind: KeyOnChild, user: Model) -> bool:
+        key, row = _key(user), self.rows.find(user)
         if key in self._leaving or (row and row.fate == "delete"):
             return True
-        if key not in self._dooms:
-            return doom.fate == "soft_delete" and is_soft_deleted(witness)
-        stays = self._dooms[key].fate == "soft_delete"
-        return not stays or doom.fate == "soft_delete" or way.kind.field.null
+        if key not in self._removals:
+            return one.fate == "soft_delete" and is_soft_deleted(user)
+        return self._removals[key].fate == "delete" or one.fate == "soft_delete" or kind.field.null
 
-    def _apply(self, removals: Sequence[Departure]) -> None:
-        for doom in self._dooms.values():
-            self._seal(doom)
-        for departure in removals:
-            doom_or_none = self._dooms.get(_key(departure.linked.instance))
-            if doom_or_none is None:
-                unlink(self.rows, departure)
-            elif doom_or_none.fate == "delete" and departure.linked.links:
-                detach(self.rows, departure)
+    def _apply(self, departures: Sequence[Departure]) -> None:
+        for one in self._removals.values():
+            self._seal(one)
+        for departure in departures:
+            if (removal := self._removals.get(_key(departure.linked.instance))) is None:
+                links.unlink(self.rows, departure)
+            elif removal.fate == "delete" and departure.linked.links:
+                links.detach(self.rows, departure)
         for above, declared, linked in self._cascaded:
-            below = self._dooms.get(_key(linked.instance))
-            if (
-                below
-                and below.fate == "delete"
-                and not declared.kind.exclusive
-                and (linked.links or above.fate == "soft_delete")
-            ):
+            below = self._removals.get(_key(linked.instance))
+            keeps_link = not declared.kind.exclusive and (linked.links or above.fate != "delete")
+            if below and below.fate == "delete" and keeps_link:
                 parent = self.rows.of(above.instance, above.origin)
-                detach(self.rows, Departure(declared, parent, linked, above.origin))
-        for doom, way, referrer in self._held_back:
-            self._hold_back(doom, way, referrer)
-        for doom, way, witness in self._witnesses:
-            if doom.fate == "delete" and self._dooms.get(_key(witness), doom).fate != "delete":
-                self._hold_back(doom, way, witness)
+                links.detach(self.rows, Departure(declared, parent, linked, above.origin))
+        for referrer in self._staying:
+            self._stay(*referrer)
+        for one, kind, user in self._users:
+            if one.fate == "delete" and self._removals.get(_key(user), one).fate != "delete":
+                self._stay(one, kind, user)
 
-    def _seal(self, doom: Doom) -> None:
-        row = self.rows.of(doom.instance, doom.origin)
-        if row.junction and row.fate:
+    def _seal(self, one: Removal) -> None:
+        if one.is_heir:
+            row = PlannedRow(type(one.instance), one.instance, one.origin)
+            self.rows.all.append(row)
+        elif (row := self.rows.of(one.instance, one.origin)).is_through and row.fate:
             return
-        row.fate, row.implied = doom.fate, doom.implied
-        row.junction |= doom.junction
-        row.declared = row.declared or doom.declared
-        if isinstance(doom.origin, WantedRow) and doom.origin.stored is doom.instance:
-            row.wanted = row.wanted or doom.origin
-        if doom.fate == "soft_delete":
+        row.fate, row.implied = one.fate, one.implied
+        row.is_through |= one.is_through
+        row.declared = row.declared or one.declared
+        if isinstance(one.origin, WantedRow) and one.origin.stored is one.instance:
+            row.wanted = row.wanted or one.origin
+        if one.fate == "soft_delete":
             flag = soft_delete_field(row.model)
             self.rows.force(row, flag, deleted_value(flag))
-        elif self._wanted and self._is_wanted(doom.instance):
-            self._refuse(doom, messages.STILL_WANTED)
+        elif self._is_newly_referred_to(one.instance):
+            self._refuse(one, messages.STILL_WANTED)
 
-    def _hold_back(self, doom: Doom, way: Way, referrer: Model) -> None:
-        """Deal with a row that refers to a deleted one and is not deleted along with it."""
-        row: PlannedRow | None = self.rows.find(referrer)
-        if row and row.fate == "delete" and not (row.implied and way.effect == "protect"):
+    def _stay(self, one: Removal, kind: KeyOnChild, referrer: Model) -> None:
+        """Unlink a row that outlives the row that it refers to, or refuse the deletion."""
+        row, effect = self.rows.find(referrer), kind.on_parent_delete
+        if row and row.fate == "delete" and not (row.implied and effect == "protect"):
             return
-        is_soft = bool(row and row.fate == "soft_delete" and doom.is_shared)
-        if way.effect == "set" or is_soft:
+        if effect == "set" or (row and row.fate == "soft_delete" and one.is_shared):
             is_ours = bool(row and row.is_written)
-            row = self.rows.of(referrer, doom.origin)
-            way.kind.detach(self.rows, row, row, LinkedRow(referrer), doom.origin)
+            row = self.rows.of(referrer, one.origin)
+            links.clear_remote_keys(self.rows, kind, row, one.origin)
             row.implied = not is_ours
             self.rows.delete_last |= is_ours
-        elif way.effect in ("protect", "restrict") and not doom.by_own_code:
+        elif effect in ("protect", "restrict") and not one.by_own_code:
             blocker = type(referrer)
-            self._refuse(doom, messages.PROTECTED, blocker=label(blocker), name=blocker.__name__)
+            self._refuse(one, messages.PROTECTED, blocker=label(blocker), name=blocker.__name__)
 
-    def _refuse(self, doom: Doom, message: Message, **values: Any) -> None:
-        problem = doom.origin.problem_at(message.format(model=label(type(doom.instance)), **values))
+    def _refuse(self, one: Removal, message: Message, **values: Any) -> None:
+        problem = one.origin.problem_at(message.format(model=label(type(one.instance)), **values))
         if problem not in self.rows.problems:
             self.rows.problems.append(problem)
+
+
+def _key(instance: Model) -> Key:
+    return (table_of(type(instance)), instance.pk)
+
+
+def _fate_of(model: ModelClass) -> Fate:
+    return "soft_delete" if soft_delete_field(model) else "delete"
+
+
+def _grouped(removals: Iterable[Removal]) -> Iterable[list[Removal]]:
+    groups: dict[Any, list[Removal]] = {}
+    for one in removals:
+        key = (type(one.instance), one.fate, one.declaration, one.declared)
+        groups.setdefault(key, []).append(one)
+    return groups.values()
+
+
+def _is_flagged_along(kind: KeyOnChild, declared: DeclaredRelation | None) -> bool:
+    """Whether such rows are soft-deleted with the row that they refer to."""
+    is_owned = (
+        kind.owned if declared else kind.on_parent_delete == "cascade" and not kind.through_of
+    )
+    return is_owned and not kind.is_heir and soft_delete_field(kind.target) is not None
+
+
+def _cascades(declarations: Iterable[Declaration], seen: set[ModelRelation]) -> bool:
+    """Whether `cascade_delete` is declared here, or under any child."""
+    relations = [one for declaration in declarations for one in declaration.relations()]
+    children = [one for one in relations if one.kind.exclusive and one.kind not in seen]
+    return any(one.options.cascade_delete for one in relations) or (
+        bool(children) and _cascades((c.below for c in children), seen | {c.kind for c in children})
+    )

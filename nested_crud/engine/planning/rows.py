@@ -5,26 +5,32 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 from django.db.models import Model
 
 from nested_crud.engine import messages
+from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import Message, Path, Problem
+from nested_crud.engine.relations import ModelRelation
+from nested_crud.engine.schema.batching import (
+    Operation,
+    has_plain_attributes,
+    why_links_not_batched,
+    why_not_batched,
+)
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
+    cache,
     key_columns,
-    key_getter,
     label,
     table_of,
     target_column,
 )
 from nested_crud.engine.schema.values import same
-from nested_crud.engine.tree import Declaration, WantedRelation, WantedRow
-
-if TYPE_CHECKING:
-    from nested_crud.engine.declarations import DeclaredRelation
+from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
 
 Fate = Literal["delete", "soft_delete"]
 
@@ -44,32 +50,28 @@ class PlannedRow:
     #: Whether the row is saved even if none of its columns changes.
     touched: bool = False
     #: Whether it is a many-to-many link, rather than a row that the client knows.
-    junction: bool = False
+    is_through: bool = False
     #: Whether any of its columns waits for a new row.
     waits: bool = False
-    #: The node that wants the row.
+    #: The wanted row that has the say in how it is saved.
     wanted: WantedRow | None = None
     #: The relation it was reached through, if that is a declared one.
     declared: DeclaredRelation | None = None
     #: Attributes to set that are not columns.
     extras: Mapping[str, Any] = {}
+    #: On a model with descriptors: the values to set as they were sent, in that order.
+    assigned: Mapping[str, Any] = {}
+    #: The columns in `values` that setting `assigned` is expected to give.
+    derived: frozenset[str] = frozenset()
     #: The values that it holds for a moment, while others take its own.
     parked: Mapping[Field, Any] = {}
     #: The saved object.
     instance: Model | None = None
 
-    def __init__(
-        self,
-        model: ModelClass,
-        stored: Model | None,
-        origin: WantedRow | WantedRelation,
-        db: str,
-        key: Any = None,
-    ) -> None:
-        self.db = db
+    def __init__(self, model: ModelClass, stored: Model | None, origin: Origin) -> None:
         self.model = model
         self.stored = stored
-        self.stored_key = key
+        self.stored_key: Any = None if stored is None else stored.pk
         #: The place in the tree that answers for the row.
         self.origin = origin
         #: New values by attname. For a stored row only those that differ; `old` has the others.
@@ -114,18 +116,27 @@ class PlannedRow:
     def declaration(self) -> Declaration | None:
         if self.wanted:
             return self.wanted.declaration
-        return self.declared.declaration if self.declared and not self.junction else None
+        return self.declared.below if self.declared and not self.is_through else None
 
     @property
     def path(self) -> Path:
         return self.origin.path
 
     def problem_at(self, message: Message, field_name: str | None = None) -> Problem:
-        if isinstance(self.origin, WantedRow):
-            return self.origin.problem_at(
-                message, field_name if self.origin is self.wanted else None
-            )
+        if self.wanted is self.origin:
+            return self.wanted.problem_at(message, field_name)
         return self.origin.problem_at(message)
+
+
+def object_of(other: PlannedRow | Model | None) -> Model | None:
+    """The object that stands for a row, once the row is in the database."""
+    if not isinstance(other, PlannedRow):
+        return other
+    own = other.wanted.instance if other.wanted else None
+    for instance in (other.instance, own, other.stored):
+        if instance is not None and not instance._state.adding:
+            return instance
+    return None
 
 
 def resolved(value: Any) -> Any:
@@ -146,7 +157,9 @@ class PlannedLink:
     declared: DeclaredRelation
     parent: PlannedRow
     child: PlannedRow
-    origin: WantedRow | WantedRelation
+    origin: Origin
+    #: For a many-to-many field, the rows that hold the link.
+    through_rows: Sequence[PlannedRow] = ()
 
 
 class PlannedRows:
@@ -154,28 +167,46 @@ class PlannedRows:
 
     def __init__(self, db: str, whole: PlannedRows | None = None) -> None:
         self.db = db
-        #: Where doors' own writers share the work: the plan that these rows are a part of.
+        #: Where a project's own code shares the work: the plan that these rows are a part of.
         self.whole = whole
         self.all: list[PlannedRow] = []
         self.roots: list[PlannedRow] = []
-        #: Each node with its row.
+        #: Each wanted row with its planned one.
         self.visited: list[tuple[WantedRow, PlannedRow]] = []
         self.links: list[PlannedLink] = []
+        #: The whole new sets, in order, of relations that only their own manager can write.
+        self.sets: dict[
+            tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[PlannedRow]]
+        ] = {}
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
         self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
-        self._set_by: dict[tuple[PlannedRow, str], WantedRow | WantedRelation] = {}
+        self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
+        # The gate's answers hold for one write.
+        self._why_not_batched = cache(why_not_batched)
+        self.why_links_not_batched = cache(partial(why_links_not_batched, db=db))
+        self.has_plain_attributes = cache(has_plain_attributes)
 
     def __iter__(self) -> Iterator[PlannedRow]:
         return iter(self.all)
 
     def find(self, instance: Model) -> PlannedRow | None:
-        return self.find_key(type(instance), instance.pk)
+        return self._stored[table_of(type(instance))].get(instance.pk)
 
-    def find_key(self, model: ModelClass, key: Any) -> PlannedRow | None:
-        return self._stored[table_of(model)].get(key)
+    def why_row_by_row(self, row: PlannedRow) -> str | None:
+        """The reason that this row is saved or deleted on its own, if there is one."""
+        is_deleted = row.fate == "delete"
+        if row.wanted and row.wanted.own_code and not is_deleted:
+            return "its serializer or admin saves it with code of its own"
+        bulk = row.declared.options.bulk if row.declared and not row.is_through else None
+        if bulk is False:
+            return "the relation has bulk=False"
+        if is_deleted:
+            return self._why_not_batched(row.model, "delete", self.db)
+        operation: Operation = "create" if row.stored is None else "update"
+        return self._why_not_batched(row.model, operation, self.db, forced=bool(bulk))
 
     def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
         """Whether the write gives one of these columns a new value."""
@@ -196,32 +227,28 @@ class PlannedRows:
         row = self.whole.find(instance) if self.whole else None
         return row is not None and row.wanted is not None and row.fate is None
 
-    def of(self, instance: Model, origin: WantedRow | WantedRelation) -> PlannedRow:
+    def of(self, instance: Model, origin: Origin) -> PlannedRow:
         model = type(instance)
-        key, known = key_getter(model)(instance), self._stored[table_of(model)]
+        key, known = instance.pk, self._stored[table_of(model)]
         row = known.get(key)
         if row is None:
-            row = known[key] = PlannedRow(model, instance, origin, self.db, key)
+            row = known[key] = PlannedRow(model, instance, origin)
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
             row.model, row.stored = model, instance
         return row
 
-    def new(
-        self, model: ModelClass, origin: WantedRow | WantedRelation, identity: Any = None
-    ) -> PlannedRow:
+    def new(self, model: ModelClass, origin: Origin, identity: Any = None) -> PlannedRow:
         known = None if identity is None else self._new[table_of(model)]
         row = None if known is None else known.get(identity)
         if row is None:
-            row = PlannedRow(model, None, origin, self.db)
+            row = PlannedRow(model, None, origin)
             self.all.append(row)
             if known is not None:
                 known[identity] = row
         return row
 
-    def set(
-        self, row: PlannedRow, field: Field, value: Any, by: WantedRow | WantedRelation
-    ) -> bool:
+    def set(self, row: PlannedRow, field: Field, value: Any, by: Origin) -> bool:
         """Give a column its final value. Returns whether that differs from the stored one."""
         attname = field.attname
         if row.stored is not None:
@@ -243,7 +270,7 @@ class PlannedRows:
             row.waits = True
         return True
 
-    def set_by(self, row: PlannedRow, field: Field) -> WantedRow | WantedRelation:
+    def set_by(self, row: PlannedRow, field: Field) -> Origin:
         return self._set_by.get((row, field.attname), row.origin)
 
     def point(
@@ -251,7 +278,7 @@ class PlannedRows:
         row: PlannedRow,
         field: Field,
         target: PlannedRow | None,
-        by: WantedRow | WantedRelation,
+        by: Origin,
     ) -> bool:
         """Set a foreign key."""
         value = target.get(target_column(field)) if target else None
@@ -266,6 +293,8 @@ class PlannedRows:
             row.old.setdefault(field.attname, getattr(row.stored, field.attname))
         row.values[field.attname] = value
         row.related.pop(field, None)
+        if row.derived:
+            row.derived -= {field.attname}
 
     def by_model(
         self, rows: Sequence[PlannedRow] | None = None
@@ -275,9 +304,7 @@ class PlannedRows:
             groups[row.model].append(row)
         return dict(groups)
 
-    def _refuse(
-        self, message: Message, row: PlannedRow, field: Field, by: WantedRow | WantedRelation
-    ) -> None:
+    def _refuse(self, message: Message, row: PlannedRow, field: Field, by: Origin) -> None:
         message = message.format(model=label(row.model), field=field.verbose_name)
         if isinstance(by, WantedRow):
             self.problems.append(by.problem_at(message, field.name))
@@ -285,5 +312,5 @@ class PlannedRows:
             self.problems.append(by.problem_at(message))
 
 
-def _root(origin: WantedRow | WantedRelation) -> WantedRow:
+def _root(origin: Origin) -> WantedRow:
     return origin.root if isinstance(origin, WantedRow) else origin.parent.root

@@ -2,32 +2,27 @@
 
 from typing import Any
 
-from nested_crud.engine import messages
-from nested_crud.engine.errors import ConflictError
-from nested_crud.engine.planning.rows import PlannedRows
-from nested_crud.engine.schema.columns import columns, label
+from nested_crud.engine.declarations import Declaration
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
+from nested_crud.engine.schema.columns import columns_of
 from nested_crud.engine.schema.conventions import audit_field, audit_value
-from nested_crud.engine.tree import WantedRow
-
-
-def check_version(wanted: WantedRow) -> None:
-    name = wanted.declaration.version_field
-    if name and wanted.version not in (None, getattr(wanted.stored, name, wanted.version)):
-        model = label(wanted.declaration.model)
-        raise ConflictError(messages.STALE.format(model=model, version=wanted.version))
 
 
 def touch(rows: PlannedRows) -> None:
-    """Have a row saved for what changed under it: a root, a versioned row, or a writer's row."""
+    """Have a row saved for what changed under it: a root, a versioned row, or one with own code."""
     for wanted, row in rows.visited:
         if wanted.stored is None or row.fate == "delete":
             continue
-        name, is_root = wanted.declaration.version_field, wanted.via is None
+        is_root = wanted.via is None
         if wanted.changed and (is_root or (wanted.own_code and wanted.own_code.writes_below)):
             row.touched = True
-        if name and (wanted.changed or row.is_written):
-            version = getattr(wanted.stored, name) or 0
-            rows.force(row, columns(row.model)[name], version + 1)
+        if wanted.changed or row.is_written:
+            raise_version(rows, row, wanted.declaration)
+
+
+def raise_version(rows: PlannedRows, row: PlannedRow, declaration: Declaration) -> None:
+    if name := declaration.version_field:
+        rows.force(row, columns_of(row.model)[name], (getattr(row.stored, name) or 0) + 1)
 
 
 def sign(rows: PlannedRows, user: Any) -> None:

@@ -1,20 +1,22 @@
 """Judge uniqueness on the final state, and find the values that change hands on the way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
-from django.db.models import Model, UniqueConstraint
+from django.db.models import F, Max, Model, UniqueConstraint
 
 from nested_crud.engine import messages
+from nested_crud.engine.equality import Equality
 from nested_crud.engine.errors import Message, Problem
-from nested_crud.engine.planning.eviction import column_to_vacate, evict
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
-from nested_crud.engine.queries import all_rows, select_any
-from nested_crud.engine.schema.batching import fills_itself, why_row_by_row
-from nested_crud.engine.schema.columns import Field, label
-from nested_crud.engine.schema.constraints import UniqueRule, rules
+from nested_crud.engine.queries import select_any
+from nested_crud.engine.schema.batching import has_stock_pre_save
+from nested_crud.engine.schema.columns import Field, is_expression, label
+from nested_crud.engine.schema.constraints import Term, UniqueRule, own_error_message, rules
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
-from nested_crud.engine.sql.comparing import folder
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.schema.keys import is_storable
 from nested_crud.engine.tree import WantedRow
 
 Key = tuple[Any, ...]
@@ -35,47 +37,56 @@ class _UnknownValueError(Exception):
 class Claims:
     """The keys that one write takes and gives up under one rule."""
 
-    def __init__(self, rule: UniqueRule, rows: list[PlannedRow], db: str, *, final: bool) -> None:
-        self.rule = rule
-        self.db = db
-        self.final = final
-        self.fold = folder([term.field for term in rule.terms], db)
+    def __init__(
+        self, rule: UniqueRule, rows: PlannedRows, equality: Equality, *, final: bool
+    ) -> None:
+        self.rule, self.rows, self.equality, self.final = rule, rows, equality, final
+        #: By the key under which the database finds them equal: the row, and its own spelling.
         self.taken: dict[Key, tuple[PlannedRow, Key]] = {}
-        self.twins: list[PlannedRow] = []
         self.given_up: dict[Key, PlannedRow] = {}
-        names = {field.attname for field in rule.fields}
-        for row in rows:
-            if row.stored is None or row.fate == "delete" or not names.isdisjoint(row.values):
-                self._add(row)
+        self.twins: list[PlannedRow] = []
 
-    def _add(self, row: PlannedRow) -> None:
-        if row.stored is None and row.wanted and row.wanted.own_code:
-            terms = self.rule.terms
-            if (terms[0].field.name if len(terms) == 1 else "*") in row.wanted.declaration.waived:
-                return
-        old = None if row.stored is None else self._stored_key(row.stored)
-        try:
-            new = None if row.fate == "delete" else self._final_key(row)
-        except _UnknownValueError:
-            new = None
-        folded = None if new is None else self.fold(new)
-        if folded == old:
-            return
-        if old is not None:
-            self.given_up[old] = row
-        if new is not None and folded is not None:
-            if folded in self.taken:
+    def add(self, rows: Iterable[PlannedRow]) -> None:
+        names = {field.attname for field in self.rule.fields}
+        rows = [
+            row
+            for row in rows
+            if row.stored is None or row.fate == "delete" or not names.isdisjoint(row.values)
+        ]
+        spelled = list(map(self._final_key, rows))
+        keys = self._comparable([*spelled, *(self._stored_key(row.stored) for row in rows)])
+        for row, spelling, new, old in zip(rows, spelled, keys, keys[len(rows) :], strict=False):
+            if old is not None and new != old:
+                self.given_up[old] = row
+            if spelling is None or new is None or new == old:
+                continue
+            if new in self.taken:
                 self.twins.append(row)
             else:
-                self.taken[folded] = (row, new)
+                self.taken[new] = (row, spelling)
 
-    def _stored_key(self, instance: Model) -> Key | None:
-        key = self.rule.key({f.attname: getattr(instance, f.attname) for f in self.rule.fields})
-        return None if key is None else self.fold(_hashable(key))
+    def _comparable(self, keys: list[Key | None]) -> list[Key | None]:
+        found = iter(self.equality.keys(self.rule.terms, [key for key in keys if key]))
+        return [key and next(found) for key in keys]
+
+    def _stored_key(self, row: Model | None) -> Key | None:
+        if row is None:
+            return None
+        return self.rule.key({f.attname: getattr(row, f.attname) for f in self.rule.fields})
 
     def _final_key(self, row: PlannedRow) -> Key | None:
-        key = self.rule.key({f.attname: self._final_value(row, f) for f in self.rule.fields})
-        return None if key is None else _hashable(key)
+        if row.fate == "delete" or self._is_waived(row):
+            return None
+        try:
+            return self.rule.key({f.attname: self._final_value(row, f) for f in self.rule.fields})
+        except _UnknownValueError:
+            return None
+
+    def _is_waived(self, row: PlannedRow) -> bool:
+        if row.stored is not None or not (row.wanted and row.wanted.own_code):
+            return False
+        terms = self.rule.terms
+        return (terms[0].field.name if len(terms) == 1 else "*") in row.wanted.declaration.waived
 
     def _final_value(self, row: PlannedRow, field: Field) -> Any:
         if field.generated:
@@ -88,72 +99,65 @@ class Claims:
             raise _UnknownValueError
         else:
             value = field.get_default()
-        if hasattr(value, "resolve_expression"):
+        if is_expression(value):
             raise _UnknownValueError
         return value
 
     def _keeps_default(self, row: PlannedRow, field: Field) -> bool:
         """Whether a column that nothing has set so far will still hold its default when saved."""
-        if field.primary_key or fills_itself(field):
+        is_clock = getattr(field, "auto_now", False) or getattr(field, "auto_now_add", False)
+        if field.primary_key or is_clock:
             return False
         if field is soft_delete_field(row.model):
             return True
-        if self.final:
-            return why_row_by_row(row) is None
         # Until save(), the caller may still pass values for fields that a client cannot send.
-        return (
-            bool(row.declaration and field.name in row.declaration.names)
-            and why_row_by_row(row) is None
-        )
+        is_settled = self.final or bool(row.declaration and field.name in row.declaration.names)
+        is_plain = self.rows.has_plain_attributes(row.model) and has_stock_pre_save(field)
+        return is_settled and is_plain and self.rows.why_row_by_row(row) is None
 
     def handovers(self) -> Iterator[Handover]:
         for key, holder in self.given_up.items():
             if key in self.taken:
                 yield Handover(self.rule, holder, self.taken[key][0])
 
-    def problems(self, rows: PlannedRows) -> Iterator[Problem]:
+    def problems(self) -> Iterator[Problem]:
         for row in self.twins:
             yield self._problem(row, messages.TWINS)
-        wanted = [
-            key
-            for folded, (_, key) in self.taken.items()
-            if folded not in self.given_up and not any(type(part) is Ref for part in key)
-        ]
+        wanted = [spelling for key, (_, spelling) in self.taken.items() if key not in self.given_up]
+        holders = list(self._holders([key for key in wanted if Ref not in map(type, key)]))
         evictions: dict[Field, list[tuple[Model, PlannedRow]]] = {}
-        for holder in self._holders(wanted):
-            key = self._stored_key(holder)
-            if key in self.taken and key not in self.given_up:
-                known = rows.find(holder)
-                is_removed = is_soft_deleted(holder) or bool(known and known.fate)
-                taker = self.taken[key][0]
-                if is_removed and (field := column_to_vacate(self.rule, taker)):
-                    evictions.setdefault(field, []).append((holder, taker))
-                else:
-                    del self.taken[key]
-                    yield self._problem(
-                        taker, messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
-                    )
-        for field, holders in evictions.items():
-            for row in evict(rows, field, holders):
-                self._add(row)
+        keys = self._comparable(list(map(self._stored_key, holders)))
+        for holder, key in zip(holders, keys, strict=True):
+            if key is None or key not in self.taken or key in self.given_up:
+                continue
+            known, taker = self.rows.find(holder), self.taken[key][0]
+            is_removed = is_soft_deleted(holder) or bool(known and known.fate)
+            if is_removed and (field := _column_to_vacate(self.rule, taker)):
+                evictions.setdefault(field, []).append((holder, taker))
+            else:
+                del self.taken[key]
+                yield self._problem(
+                    taker, messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
+                )
+        for field, pairs in evictions.items():
+            self.add(_evict(self.rows, field, pairs))
 
     def _holders(self, keys: list[Key]) -> Iterator[Model]:
+        """The stored rows that hold any of these keys, and perhaps some others."""
+        keys = [key for key in keys if all(map(is_storable, key))]
         if not keys:
             return iter(())
-        rule = self.rule
-        queryset = all_rows(rule.model, self.db)
-        if rule.applies:
-            queryset = queryset.filter(rule.constraint.condition)
-        names = []
-        for index, term in enumerate(rule.terms):
-            names.append(f"unique_term_{index}" if term.expression else term.field.attname)
-            if term.expression:
-                queryset = queryset.alias(**{names[-1]: term.expression})
-        plain = [tuple(p.value if isinstance(p, _Opaque) else p for p in key) for key in keys]
-        if any(isinstance(part, _Opaque) for key in keys for part in key):
-            exact = (queryset.filter(**dict(zip(names, key, strict=True))) for key in plain)
-            return (row for one in exact for row in one)
-        return select_any(queryset, names, plain)
+        rule, names = self.rule, [f"unique_term_{at}" for at in range(len(self.rule.terms))]
+        terms = {
+            n: term.around(F(term.field.attname)) for n, term in zip(names, rule.terms, strict=True)
+        }
+        queryset = all_rows(rule.model, self.rows.db).alias(**terms)
+        queryset = queryset.filter(rule.constraint.condition) if rule.applies else queryset
+        keys = [tuple(map(Term.around, rule.terms, key)) for key in keys]
+        if any(isinstance(part, list | dict) for key in keys for part in key):
+            exact = (queryset.filter(**dict(zip(names, key, strict=True))) for key in keys)
+            return chain.from_iterable(exact)
+        return select_any(queryset, names, keys)
 
     def _problem(self, row: PlannedRow, message: Message) -> Problem:
         wanted, fields = row.origin, [term.field for term in self.rule.terms]
@@ -174,34 +178,51 @@ class Claims:
         if constraint and constraint.violation_error_message != default:
             code = constraint.violation_error_code or "unique"
             return Message(constraint.get_violation_error_message(), code)
-        text = (fields[0]._error_messages or {}).get("unique") if len(fields) == 1 else None
+        text = own_error_message(fields[0], "unique") if len(fields) == 1 else None
         if text:
             labels = {"model_name": label(row.model), "field_label": fields[0].verbose_name}
             return Message(text, "unique").format(**labels)
         return None
 
 
-class _Opaque:
-    """A list or a JSON object as part of a key."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Opaque) and bool(self.value == other.value)
-
-    def __hash__(self) -> int:
-        return len(self.value)
-
-
-def _hashable(key: Key) -> Key:
-    return tuple([_Opaque(part) if isinstance(part, list | dict) else part for part in key])
-
-
-def claims(rows: PlannedRows, *, final: bool) -> list[Claims]:
+def settle_unique(rows: PlannedRows, equality: Equality, *, final: bool) -> list[Handover]:
+    """Add the problems to `rows`, and return the values that change hands."""
     subjects: dict[UniqueRule, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
-        if not model._meta.auto_created:
-            for rule in rules(model):
-                subjects.setdefault(rule, []).extend(group)
-    return [Claims(rule, group, rows.db, final=final) for rule, group in subjects.items()]
+        for rule in () if model._meta.auto_created else rules(model):
+            subjects.setdefault(rule, []).extend(group)
+    handovers: list[Handover] = []
+    for rule, group in subjects.items():
+        claims = Claims(rule, rows, equality, final=final)
+        claims.add(group)
+        rows.problems += claims.problems()
+        handovers += claims.handovers()
+    return handovers
+
+
+def _column_to_vacate(rule: UniqueRule, taker: PlannedRow) -> Field | None:
+    """A position or parent key is set by the nesting, so a client could not choose another."""
+    if taker.declared is None:
+        return None
+    if taker.declared.order in rule.fields:
+        return taker.declared.order
+    keys = [key for key in taker.declared.kind.remote_keys if key.null and rule.nulls_distinct]
+    return keys[0] if taker.declared.kind.in_place and rule.fields == tuple(keys) else None
+
+
+def _evict(
+    rows: PlannedRows, field: Field, pairs: list[tuple[Model, PlannedRow]]
+) -> list[PlannedRow]:
+    """Free each soft-deleted row's value for the live row that needs it.
+
+    The deleted row gets no key, or a position past all others.
+    """
+    last = 0
+    if not field.is_relation:
+        stored = all_rows(field.model, rows.db).aggregate(last=Max(field.name))["last"]
+        wanted = (r.values.get(field.attname) for r in rows if issubclass(r.model, field.model))
+        last = max(value for value in (stored, *wanted) if value is not None)
+    evicted = [rows.of(holder, taker.origin) for holder, taker in pairs]
+    for step, row in enumerate(evicted, 1):
+        rows.force(row, field, None if field.is_relation else last + step)
+    return evicted

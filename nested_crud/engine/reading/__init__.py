@@ -1,1 +1,14 @@
-"""Stored rows, for a write and for output."""
+"""Stored rows, for a write and for output. Doors import from here."""
+
+from nested_crud.engine.queries import by_key, find_ids, in_order, lock_rows, select_in
+from nested_crud.engine.reading.edits import rebase, remember, track
+from nested_crud.engine.reading.loader import Loader
+from nested_crud.engine.reading.output import load_single, pin, visible_rows
+from nested_crud.engine.sql.instances import notes
+from nested_crud.engine.sql.querysets import (
+    can_filter,
+    fill,
+    fingerprint,
+    has_whole_rows,
+    is_filtered,
+)

@@ -12,9 +12,9 @@ from django.db.models.signals import post_init
 from nested_crud.engine.schema.columns import Field, ModelClass, key_columns, target_column
 from nested_crud.engine.schema.conventions import managed_fields
 from nested_crud.engine.schema.values import same
+from nested_crud.engine.sql.instances import notes
 
-_SLOT = "nested_crud_loaded"
-RECEIVER = "nested_crud.remember"
+_LOADED = "nested_crud_loaded"
 _ABSENT = object()
 
 
@@ -28,7 +28,7 @@ class _Loaded(dict[str, Any]):
 
 
 def track(model: ModelClass) -> None:
-    post_init.connect(remember, sender=model, dispatch_uid=RECEIVER)
+    post_init.connect(remember, sender=model, dispatch_uid=_LOADED)
 
 
 def remember(instance: Model, **_: Any) -> None:
@@ -38,7 +38,7 @@ def remember(instance: Model, **_: Any) -> None:
     for name, value in loaded.items():
         if type(value) in (dict, list):
             loaded[name] = _print(value)
-    vars(instance._state)[_SLOT] = loaded
+    notes(instance)[_LOADED] = loaded
 
 
 def _print(value: Any) -> Any:
@@ -56,7 +56,7 @@ def column_value(instance: Model, field: Field) -> Any:
 
 def edits(instance: Model, stored: Model) -> dict[str, Any]:
     """The columns in which the instance differs from its stored row through the caller's doing."""
-    loaded = {} if instance._state.adding else vars(instance._state).get(_SLOT, {})
+    loaded = {} if instance._state.adding else notes(instance).get(_LOADED, {})
     keys = key_columns(type(stored))
     # An object that was built, not loaded, knows nothing of the row's history.
     history = managed_fields(type(stored)) if instance._state.adding else ()
@@ -81,6 +81,6 @@ def rebase(instance: Model, stored: Model) -> None:
     """Take as unedited all that is no edit now, whatever happens to the row later."""
     edited = edits(instance, stored)
     remember(instance)
-    loaded = vars(instance._state)[_SLOT]
+    loaded = notes(instance)[_LOADED]
     for name in edited:
         loaded.pop(name, None)

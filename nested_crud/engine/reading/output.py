@@ -10,17 +10,18 @@ from nested_crud.engine.queries import by_key
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.conventions import is_soft_deleted
+from nested_crud.engine.sql.instances import notes
 
 _PIN = "nested_crud_db"
 
 
 def pin(instance: Model, db: str) -> None:
     """Have this instance's relations read from `db`, where a replica may lag behind a write."""
-    vars(instance._state)[_PIN] = db
+    notes(instance)[_PIN] = db
 
 
 def _database(model: ModelClass, parent: Model) -> tuple[str, bool]:
-    pinned = vars(parent._state).get(_PIN)
+    pinned = notes(parent).get(_PIN)
     return pinned or router.db_for_read(model, instance=parent), bool(pinned)
 
 
@@ -43,7 +44,7 @@ def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[l
     return _pinned(shares, db) if is_pinned else shares
 
 
-def load(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
+def load_single(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
     """Load a to-one relation on the parents, as reading the attribute would. Returns its rows."""
     missing = [parent for parent in parents if kind.cached(parent) is None]
     if missing:

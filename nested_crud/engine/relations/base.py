@@ -1,18 +1,25 @@
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import Model, Q
 
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
-from nested_crud.engine.queries import keyed
 from nested_crud.engine.schema.columns import Field, ModelClass, Query
-from nested_crud.engine.schema.on_delete import Effect
-from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
+from nested_crud.engine.sql import instances
+from nested_crud.engine.sql.querysets import fill
+
+
+@dataclass(slots=True)
+class LinkedRow:
+    """A row that is in a relation now, with the through rows that put it there."""
+
+    instance: Model
+    links: Sequence[Model] = ()
 
 
 class ModelRelation(ABC):
-    """One relation of one model: how to read it, and what linking and unlinking write."""
+    """One relation of one model: which columns hold its links, and how to read its rows."""
 
     #: The attribute on the parent.
     name: str
@@ -30,20 +37,23 @@ class ModelRelation(ABC):
     can_unlink = True
     #: Whether a related row has no life apart from its parent.
     owned = False
-    #: What the model itself does to related rows when their parent is deleted.
-    on_parent_delete: Effect = "nothing"
-    #: The column of the parent that holds the link, if one does.
-    local_key: Field | None = None
-    #: The columns of a related row that hold the link.
-    remote_keys: tuple[Field, ...] = ()
-    #: The model of the rows that hold the link, if it is neither side.
-    through: ModelClass | None = None
     #: The attributes of a related row that lead back to the parent.
     back: frozenset[str] = frozenset()
     #: Where Django keeps the loaded rows.
     cache_name: str
 
-    # Reading
+    # A link is held by the parent, by the related row, or by neither.
+
+    #: The column of the parent that holds the link.
+    local_key: Field | None = None
+    #: The columns of a related row that hold the link. The last has the parent's key.
+    remote_keys: tuple[Field, ...] = ()
+    #: The model of the rows that hold the link.
+    through: ModelClass | None = None
+    #: Its keys to the parent and to the related row: twice, where links are mirrored.
+    through_keys: Sequence[tuple[Field, Field]] = ()
+    #: Whether only the relation's own manager knows how to read and write it.
+    is_managed = False
 
     @abstractmethod
     def read(
@@ -55,7 +65,7 @@ class ModelRelation(ABC):
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
     ) -> list[dict[Any, LinkedRow]]:
         """Each parent's rows by key. With `among`, no other rows need to be looked at."""
-        return [as_linked_rows(rows) for rows in self.read(parents, queryset)]
+        return list(map(as_linked_rows, self.read(parents, queryset)))
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         """For those children that belong to some parent: the row that holds that link."""
@@ -65,6 +75,10 @@ class ModelRelation(ABC):
         """What `remote_keys` hold in this parent's rows."""
         return ()
 
+    def fixed_rows(self, db: str) -> dict[Field, Model]:
+        """Those of `remote_keys` that refer to one row whatever the parent, with that row."""
+        return {}
+
     def next_positions(self, parents: Sequence[Model], order: Field, db: str) -> list[int]:
         """For each parent, the position after its last row."""
         return [0] * len(parents)
@@ -73,94 +87,39 @@ class ModelRelation(ABC):
         """The model's own limit on what may be linked."""
         return None
 
-    # Writing
-
-    @abstractmethod
-    def attach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        wanted: WantedRow,
-        relation: WantedRelation,
-    ) -> None:
-        """Link a row that is not linked yet."""
-
-    @abstractmethod
-    def detach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        linked: LinkedRow,
-        by: WantedRow | WantedRelation,
-    ) -> None:
-        """Take a linked row out of the relation."""
-
-    def release(self, rows: PlannedRows, holder: Model, wanted: WantedRow) -> None:  # noqa: B027
-        """Make another parent let go of a row, where attaching it does not do so already."""
-
-    def relate(self, parent: PlannedRow, child: PlannedRow) -> None:  # noqa: B027
-        """Let two rows that stay linked reach each other in memory."""
-
-    def position_rows(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        wanted: WantedRow,
-        order: Field,
-    ) -> Sequence[PlannedRow]:
-        """The rows whose `order` column receives the child's position."""
-        return (child,)
-
-    def signal_arguments(self, children: Sequence[Any]) -> dict[str, Any]:
-        """What ``m2m_changed`` says about these rows, for a relation that has a `through`."""
-        return {}
-
     # Django's cache of related objects
-
-    def was_read_as_linked(self, row: Model) -> bool:
-        """Whether Django loaded this shared row through a link, which may have gone since."""
-        return False
 
     def cached(self, parent: Model) -> list[Model] | None:
         """The related rows, if they are loaded on this instance."""
         if self.many:
-            rows = getattr(parent, "_prefetched_objects_cache", {}).get(self.cache_name)
+            rows = instances.prefetched(parent).get(self.cache_name)
             return None if rows is None else list(rows)
-        cache: Mapping[str, Any] = parent._state.fields_cache
-        if self.cache_name not in cache:
+        if self.cache_name not in instances.single_rows(parent):
             return None
-        return [] if cache[self.cache_name] is None else [cache[self.cache_name]]
+        row = instances.single_rows(parent)[self.cache_name]
+        return [] if row is None else [row]
 
     def cache(self, parent: Model, rows: list[Model]) -> None:
         """Load these rows on the instance, as ``prefetch_related()`` would."""
         if not self.many:
-            parent._state.fields_cache[self.cache_name] = rows[0] if rows else None
+            instances.single_rows(parent)[self.cache_name] = rows[0] if rows else None
             return
         self.uncache(parent)
         manager = self.target._default_manager
-        queryset: Any = (
-            manager.none() if parent.pk is None else getattr(parent, self.name).get_queryset()
-        )
-        queryset._result_cache, queryset._prefetch_done = rows, True
-        vars(parent).setdefault("_prefetched_objects_cache", {})[self.cache_name] = queryset
+        queryset = manager.none() if parent.pk is None else getattr(parent, self.name).all()
+        instances.set_prefetched(parent, self.cache_name, fill(queryset, rows))
 
     def uncache(self, parent: Model) -> None:
-        prefetched = vars(parent).get("_prefetched_objects_cache", {})
-        (prefetched if self.many else parent._state.fields_cache).pop(self.cache_name, None)
+        loaded = instances.prefetched(parent) if self.many else instances.single_rows(parent)
+        loaded.pop(self.cache_name, None)
+
+    def was_read_as_linked(self, row: Model) -> bool:
+        """Whether Django loaded this shared row through a link, which may have gone since."""
+        return any(instances.was_prefetched_through(row, near) for near, _ in self.through_keys[:1])
 
 
 def as_linked_rows(rows: list[Model]) -> dict[Any, LinkedRow]:
-    return {key: LinkedRow(row) for key, row in keyed(rows).items()}
-
-
-def in_order(queryset: Query, *order: str) -> Query:
-    """Order by the given fields, else as the queryset does, else by key."""
-    if order:
-        return queryset.order_by(*order, "pk")
-    return queryset if queryset.ordered else queryset.order_by("pk")
+    return {row.pk: LinkedRow(row) for row in rows}
 
 
 def limit_of(field: Field) -> Q | None:

@@ -1,43 +1,50 @@
-from abc import abstractmethod
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from django.db.models import Max, Model
 
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
-from nested_crud.engine.queries import all_rows, keyed, select_any
-from nested_crud.engine.relations.base import ModelRelation, as_linked_rows, in_order
+from nested_crud.engine.equality import Equality
+from nested_crud.engine.queries import in_order, keyed, select_any
+from nested_crud.engine.relations.base import LinkedRow, ModelRelation, as_linked_rows
 from nested_crud.engine.schema import on_delete
-from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns
-from nested_crud.engine.sql.comparing import folded_getter, folder
-from nested_crud.engine.tree import LinkedRow, WantedRelation, WantedRow
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.instances import single_rows
 
 
 class KeyOnChild(ModelRelation):
     """A relation whose rows name their parent in `remote_keys`."""
 
     exclusive = True
-
-    @abstractmethod
-    def parent_values(self, parent: Model, db: str) -> tuple[Any, ...]: ...
+    #: What the model itself does to these rows when their parent is deleted.
+    on_parent_delete: on_delete.Effect
+    #: Whether the rows are the parent's own, in the table of a model that inherits from it.
+    is_heir = False
+    #: The many-to-many field whose through rows these are, if they are.
+    through_of: Field | None = None
 
     def read(
         self, parents: Sequence[Model], queryset: Query, order: Field | None = None
     ) -> list[list[Model]]:
         queryset = in_order(queryset, *([order.name] if order else []))
-        keys = [self.parent_values(parent, queryset.db) for parent in parents]
+        keys = (self.parent_values(parent, queryset.db) for parent in parents)
         rows = select_any(queryset, self._names, (key for key in keys if None not in key))
-        return self._share_out(keys, rows, queryset.db)
+        return self.share_out(parents, rows, queryset.db)
+
+    def share_out(
+        self, parents: Sequence[Model], rows: Iterable[Model], db: str
+    ) -> list[list[Model]]:
+        """Which of these rows belong to each parent."""
+        keys = [self.parent_values(parent, db) for parent in parents]
+        held = [row for row in keyed(rows).values() if getattr(row, self._names[-1]) is not None]
+        return Equality(db).match(held, self.remote_keys, keys, distinct=True)
 
     def linked_rows(
         self, parents: Sequence[Model], queryset: Query, among: Collection[Model] | None = None
     ) -> list[dict[Any, LinkedRow]]:
         if among is None:
             return super().linked_rows(parents, queryset)
-        keys = [self.parent_values(parent, queryset.db) for parent in parents]
-        shares = self._share_out(keys, among, queryset.db)
-        return [as_linked_rows(rows) for rows in shares]
+        return list(map(as_linked_rows, self.share_out(parents, among, queryset.db)))
 
     def holders(self, children: Collection[Model], db: str) -> dict[Any, Model]:
         name = self._names[-1]
@@ -53,29 +60,28 @@ class KeyOnChild(ModelRelation):
     def _names(self) -> list[str]:
         return [field.attname for field in self.remote_keys]
 
-    def _share_out(self, keys: list[tuple[Any, ...]], rows: Any, db: str) -> list[list[Model]]:
-        fold, key_of = folder(self.remote_keys, db), folded_getter(self.remote_keys, db)
-        shares: dict[tuple[Any, ...], list[Model]] = defaultdict(list)
-        for row in keyed(list(rows)).values():
-            shares[key_of(row)].append(row)
-        return [[] if None in key else list(shares.get(fold(key), ())) for key in keys]
-
 
 class Reverse(KeyOnChild):
     """The other side of a foreign key or one-to-one field."""
 
-    def __init__(self, relation: Field) -> None:
-        field = self.field = relation.field
-        self.name = relation.get_accessor_name()
-        self.cache_name = relation.cache_name
-        self.target = relation.related_model
-        self.many = relation.multiple
-        self.in_place = not relation.multiple
+    def __init__(self, side: Field, model: ModelClass) -> None:
+        field = self.field = side.field
+        self.name = side.get_accessor_name()
+        self.cache_name = side.cache_name
+        self.target = side.related_model
+        self.many = side.multiple
+        self.in_place = not side.multiple
         self.remote_keys = (field,)
         self.back = frozenset({field.name, field.attname})
         effect = self.on_parent_delete = on_delete.effect(field)
         self.can_unlink = field.null or effect == "set"
         self.owned = effect == "cascade" or not self.can_unlink
+        self.is_heir = side.parent_link
+        other: Field
+        for other in model._meta.get_fields(include_hidden=True):
+            other = getattr(other, "field", other)
+            if other.many_to_many and getattr(other.remote_field, "through", None) is self.target:
+                self.through_of = other
 
     def parent_values(self, parent: Model, db: str) -> tuple[Any, ...]:
         return (getattr(parent, self.field.target_field.attname),)
@@ -86,37 +92,15 @@ class Reverse(KeyOnChild):
         shares, name = super().read(parents, queryset, order), self.field.cache_name
         for parent, rows in zip(parents, shares, strict=True):
             for row in rows:
-                row._state.fields_cache[name] = parent
+                single_rows(row)[name] = parent
         return shares
-
-    def attach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        wanted: WantedRow,
-        relation: WantedRelation,
-    ) -> None:
-        rows.point(child, self.field, parent, wanted)
-
-    def detach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        linked: LinkedRow,
-        by: WantedRow | WantedRelation,
-    ) -> None:
-        rows.set(child, self.field, on_delete.unlinked_value(self.field), by)
-
-    def relate(self, parent: PlannedRow, child: PlannedRow) -> None:
-        child.related.setdefault(self.field, parent)
 
 
 class Generic(KeyOnChild):
     """A ``GenericRelation``."""
 
-    many = True
+    many = owned = True
+    on_parent_delete = "cascade"
 
     def __init__(self, field: Field, model: ModelClass) -> None:
         self.field = field
@@ -124,7 +108,7 @@ class Generic(KeyOnChild):
         self.target = field.related_model
         self._model = model
         names = (field.content_type_field_name, field.object_id_field_name)
-        self.remote_keys = tuple(columns(self.target)[name] for name in names)
+        self.remote_keys = tuple(columns_of(self.target)[name] for name in names)
         pointers = (
             pointer.name
             for pointer in self.target._meta.private_fields
@@ -132,38 +116,12 @@ class Generic(KeyOnChild):
         )
         self.back = frozenset({*names, *self._names, *pointers})
         self.can_unlink = all(key.null for key in self.remote_keys)
-        self.owned = True
-        self.on_parent_delete = "cascade"
 
     def parent_values(self, parent: Model, db: str) -> tuple[Any, ...]:
-        return (self._content_type(db).pk, self.remote_keys[1].to_python(parent.pk))
+        (content_type,) = self.fixed_rows(db).values()
+        return (content_type.pk, self.remote_keys[1].to_python(parent.pk))
 
-    def attach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        wanted: WantedRow,
-        relation: WantedRelation,
-    ) -> None:
-        type_field, id_field = self.remote_keys
-        key = parent.get(parent.model._meta.pk.attname)
-        content_type = child.related[type_field] = self._content_type(rows.db)
-        rows.set(child, type_field, content_type.pk, wanted)
-        rows.set(child, id_field, key if isinstance(key, Ref) else id_field.to_python(key), wanted)
-
-    def detach(
-        self,
-        rows: PlannedRows,
-        parent: PlannedRow,
-        child: PlannedRow,
-        linked: LinkedRow,
-        by: WantedRow | WantedRelation,
-    ) -> None:
-        for field in self.remote_keys:
-            rows.set(child, field, None, by)
-
-    def _content_type(self, db: str) -> Model:
-        manager = self.remote_keys[0].related_model.objects.db_manager(db)
-        found: Model = manager.get_for_model(self._model, self.field.for_concrete_model)
-        return found
+    def fixed_rows(self, db: str) -> dict[Field, Model]:
+        key = self.remote_keys[0]
+        manager = key.related_model.objects.db_manager(db)
+        return {key: manager.get_for_model(self._model, self.field.for_concrete_model)}

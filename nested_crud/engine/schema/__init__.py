@@ -1,1 +1,30 @@
-"""Facts about models."""
+"""Facts about models. Doors import them from here."""
+
+from nested_crud.engine.schema.batching import can_look_up_together
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    Query,
+    columns_of,
+    first,
+    foreign_keys,
+    is_expression,
+    key_columns,
+    key_fields,
+    label,
+    table_of,
+    value_field,
+    writable_columns,
+)
+from nested_crud.engine.schema.constraints import identifies, rules
+from nested_crud.engine.schema.conventions import (
+    audit_fields,
+    check_version_field,
+    is_soft_deleted,
+    live,
+    managed_fields,
+    version_fields,
+)
+from nested_crud.engine.schema.databases import all_rows, write_database
+from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key, parse_value
+from nested_crud.engine.schema.values import same

@@ -1,66 +1,203 @@
-"""Writes are batched only where nothing can tell the difference."""
+"""The gate: rows are batched only where all the code on their way is known to be harmless.
+
+A class that overrides any method of Django's, other than those listed here, takes Django's own
+path. Classes are looked at afresh for each write, since packages and tests patch them at any time.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Literal
 
 from django.db import connections, models
 from django.db.models import signals
+from django.db.models.fields.files import FileDescriptor
+from django.db.models.fields.related_descriptors import (
+    ForeignKeyDeferredAttribute,
+    ForwardManyToOneDescriptor,
+    ForwardOneToOneDescriptor,
+    ManyToManyDescriptor,
+)
+from django.db.models.lookups import Exact
+from django.db.models.query_utils import DeferredAttribute
 
-from nested_crud.engine.planning.rows import PlannedRow
-from nested_crud.engine.schema.columns import Field, ModelClass, cache, overrides
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
 
-HEARD = "its model has a save signal receiver"
-_CLOCKS = (models.DateField.pre_save, models.DateTimeField.pre_save, models.TimeField.pre_save)
-
-
-def why_row_by_row(row: PlannedRow) -> str | None:
-    """The reason that this row is inserted or updated on its own, if there is one."""
-    if row.wanted and row.wanted.own_code:
-        return "its serializer or admin saves it with code of its own"
-    forced = row.declared.options.bulk if row.declared and not row.junction else None
-    if forced is False:
-        return "the relation has bulk=False"
-    needs_key = row.stored is None and not row.junction and row.model._meta.pk.db_returning
-    if needs_key and not connections[row.db].features.can_return_rows_from_bulk_insert:
-        return "this database does not return the keys of a batch"
-    return _model_reason(row.model, is_new=row.stored is None, forced=bool(forced))
+Operation = Literal["create", "update", "delete"]
 
 
-def _model_reason(model: ModelClass, *, is_new: bool, forced: bool) -> str | None:
-    if reason := _class_reason(model, is_new=is_new, forced=forced):
-        return reason
-    if forced or model._meta.auto_created:
-        return None
-    if signals.pre_save.has_listeners(model) or signals.post_save.has_listeners(model):
-        return HEARD
-    return None
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
-@cache
-def _class_reason(model: ModelClass, *, is_new: bool, forced: bool) -> str | None:
-    if (model._meta.concrete_model or model)._meta.parents:
+#: Showing, ordering, copying and declaring an object.
+_OF_ANY_CLASS = _names(
+    "__str__ __repr__ __format__ __lt__ __le__ __gt__ __ge__ __eq__ __ne__ __hash__ __reduce__ "
+    "__getstate__ __setstate__ __init_subclass__ check deconstruct contribute_to_class"
+)
+_OF_A_MODEL = _names(
+    "clean clean_fields full_clean validate_unique validate_constraints get_constraints "
+    "unique_error_message date_error_message serializable_value"
+)
+#: Declaring a field, validating it, and converting or looking up its own value.
+_OF_A_FIELD = _names(
+    "__init__ clone description get_internal_type db_type rel_db_type cast_db_type db_check "
+    "db_parameters formfield get_choices flatchoices save_form_data clean validate validators "
+    "run_validators get_default has_default to_python from_db_value get_db_converters "
+    "get_prep_value get_db_prep_value get_db_prep_save value_to_string value_from_object "
+    "get_lookup get_transform get_col select_format generate_filename contribute_to_related_class"
+)
+_OF_A_MANAGER = _names("__init__ all as_manager order_by")
+_OF_SAVING = _names("save asave save_base create acreate bulk_create update bulk_update")
+_OF_DELETING = _names("delete adelete")
+
+_BACK_ENDS = ("sqlite", "postgresql", "mysql")
+_PLAIN_ATTRIBUTES = (
+    DeferredAttribute,
+    ForeignKeyDeferredAttribute,
+    FileDescriptor,
+    ForwardManyToOneDescriptor,
+    ForwardOneToOneDescriptor,
+)
+
+
+def why_not_batched(
+    model: ModelClass, operation: Operation, db: str, *, forced: bool = False
+) -> str | None:
+    """The reason that rows go through ``save()`` or ``delete()`` one by one, if there is one.
+
+    With `forced`, as by ``bulk=True``, the project's code is no reason.
+    """
+    options, features = model._meta, connections[db].features
+    if operation != "delete" and (options.concrete_model or model)._meta.parents:
         return "its model has a concrete parent"
-    if is_new and model._meta.order_with_respect_to:
+    if operation == "create" and options.order_with_respect_to:
         return "its model has order_with_respect_to"
-    if forced:
-        return None
-    if overrides(model, models.Model, "save", "save_base"):
-        return "its model has its own save()"
-    if is_new and has_own_create(model):
-        return "its manager has its own create()"
-    return None
+    needs_keys = operation == "create" and options.pk.db_returning and not options.auto_created
+    if needs_keys and not features.can_return_rows_from_bulk_insert:
+        return "this database does not return the keys of a batch"
+    return None if forced else next(_own_code(model, operation, db), None)
 
 
-@cache
-def has_own_create(model: ModelClass) -> bool:
-    manager = model._default_manager
-    # Managers made from a queryset get a fresh wrapper around the queryset's method.
-    create = type(manager).create
-    return getattr(create, "__wrapped__", create) is not models.QuerySet.create or overrides(
-        type(manager.get_queryset()), models.QuerySet, "create"
+def why_links_not_batched(field: Field, db: str) -> str | None:
+    """The reason that links go through the related manager, if there is one."""
+    if not is_stock_many_to_many(field):
+        return "its relation has a manager of its own"
+    through = field.remote_field.through
+    if signals.m2m_changed.has_listeners(through):
+        return "its relation has an m2m_changed receiver"
+    if not connections[db].features.supports_ignore_conflicts:
+        return "this database cannot skip links that exist"
+    reason = why_not_batched(through, "create", db) or why_not_batched(through, "delete", db)
+    reason = reason or next(_managers(through, _names("")), None)
+    return reason and f"for its through model: {reason}"
+
+
+def _own_code(model: ModelClass, operation: Operation, db: str) -> Iterator[str]:
+    is_saved = operation != "delete"
+    elsewhere = _OF_DELETING if is_saved else _OF_SAVING
+    for name in _overridden(model, _OF_A_MODEL | elsewhere):
+        yield f"its model has its own {'save' if name == 'save_base' else name}()"
+    pair = (signals.pre_save, signals.post_save)
+    pair = pair if is_saved else (signals.pre_delete, signals.post_delete)
+    if not model._meta.auto_created and any(signal.has_listeners(model) for signal in pair):
+        yield f"its model has a {'save' if is_saved else 'delete'} signal receiver"
+    yield from _managers(model, elsewhere | ({"create"} if operation == "update" else set()))
+    fields = {type(field): field for field in model._meta.concrete_fields if is_saved}
+    for cls, field in fields.items():
+        for name in _overridden(cls, _OF_A_FIELD):
+            yield f"its field {field.name} has its own {name}()"
+    if not is_stock_back_end(db):
+        yield "this database back end compiles or runs statements in its own way"
+
+
+def _managers(model: ModelClass, elsewhere: frozenset[str]) -> Iterator[str]:
+    # Django saves and deletes through the base manager, so only that one's filter counts.
+    managers = {model._default_manager: {"get_queryset"}, model._base_manager: set()}
+    for manager, filters in managers.items():
+        for cls in (type(manager), type(manager.get_queryset())):
+            for name in _overridden(cls, _OF_A_MANAGER | elsewhere | filters):
+                yield f"its manager has its own {name}()"
+
+
+def is_stock_back_end(db: str) -> bool:
+    connection = connections[db]
+    compilers = (f"SQL{kind}Compiler" for kind in ("Insert", "Update", "Delete"))
+    return connection.vendor in _BACK_ENDS and not any(
+        _overridden(connection.ops.compiler(name), _names("")) for name in compilers
     )
 
 
-def fills_itself(field: Field) -> bool:
-    """Whether saving may give the field a value, as with ``auto_now`` or a file's final name."""
-    pre_save = type(field).pre_save
-    if pre_save in _CLOCKS:
-        return bool(field.auto_now or field.auto_now_add)
-    return pre_save is not models.Field.pre_save
+def is_stock_many_to_many(field: Field) -> bool:
+    return (
+        isinstance(field, models.ManyToManyField)
+        and type(getattr(field.model, field.name, None)) is ManyToManyDescriptor
+        and not _overridden(type(field), _OF_A_FIELD)
+    )
+
+
+def can_look_up_together(queryset: Query, fields: list[Field]) -> bool:
+    """Whether one ``__in`` filter finds what a ``get()`` for each value would."""
+    lookups = (field.get_lookup("exact") for field in fields)
+    return not _overridden(type(queryset), _OF_A_MANAGER | _OF_SAVING | _OF_DELETING) and all(
+        issubclass(lookup, Exact) and lookup.__module__.startswith("django.") for lookup in lookups
+    )
+
+
+def has_plain_attributes(model: ModelClass) -> bool:
+    """Whether giving one column a value is sure to leave the others alone."""
+    attributes = (getattr(model, name, None) for name in columns_of(model))
+    return all(type(one) in _PLAIN_ATTRIBUTES for one in attributes) and not (
+        {"__init__", "__setattr__"}.intersection(_overridden(model, _names("")))
+    )
+
+
+def has_stock_pre_save(field: Field) -> bool:
+    return bool(type(field).pre_save.__module__.startswith("django."))
+
+
+def has_own_create(model: ModelClass) -> bool:
+    manager = model._default_manager
+    classes = (type(manager), type(manager.get_queryset()))
+    return any("create" in _overridden(cls, _names("")) for cls in classes)
+
+
+def _overridden(cls: type, harmless: frozenset[str]) -> list[str]:
+    """The methods of Django's that this class answers with other code, ``save`` first."""
+    stock = [base for base in cls.__mro__ if _is_stock(base)]
+    found = {
+        name
+        for base in cls.__mro__[:-1]
+        for name in _foreign_methods(base) - harmless - _OF_ANY_CLASS
+        if not name.startswith("_check")
+        and (name.startswith("get_placeholder") or any(hasattr(one, name) for one in stock))
+    }
+    return sorted(found, key=lambda name: (name not in ("save", "create"), name))
+
+
+def _is_stock(cls: type) -> bool:
+    if issubclass(cls, models.Model):
+        return cls is models.Model
+    return cls.__module__.startswith("django." if issubclass(cls, models.Field) else "django.db.")
+
+
+_seen: dict[type, tuple[list[int], frozenset[str]]] = {}
+
+
+def _foreign_methods(cls: type) -> frozenset[str]:
+    """The methods in a class body that are not Django's. In a class of Django's: the patches."""
+    identities = list(map(id, vars(cls).values()))
+    if cls not in _seen or _seen[cls][0] != identities:
+        trusted = ("django.", "contextlib", "functools") if _is_stock(cls) else ()
+        origins = {name: _origin(value) for name, value in vars(cls).items()}
+        names = (
+            name for name, origin in origins.items() if origin and not origin.startswith(trusted)
+        )
+        _seen[cls] = (identities, frozenset(names))
+    return _seen[cls][1]
+
+
+def _origin(value: Any) -> str | None:
+    """The module whose code runs when this attribute is used. None for data."""
+    value = value.fget if isinstance(value, property) else getattr(value, "__func__", value)
+    if isinstance(value, type) or not callable(value):
+        return None
+    return str(getattr(value, "__globals__", {}).get("__name__", type(value).__module__))

@@ -1,9 +1,7 @@
-"""Cached facts about model classes."""
+"""The columns and keys of a model class."""
 
 import functools
 from collections.abc import Callable
-from operator import attrgetter
-from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 from django.db import models
@@ -31,14 +29,10 @@ def table_of(model: ModelClass) -> ModelClass:
 
 
 @cache
-def columns(model: ModelClass) -> dict[str, Field]:
+def columns_of(model: ModelClass) -> dict[str, Field]:
     """Concrete fields, by name and by attname."""
     fields = model._meta.concrete_fields
     return {name: field for field in fields for name in (field.name, field.attname)}
-
-
-def attnames(model: ModelClass) -> list[str]:
-    return [field.attname for field in model._meta.concrete_fields]
 
 
 @cache
@@ -51,10 +45,8 @@ def key_columns(model: ModelClass) -> tuple[str, ...]:
     return tuple(field.attname for field in key_fields(model))
 
 
-@cache
-def key_getter(model: ModelClass) -> Callable[[models.Model], Any]:
-    """Reads ``pk``, several times as fast as that property."""
-    return attrgetter(*key_columns(model))
+def writable_columns(model: ModelClass) -> list[Field]:
+    return [field for field in model._meta.concrete_fields if not field.generated]
 
 
 @cache
@@ -68,7 +60,7 @@ def foreign_keys(model: ModelClass) -> tuple[Field, ...]:
 
 def target_column(field: Field) -> str:
     """The attname that a foreign key refers to."""
-    return field.foreign_related_fields[0].attname  # type: ignore[no-any-return]
+    return str(field.target_field.attname)
 
 
 @cache
@@ -79,17 +71,12 @@ def value_field(field: Field) -> Field:
     return field
 
 
-def overrides(cls: type, base: Any, *methods: str) -> bool:
-    for name in methods:  # noqa: SIM110
-        if getattr(cls, name) is not getattr(base, name):
-            return True
-    return False
+def is_text(field: Field) -> bool:
+    return isinstance(value_field(field), models.CharField | models.TextField)
 
 
-def is_from(module: ModuleType, method: Any) -> bool:
-    """False for a method that a project has replaced, even on the library's own class."""
-    code = getattr(method, "__code__", None)
-    return code is not None and code.co_filename == module.__file__
+def is_expression(value: object) -> bool:
+    return hasattr(value, "resolve_expression")
 
 
 def first(*objects: Any) -> Any:

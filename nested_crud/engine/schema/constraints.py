@@ -1,4 +1,4 @@
-"""A model's unique rules, in a form that can be judged in Python.
+"""A model's unique rules, in a form that can be judged before anything is written.
 
 A rule with a condition or an expression beyond the simple ones here is left to the database.
 """
@@ -6,22 +6,27 @@ A rule with a condition or an expression beyond the simple ones here is left to 
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
-from django.db.models import F, Model, OrderBy, Q, UniqueConstraint
+from django.db.models import F, Func, Model, OrderBy, Q, UniqueConstraint, Value
 from django.db.models.functions import Lower, Trim, Upper
 
-from nested_crud.engine.schema.columns import Field, ModelClass, cache, columns, key_fields
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    cache,
+    columns_of,
+    is_expression,
+    is_text,
+    key_fields,
+    value_field,
+)
 
 Values = Mapping[str, Any]
 Test = Callable[[Values], bool | None]  # None is SQL's "unknown".
 
-_FUNCTIONS: dict[type, Callable[[str], str]] = {
-    Lower: str.lower,
-    Upper: str.upper,
-    Trim: lambda text: text.strip(" "),
-}
+_FUNCTIONS = (Lower, Upper, Trim)
 _LOOKUPS: dict[str, Callable[[Any, Any], bool]] = {
     "exact": operator.eq,
     "in": lambda value, among: value in among,
@@ -36,18 +41,16 @@ class _BeyondPythonError(Exception):
     pass
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """One part of a unique key: a column, perhaps inside text functions."""
+class Term(NamedTuple):
+    """One part of a unique key: a column, perhaps inside text functions, the innermost first."""
 
     field: Field
-    expression: Any = None
-    functions: tuple[Callable[[str], str], ...] = ()
+    functions: tuple[type[Func], ...] = ()
 
-    def value(self, values: Values) -> Any:
-        value = values[self.field.attname]
-        for function in self.functions:
-            value = function(value) if isinstance(value, str) else value
+    def around(self, value: Any) -> Any:
+        """A column or a value inside this term's functions."""
+        for function in self.functions if value is not None else ():
+            value = function(value if is_expression(value) else Value(value, self.field))
         return value
 
 
@@ -66,7 +69,7 @@ class UniqueRule:
         """What a row with these values occupies, if anything."""
         if self.applies and not self.applies(values):
             return None
-        key = tuple([term.value(values) for term in self.terms])
+        key = tuple([values[term.field.attname] for term in self.terms])
         return None if self.nulls_distinct and None in key else key
 
     @property
@@ -107,7 +110,7 @@ def _find_rules(model: ModelClass) -> Iterator[UniqueRule]:
         if field.unique and not field.primary_key:
             yield plain((field,))
     for names in model._meta.unique_together:
-        yield plain(tuple(columns(model)[name] for name in names))
+        yield plain(tuple(columns_of(model)[name] for name in names))
     for constraint in model._meta.constraints:
         if isinstance(constraint, UniqueConstraint):
             try:
@@ -128,11 +131,11 @@ def _term(model: ModelClass, expression: Any) -> Term:
     if isinstance(expression, OrderBy):
         return _term(model, expression.expression)
     if isinstance(expression, F):
-        return Term(columns(model)[expression.name])  # type: ignore[attr-defined]
+        return Term(columns_of(model)[expression.name])  # type: ignore[attr-defined]
     if type(expression) not in _FUNCTIONS:
         raise _BeyondPythonError
     inner = _term(model, expression.get_source_expressions()[0])
-    return Term(inner.field, expression, (*inner.functions, _FUNCTIONS[type(expression)]))
+    return Term(inner.field, (*inner.functions, type(expression)))
 
 
 def _test(model: ModelClass, condition: Any, fields: list[Field]) -> Test:
@@ -148,13 +151,21 @@ def _test(model: ModelClass, condition: Any, fields: list[Field]) -> Test:
 
 def _comparison(model: ModelClass, path: str, wanted: Any, fields: list[Field]) -> Test:
     name, _, lookup = path.partition("__")
-    field = columns(model)[name]
+    field = columns_of(model)[name]
     fields.append(field)
     if lookup == "isnull" or wanted is None:
         is_null = wanted is None or wanted
         return lambda values: (values[field.attname] is None) == is_null
-    if hasattr(wanted, "resolve_expression"):
+    is_collated = is_text(field) and (
+        value_field(field).db_collation or lookup not in ("", "exact", "in")
+    )
+    if is_expression(wanted) or is_collated:
         raise _BeyondPythonError
     compare = _LOOKUPS[lookup or "exact"]
     wanted = [field.to_python(one) for one in wanted] if lookup == "in" else field.to_python(wanted)
     return lambda values: (value := values[field.attname]) is not None and compare(value, wanted)
+
+
+def own_error_message(field: Field, code: str) -> Any:
+    """The text that the model gives for this error, if it gives one."""
+    return field.deconstruct()[3].get("error_messages", {}).get(code)

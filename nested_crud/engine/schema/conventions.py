@@ -1,20 +1,21 @@
-"""Soft-delete and audit fields, which are recognised by name and type."""
+"""Soft-delete, audit and version fields, which are recognised by name and type."""
 
 from typing import Any
 
 from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
 from django.db import models
 from django.utils import timezone
 
 from nested_crud.conf import setting
-from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
 
 AUDIT_SETTINGS = ("CREATED_BY_FIELD", "UPDATED_BY_FIELD")
 
 
 def soft_delete_field(model: ModelClass) -> Field | None:
     """A boolean, or a nullable time stamp."""
-    field = columns(model).get(setting("SOFT_DELETE_FIELD"))
+    field = columns_of(model).get(setting("SOFT_DELETE_FIELD"))
     is_stamp = isinstance(field, models.DateTimeField) and field.null
     return field if is_stamp or isinstance(field, models.BooleanField) else None
 
@@ -39,7 +40,7 @@ def live(queryset: Query) -> Query:
 
 def audit_field(model: ModelClass, setting_name: str) -> Field | None:
     """A key to the user model, or text that takes the user's name."""
-    field = columns(model).get(setting(setting_name))
+    field = columns_of(model).get(setting(setting_name))
     if field is None or isinstance(field, models.CharField | models.TextField):
         return field
     target = field.related_model
@@ -61,3 +62,17 @@ def managed_fields(model: ModelClass) -> list[Field]:
     """The fields that no payload may set."""
     flag = soft_delete_field(model)
     return [*audit_fields(model), *([flag] if flag else [])]
+
+
+def version_fields(model: ModelClass) -> list[str]:
+    """The fields that can count versions."""
+    fields = model._meta.concrete_fields
+    return [f.name for f in fields if isinstance(f, models.IntegerField) and not f.primary_key]
+
+
+def check_version_field(model: ModelClass, name: str | None, where: str) -> None:
+    if name is not None and name not in (choices := version_fields(model)):
+        raise ImproperlyConfigured(
+            f"{where}: version_field names {name!r}, which is not an integer field of "
+            f"{model.__name__}. Choices: {', '.join(choices) or 'none'}."
+        )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -12,14 +12,15 @@ from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
     cache,
-    columns,
+    columns_of,
+    is_text,
     key_fields,
     value_field,
 )
+from nested_crud.engine.schema.values import instant
 
-_INTEGER = re.compile(r"[-+]?[0-9]{1,20}")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-BIGINT = 2**63
+_BIGINT = 2**63
 
 
 class MalformedKeyError(ValueError):
@@ -27,47 +28,35 @@ class MalformedKeyError(ValueError):
 
 
 def parse_value(field: Field, raw: Any) -> Any:
-    """Convert one column's value. Stricter than the field: 7.5 and True are not 7 and 1."""
-    if field.remote_field:
-        if isinstance(raw, field.related_model):
-            return getattr(raw, field.target_field.attname)
-        field = value_field(field)
-    if isinstance(raw, str):
+    """Have the model field convert a value, unless it would take 7.5 for 7, or True for 1."""
+    if field.remote_field and isinstance(raw, field.related_model):
+        return getattr(raw, field.target_field.attname)
+    field = value_field(field)
+    if isinstance(raw, str) and not is_text(field):
         raw = raw.strip()
-        if _UNSTORABLE.search(raw):
-            raise MalformedKeyError
-    if isinstance(field, models.IntegerField):
-        if isinstance(raw, str) and _INTEGER.fullmatch(raw):
-            raw = int(raw)
-        if isinstance(raw, bool) or not isinstance(raw, int) or not -BIGINT <= raw < BIGINT:
-            raise MalformedKeyError
-        return raw
     if not _may_convert(field, raw):
         raise MalformedKeyError
     try:
-        return field.to_python(raw)
+        value = field.to_python(raw)
+        is_sound = is_storable(raw) and is_storable(field.get_prep_value(value))
     except (ValidationError, TypeError, ValueError, ArithmeticError) as error:
         raise MalformedKeyError from error
+    if not is_sound or value is None:
+        raise MalformedKeyError
+    return instant(value)
 
 
-def sendable(values: Iterable[Any]) -> list[Any]:
-    """The distinct values that every driver can pass on. No column holds one that it cannot."""
-    distinct = list(dict.fromkeys(values))
-    if set(map(type, distinct)) == {int} and min(distinct) >= -BIGINT and max(distinct) < BIGINT:
-        return distinct
-    return list(filter(_is_sendable, distinct))
-
-
-def _is_sendable(value: Any) -> bool:
+def is_storable(value: object) -> bool:
+    """False for a number or a text that some driver cannot send, and so no column holds."""
     if type(value) is int:
-        return -BIGINT <= value < BIGINT
+        return -_BIGINT <= value < _BIGINT
     return type(value) is not str or _UNSTORABLE.search(value) is None
 
 
-def _may_convert(field: Field, raw: Any) -> bool:
+def _may_convert(field: Field, raw: object) -> bool:
     if isinstance(raw, bool):
         return isinstance(field, models.BooleanField)
-    if isinstance(raw, float):
+    if isinstance(raw, float | Decimal):
         return isinstance(field, models.FloatField | models.DecimalField)
     return not (raw is None or isinstance(raw, list | tuple | dict | models.Model))
 
@@ -78,8 +67,6 @@ def parse_key(model: ModelClass, raw: Any) -> Any:
         if not isinstance(raw, model._meta.concrete_model or model):
             raise MalformedKeyError
         raw = raw.pk
-    if type(raw) is int and _has_integer_key(model) and -BIGINT <= raw < BIGINT:
-        return raw
     fields = key_fields(model)
     if len(fields) == 1:
         return parse_value(fields[0], raw)
@@ -94,12 +81,6 @@ def parse_key(model: ModelClass, raw: Any) -> Any:
 
 
 @cache
-def _has_integer_key(model: ModelClass) -> bool:
-    first, *others = key_fields(model)
-    return not others and isinstance(value_field(first), models.IntegerField)
-
-
-@cache
 def key_names(model: ModelClass) -> tuple[str, ...]:
     """The names that stand for the primary key, the key's own first."""
     fields = key_fields(model)
@@ -107,6 +88,6 @@ def key_names(model: ModelClass) -> tuple[str, ...]:
     if len(fields) == 1:
         own = [fields[0].name, fields[0].attname, model._meta.pk.name]
         names = [*names, *own] if fields[0].is_relation else [*own, *names]
-    if "id" not in columns(model):
+    if "id" not in columns_of(model):
         names.append("id")
     return tuple(dict.fromkeys(names))

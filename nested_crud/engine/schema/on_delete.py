@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from django.db import models
 
-from nested_crud.engine.schema.columns import Field
+from nested_crud.engine.schema.columns import Field, ModelClass, foreign_keys
 
 Effect = Literal["cascade", "protect", "restrict", "set", "nothing", "custom"]
 
@@ -44,3 +44,9 @@ def unlinked_value(field: Field) -> Any:
 def _set_arguments(handler: Any) -> tuple[Any, ...]:
     path, arguments, _ = handler.deconstruct() if hasattr(handler, "deconstruct") else ("", (), {})
     return tuple(arguments) if path == "django.db.models.SET" else ()
+
+
+def is_cascaded_by_database(model: ModelClass) -> bool:
+    """Whether the database itself deletes this model's rows with those that they refer to."""
+    handler = getattr(models, "DB_CASCADE", None)
+    return any(key.remote_field.on_delete is handler for key in foreign_keys(model))

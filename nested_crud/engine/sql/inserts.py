@@ -1,164 +1,76 @@
-"""One INSERT for many rows.
+"""One INSERT for many rows, with the result of ``bulk_create()``.
 
-``bulk_create()`` compiles each cell as if it might be an expression, and Django 5.2 gives SQLite
-999 parameters a statement. It still writes all that is not plain values and a counted key.
+That method gives SQLite 999 parameters a statement in Django 5.2, casts on PostgreSQL to types
+that a column need not have, and may exceed MySQL's packet. It still writes all that is not plain
+values and a counted key.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from operator import attrgetter
+from itertools import chain
 from typing import Any
 
 from django.db import connections
-from django.db.models import AutoField, Model, QuerySet, base, signals
+from django.db.models import AutoField, Model
 from django.db.models.constants import OnConflict
 
-from nested_crud.engine.queries import all_rows, chunks, parameter_limit
-from nested_crud.engine.schema.batching import fills_itself
-from nested_crud.engine.schema.columns import Field, ModelClass, cache, is_from, overrides
-from nested_crud.engine.sql.parameters import (
-    Column,
-    as_array,
-    can_spell,
-    prepared,
-    row_by_row,
-    unnest,
-)
+from nested_crud.engine.schema.batching import has_stock_pre_save
+from nested_crud.engine.schema.columns import Field, ModelClass, writable_columns
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.statements import can_spell, packets
 
 
-class Inserter:
-    """Inserts instances of one model, as ``bulk_create()`` does. Made once for many calls."""
-
-    def __init__(self, model: ModelClass, db: str) -> None:
-        self.model = model
-        self.db = db
-        self._is_plain = _has_plain_columns(model) and not overrides(
-            type(model._base_manager.get_queryset()), QuerySet, "bulk_create"
-        )
-        self._statements: dict[bool, _Insert] = {}
-
-    def __call__(self, instances: Sequence[Model]) -> None:
-        if not self._insert_plainly(instances):
-            size = max(parameter_limit(self.db) // len(self.model._meta.concrete_fields), 1)
-            all_rows(self.model, self.db).bulk_create(instances, batch_size=size)
-
-    @cached_property
-    def can_announce(self) -> bool:
-        """Whether ``save()`` would do no more for a new row than `announced` does."""
-        steps = ("save", "save_base", "_save_table", "_do_insert")
-        return (
-            self._is_plain
-            and connections[self.db].features.can_return_rows_from_bulk_insert
-            and all(is_from(base, getattr(self.model, step)) for step in steps)
-        )
-
-    def announced(self, instance: Any) -> None:
-        """Insert one row between its save signals, without compiling the statement each time."""
-        about = {"instance": instance, "raw": False, "using": self.db, "update_fields": None}
-        signals.pre_save.send(sender=type(instance), **about)
-        if not self._insert_plainly([instance]):
-            # Unlike bulk_create(), this reads back what an expression has come to.
-            table = self.model._meta.concrete_model
-            instance._save_table(cls=table, force_insert=True, using=self.db)
-            instance._state.adding, instance._state.db = False, self.db
-        signals.post_save.send(sender=type(instance), created=True, **about)
-
-    def _statement(self, instances: Sequence[Model]) -> "_Insert | None":
-        """None unless all the rows bring their keys, or the database counts and returns them."""
-        cases = {row.pk is None for row in instances}
-        if not self._is_plain or len(cases) > 1:
-            return None
-        needs_key, key = cases.pop(), self.model._meta.pk
-        if needs_key not in self._statements:
-            fields = [f for f in self.model._meta.concrete_fields if not (needs_key and f is key)]
-            can_return = connections[self.db].features.can_return_rows_from_bulk_insert
-            if needs_key and not (fields and can_return and isinstance(key, AutoField)):
-                return None
-            self._statements[needs_key] = _Insert(
-                self.model, fields, self.db, returning=key if needs_key else None
-            )
-        return self._statements[needs_key]
-
-    def _insert_plainly(self, instances: Sequence[Model]) -> bool:
-        """False, with nothing done, if the rows need the ORM."""
-        if (statement := self._statement(instances)) is None:
-            return False
-        columns = [list(map(attrgetter(field.attname), instances)) for field in statement.fields]
-        if not can_spell(statement.fields, columns, statement.connection):
-            return False
-        # pre_save() may store a file, so it runs only now that it is certain that the ORM will not.
-        for index, field in enumerate(statement.fields):
-            if fills_itself(field):
-                columns[index] = [field.pre_save(row, True) for row in instances]
-        keys = statement.run(columns)
-        if statement.returning:
-            for row, key in zip(instances, keys, strict=True):
-                setattr(row, statement.returning.attname, key)
-        for row in instances:
-            row._state.adding, row._state.db = False, self.db
-        return True
+def insert_rows(model: ModelClass, instances: Sequence[Model], db: str) -> None:
+    """As with ``add()``, a row of an automatic through model that exists already is no error."""
+    fields, is_link = writable_columns(model), bool(model._meta.auto_created)
+    values = [[getattr(row, field.attname) for field in fields] for row in instances]
+    counted = [model._meta.pk] if isinstance(model._meta.pk, AutoField) else []
+    lacks_key = {row.pk is None for row in instances}
+    if not (
+        model._meta.db_returning_fields == counted
+        and lacks_key in ({False}, {bool(counted)})
+        and len(fields) > len(counted)
+        and all(map(has_stock_pre_save, fields))
+        and can_spell(fields, values, db)
+    ):
+        for part in packets(values, db):
+            all_rows(model, db).bulk_create(instances[part], ignore_conflicts=is_link)
+        return
+    returning = counted if True in lacks_key else []
+    fields = [field for field in fields if field not in returning]
+    keys = _insert(model, fields, instances, [] if is_link else returning, db)
+    for row, (key,) in zip(instances, keys, strict=False):
+        row.pk = key
+    for row in instances:
+        row._state.adding, row._state.db = False, db
 
 
-def insert_links(model: ModelClass, links: Sequence[dict[str, Any]], db: str) -> None:
-    """Rows of an automatic through model. As with ``add()``, one that exists is no error."""
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
-    columns = [[link[field.attname] for link in links] for field in fields]
-    if can_spell(fields, columns, connections[db]):
-        _Insert(model, fields, db, on_conflict=OnConflict.IGNORE).run(columns)
-    else:
-        all_rows(model, db).bulk_create([model(**link) for link in links], ignore_conflicts=True)
-
-
-@cache
-def _has_plain_columns(model: ModelClass) -> bool:
-    """Whether the database has no more to give back than a counted key."""
-    options = model._meta
-    counted = [options.pk] if isinstance(options.pk, AutoField) else []
-    return options.db_returning_fields == counted and not any(
-        field.generated or field.has_db_default() or _may_give_expression(field)
-        for field in options.concrete_fields
-    )
-
-
-def _may_give_expression(field: Field) -> bool:
-    return fills_itself(field) and not type(field).pre_save.__module__.startswith("django.")
-
-
-class _Insert:
-    def __init__(
-        self,
-        model: ModelClass,
-        fields: list[Field],
-        db: str,
-        *,
-        returning: Field | None = None,
-        on_conflict: OnConflict | None = None,
-    ) -> None:
-        self.fields = fields
-        self.returning = returning
-        self.connection = connections[db]
-        operations = self.connection.ops
-        quote = operations.quote_name
-        table, names = quote(model._meta.db_table), ", ".join(quote(f.column) for f in fields)
-        self._start = f"{operations.insert_statement(on_conflict)} {table} ({names})"
-        self._end = operations.on_conflict_suffix_sql(fields, on_conflict, None, None)
-        self._end += f" RETURNING {quote(returning.column)}" if returning else ""
-        self._marks = f"({', '.join(['%s'] * len(fields))})"
-
-    def run(self, columns: Sequence[Column]) -> list[Any]:
-        """Returns the keys, if they were asked for."""
-        connection, count = self.connection, len(columns[0])
-        columns = [prepared(*pair, connection) for pair in zip(self.fields, columns, strict=True)]
-        arrays = unnest(self.fields, connection) if count > 1 else None
-        keys: list[Any] = []
+def _insert(
+    model: ModelClass,
+    fields: list[Field],
+    instances: Sequence[Model],
+    returning: list[Field],
+    db: str,
+) -> list[Sequence[Any]]:
+    connection = connections[db]
+    operations, quote = connection.ops, connection.ops.quote_name
+    on_conflict = OnConflict.IGNORE if model._meta.auto_created else None
+    names = ", ".join(quote(field.column) for field in fields)
+    start = f"{operations.insert_statement(on_conflict)} {quote(model._meta.db_table)} ({names})"
+    end = operations.on_conflict_suffix_sql(fields, on_conflict, None, None)
+    end += "".join(f" RETURNING {quote(key.column)}" for key in returning)
+    marks = f"({', '.join(['%s'] * len(fields))})"
+    rows = [
+        [field.get_db_prep_save(field.pre_save(row, True), connection) for field in fields]
+        for row in instances
+    ]
+    keys: list[Sequence[Any]] = []
+    for part in packets(rows, db):
         with connection.cursor() as cursor:
-            for span in chunks(range(count), connection.alias, 1 if arrays else len(columns)):
-                part = [column[span[0] : span[-1] + 1] for column in columns]
-                if arrays:
-                    source, parameters = f"SELECT * FROM {arrays}", list(map(as_array, part))
-                else:
-                    source = f"VALUES {', '.join([self._marks] * len(span))}"
-                    parameters = row_by_row(part)
-                cursor.execute(f"{self._start} {source} {self._end}".rstrip(), parameters)
-                keys += [key for (key,) in cursor.fetchall()] if self.returning else []
-        return keys
+            sql = f"{start} VALUES {', '.join([marks] * len(rows[part]))} {end}"
+            cursor.execute(sql.rstrip(), list(chain.from_iterable(rows[part])))
+            keys += cursor.fetchall() if returning else []
+    for key in returning:
+        column = key.get_col(model._meta.db_table)
+        for convert in operations.get_db_converters(column) + column.get_db_converters(connection):
+            keys = [(convert(value, column, connection),) for (value,) in keys]
+    return keys

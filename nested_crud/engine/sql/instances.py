@@ -1,80 +1,71 @@
-"""Build rows without ``Model.__init__``, where nothing can tell the difference.
+"""What Django keeps on an instance: its loaded relations, and its raw column values."""
 
-Most of the constructor's time goes to its handling of arguments, descriptors and signals.
-"""
-
-from collections import deque
-from collections.abc import Callable, Sequence
-from itertools import repeat
+import copy
+from collections.abc import Collection
 from typing import Any
 
-from django.db.models import Model
-from django.db.models.base import ModelState
-from django.db.models.fields.related_descriptors import ForeignKeyDeferredAttribute
-from django.db.models.query_utils import DeferredAttribute
-from django.db.models.signals import post_init, pre_init
+from django.db.models import FileField, Model
 
-from nested_crud.engine.reading.edits import RECEIVER
-from nested_crud.engine.schema.columns import ModelClass, cache, overrides
+from nested_crud.engine.schema.columns import Field, Query
+
+_PREFETCHED = "_prefetched_objects_cache"
 
 
-def is_plain(model: Any) -> bool:
-    """Whether making an instance only fills in its attributes."""
-    return (
-        not overrides(model, Model, "__new__", "__init__", "__setattr__")
-        and model.from_db.__func__ is vars(Model)["from_db"].__func__
-        and _has_plain_class(model)
-        and not _is_observed(model)
-    )
+def prefetched(instance: Model) -> dict[str, Query]:
+    """The loaded lists, by Django's name for each."""
+    return vars(instance).get(_PREFETCHED, {})  # type: ignore[no-any-return]
 
 
-def loaded(model: ModelClass, table: Sequence[Sequence[Any]], db: str) -> list[Model]:
-    """Stored rows of a plain model, from a list of values for each of its concrete fields."""
-    instances = [object.__new__(model) for _ in table[0]]
-    for row in instances:
-        row._state = state = ModelState()
-        state.adding, state.db = False, db
-    for field, values in zip(model._meta.concrete_fields, table, strict=True):
+def set_prefetched(instance: Model, name: str, queryset: Query) -> None:
+    vars(instance).setdefault(_PREFETCHED, {})[name] = queryset
+
+
+def single_rows(instance: Model) -> dict[str, Model | None]:
+    """The loaded to-one rows, by Django's name for each."""
+    return instance._state.fields_cache
+
+
+def forget_relations(instance: Model) -> None:
+    instance._state.fields_cache = {}
+    vars(instance).pop(_PREFETCHED, None)
+
+
+def was_prefetched_through(row: Model, key: Field) -> bool:
+    """Whether a many-to-many prefetch loaded this row, by this key of the through model."""
+    return f"_prefetch_related_val_{key.attname}" in vars(row)
+
+
+def notes(instance: Model) -> dict[str, Any]:
+    """Where our own facts about an instance stand, out of the way of its attributes."""
+    return vars(instance._state)
+
+
+def copy_columns(source: Model, target: Model, but: Collection[str] = ()) -> None:
+    """Bring columns up to date past their descriptors, which may refuse or convert a value."""
+    known = vars(target)
+    field: Field
+    for field in source._meta.concrete_fields:
         name = field.attname
-        if field.is_relation:  # Its descriptor would look for a cached object to drop.
-            for row, value in zip(instances, values, strict=True):
-                row.__dict__[name] = value
-        else:
-            deque(map(setattr, instances, repeat(name), values), maxlen=0)
-    return instances
+        if name in but or name not in vars(source):
+            continue
+        value = vars(source)[name]
+        if field.is_relation and known.get(name) != value:
+            single_rows(target).pop(field.cache_name, None)
+        known[name] = getattr(value, "name", value) if isinstance(field, FileField) else value
 
 
-def maker(model: ModelClass) -> Callable[[dict[str, Any]], Model]:
-    """A function that makes a new row from values by attname."""
-    if not is_plain(model):
-        return lambda values: model(**values)
-    fields = [field for field in model._meta.concrete_fields if not field.generated]
-
-    def make(values: dict[str, Any]) -> Model:
-        row, state = object.__new__(model), ModelState()
-        state.fields_cache = {}
-        row.__dict__ = held = dict(values, _state=state)
-        for field in fields:
-            if field.attname not in held:
-                held[field.attname] = field.get_default()
-        return row
-
-    return make
+def state_of(instance: Model) -> dict[str, Any]:
+    """All that ``restore()`` needs to put an instance back as it is now."""
+    state = copy.copy(instance._state)
+    state.fields_cache = dict(instance._state.fields_cache)
+    return {**vars(instance), "_state": state}
 
 
-@cache
-def _has_plain_class(model: ModelClass) -> bool:
-    # Django's constructor goes on to those of the classes that are listed after it.
-    if any("__init__" in vars(base) for base in model.__mro__ if base not in (Model, object)):
-        return False
-    attributes = (getattr(model, field.attname, None) for field in model._meta.concrete_fields)
-    return all(type(one) in (DeferredAttribute, ForeignKeyDeferredAttribute) for one in attributes)
+def restore(instance: Model, state: dict[str, Any]) -> None:
+    vars(instance).clear()
+    vars(instance).update(state)
 
 
-def _is_observed(model: ModelClass) -> bool:
-    """Whether a receiver other than our own hears of new instances."""
-    keys = (entry[0] for entry in post_init.receivers)
-    senders = (id(model), id(None))
-    return pre_init.has_listeners(model) or any(
-        receiver != RECEIVER and sender in senders for receiver, sender in keys
-    )
+def refuse_unsaved_relations(instance: Model) -> None:
+    """Raise the ValueError that ``save()`` would."""
+    instance._prepare_related_fields_for_save("save")  # type: ignore[attr-defined]

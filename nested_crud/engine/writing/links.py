@@ -1,44 +1,63 @@
-"""``m2m_changed``, as ``add()`` and ``remove()`` send it."""
+"""Many-to-many links that the gate does not let us batch go through the related manager."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any, cast
 
-import django
-from django.db.models.signals import m2m_changed
+from django.db.models import Model
 
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
+from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, object_of
 from nested_crud.engine.relations import ModelRelation
-from nested_crud.engine.schema.columns import first
+from nested_crud.engine.writing.failures import blamed_on
 
 
-@contextmanager
-def announcing(rows: PlannedRows, action: str) -> Iterator[None]:
-    """Send the signals for "add" or "remove" around the statements that do it."""
-    wanted = "link" if action == "add" else "unlink"
-    groups: dict[tuple[ModelRelation, PlannedRow], list[PlannedRow]] = {}
-    kinds = {link.declared.kind for link in rows.links}
-    heard = {kind for kind in kinds if kind.through and m2m_changed.has_listeners(kind.through)}
-    for link in rows.links if heard else ():
-        if link.action == wanted and link.declared.kind in heard:
-            groups.setdefault((link.declared.kind, link.parent), []).append(link.child)
-    calls = [
-        _arguments(kind, parent, children, rows.db) for (kind, parent), children in groups.items()
-    ]
-    for arguments in calls:
-        m2m_changed.send(action=f"pre_{action}", **arguments)
-    yield
-    for arguments in calls:
-        m2m_changed.send(action=f"post_{action}", **arguments)
+class ManagerLinks:
+    def __init__(self, rows: PlannedRows) -> None:
+        self.rows = rows
+        self._links: dict[tuple[str, ModelRelation, PlannedRow], list[PlannedLink]] = {}
+        #: The planned rows that the managers write in our place.
+        self.through_rows: set[PlannedRow] = set()
+        for link in rows.links:
+            kind = link.declared.kind
+            if kind.field.many_to_many and rows.why_links_not_batched(kind.field):
+                self.through_rows.update(link.through_rows)
+                if (kind, link.parent) not in rows.sets:
+                    self._links.setdefault((link.action, kind, link.parent), []).append(link)
+
+    def remove(self) -> None:
+        for (action, kind, parent), links in self._links.items():
+            if action == "unlink":
+                with blamed_on([parent]):
+                    _manager(kind, parent).remove(*(object_of(link.child) for link in links))
+
+    def add(self) -> None:
+        for (action, kind, parent), links in self._links.items():
+            for values, group in groupby(links if action == "link" else (), _through_values):
+                same_values = list(group)
+                with blamed_on([*same_values[0].through_rows, parent][:1]):
+                    children = (object_of(link.child) for link in same_values)
+                    _manager(kind, parent).add(*children, **_as_options(values))
+        for (kind, parent), (relation, rows) in self.rows.sets.items():
+            manager, objects = _manager(kind, parent), list(map(object_of, rows))
+            if relation.declared.hides_rows:
+                seen = {*relation.current, *(row.pk for row in rows)}
+                objects += [row for row in manager.all() if row.pk not in seen]
+            with blamed_on([parent]):
+                manager.set(objects, **_as_options(relation.declared.options.through_defaults))
 
 
-def _arguments(
-    kind: ModelRelation, parent: PlannedRow, children: list[PlannedRow], db: str
-) -> dict[str, Any]:
-    own = parent.wanted.instance if parent.wanted else None
-    return {
-        "instance": first(parent.instance, own, parent.stored),
-        "using": db,
-        **kind.signal_arguments([first(child.instance, child.stored) for child in children]),
-        **({"raw": False} if django.VERSION >= (6, 1) else {}),
-    }
+def _manager(kind: ModelRelation, parent: PlannedRow) -> Any:
+    instance = cast(Model, object_of(parent))
+    kind.uncache(instance)
+    return getattr(instance, kind.name)
+
+
+def _through_values(link: PlannedLink) -> dict[str, Any]:
+    """What the through row holds beyond its two keys: defaults, and a position."""
+    ends = [key.attname for keys in link.declared.kind.through_keys for key in keys]
+    values = link.through_rows[0].values if link.through_rows else {}
+    return {name: value for name, value in values.items() if name not in ends}
+
+
+def _as_options(through_defaults: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {"through_defaults": through_defaults} if through_defaults else {}

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from nested_crud.engine import messages
 from nested_crud.engine.errors import RefusedError
 from nested_crud.engine.planning.rows import PlannedRow, Ref
-from nested_crud.engine.schema.columns import columns
+from nested_crud.engine.schema.columns import columns_of
 
 T = TypeVar("T", bound=Hashable)
 
@@ -76,7 +76,7 @@ class Schedule:
             if row.stored is None
             and type(value) is Ref
             and value.row in self._pending
-            and columns(row.model)[name].null
+            and columns_of(row.model)[name].null
         ]
         for row, name in loose:
             self.postponed.setdefault(row, {})[name] = row.values[name]

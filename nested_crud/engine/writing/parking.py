@@ -16,9 +16,10 @@ from django.db import connections, models
 
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.planning.uniqueness import Handover
-from nested_crud.engine.queries import all_rows, select_in
+from nested_crud.engine.queries import select_in
 from nested_crud.engine.schema.columns import Field, key_columns, value_field
 from nested_crud.engine.schema.constraints import UniqueRule
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.updates import Edit, update_rows
 
 _STEPS: dict[type, Any] = {

@@ -3,40 +3,45 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from django.db.models import F
+
 from nested_crud.engine.errors import RacedError
 from nested_crud.engine.planning.planner import Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, resolved
 from nested_crud.engine.planning.uniqueness import Handover
-from nested_crud.engine.queries import all_rows, by_key, locking
-from nested_crud.engine.schema.columns import columns
-from nested_crud.engine.sql.snapshots import outdate_snapshots
-from nested_crud.engine.sql.updates import Cell, by_table, update_rows
+from nested_crud.engine.queries import lock_rows
+from nested_crud.engine.schema.columns import columns_of
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.isolation import fails_only_on_updated_rows
+from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.writing.deletion import delete
+from nested_crud.engine.writing.deletion import delete, delete_removed
 from nested_crud.engine.writing.failures import blamed_on
-from nested_crud.engine.writing.links import announcing
+from nested_crud.engine.writing.links import ManagerLinks
 from nested_crud.engine.writing.order import Schedule
 from nested_crud.engine.writing.parking import park
-from nested_crud.engine.writing.repairs import Repairs, repair
+from nested_crud.engine.writing.repairs import Cell, Repairs, repair, update_cells
 from nested_crud.engine.writing.saver import Saver
 
 
 def write(work: Work, attempt: Attempt) -> None:
-    """Unlink, delete, free unique values, save, link. Deletions wait if rows must move first."""
-    rows, handovers = work.rows, work.handovers
+    """Unlink, delete, free unique values, save, link.
+
+    Where rows must first move away from a removed one, `delete_last` leaves that to the caller.
+    """
+    rows, links = work.rows, ManagerLinks(work.rows)
     repairs: Repairs = {}
-    save = partial(_save, attempt, repairs)
+    save = partial(_save, rows, attempt, repairs)
     _confirm(rows)
-    outdate_snapshots(rows)
-    doomed = [row for row in rows if row.fate == "delete"]
-    with announcing(rows, "remove"):
-        delete(rows, [row for row in doomed if _is_link(row)], unlink=False)
-    doomed = [row for row in doomed if not _is_link(row)]
+    _outdate_snapshots(rows)
+    ours = [row for row in rows if row not in links.through_rows]
+    links.remove()
+    delete(rows, [row for row in ours if row.fate == "delete" and _is_link(row)])
     if not rows.delete_last:
-        delete(rows, doomed)
+        delete_removed(rows)
     pending = [
         one
-        for one in handovers
+        for one in work.handovers
         if one.holder.fate != "delete" or (rows.delete_last and not _is_link(one.holder))
     ]
     first = _free_to_go_first(pending)
@@ -48,19 +53,17 @@ def write(work: Work, attempt: Attempt) -> None:
             after.setdefault(one.taker, []).append(one.holder)
     with blamed_on([one.holder for one in work.below[:1]]):
         park(work.planned, work.below)
-    written = [row for row in rows if row.is_written and row not in first]
-    save([row for row in written if not row.junction], after)
-    with announcing(rows, "add"):
-        save([row for row in written if row.junction], after)
-    if rows.delete_last:
-        delete(rows, doomed)
+    written = [row for row in ours if row.is_written and row not in first]
+    save([row for row in written if not row.is_through], after)
+    save([row for row in written if row.is_through], after)
+    links.add()
     if work.planned is not rows:
         repair(repairs, rows.db)
         _unpark([one.holder for one in (*pending, *work.below)], rows.db)
 
 
 def _unpark(parked: list[PlannedRow], db: str) -> None:
-    """A parked value that a door's writer has left in place goes back to what it was."""
+    """A parked value that the project's own code has left in place goes back to what it was."""
     repair(
         {
             row: {
@@ -75,11 +78,11 @@ def _unpark(parked: list[PlannedRow], db: str) -> None:
 
 
 def _is_link(row: PlannedRow) -> bool:
-    return row.junction and not row.implied
+    return row.is_through and not row.implied
 
 
 def _free_to_go_first(handovers: Sequence[Handover]) -> dict[PlannedRow, None]:
-    """The holders that need no parking, under rules where that is true of all."""
+    """The rows that can simply be saved before others take their unique values."""
     takers = {one.taker for one in handovers}
     parked = {
         one.rule
@@ -91,25 +94,31 @@ def _free_to_go_first(handovers: Sequence[Handover]) -> dict[PlannedRow, None]:
 
 
 def _save(
+    planned: PlannedRows,
     attempt: Attempt,
     repairs: Repairs,
     rows: list[PlannedRow],
     after: Mapping[PlannedRow, Sequence[PlannedRow]],
 ) -> None:
-    if not rows:
-        return
-    schedule = Schedule(rows, after)
+    schedule, saver = Schedule(rows, after), Saver(planned, attempt, repairs)
     for batch in schedule:
-        Saver(batch[0].model, attempt, repairs).save(batch)
+        saver.save(batch)
     cells: list[Cell] = []
     for row, references in schedule.postponed.items():
         row.values.update(references)
         for name, reference in references.items():
             setattr(row.instance, name, resolved(reference))
-            cells.append((row, columns(row.model)[name], resolved(reference)))
-    for model, edits in by_table(cells).items():
-        with blamed_on(list(edits)[:1]):
-            update_rows(model, list(edits.values()), attempt.db)
+            cells.append((row, columns_of(row.model)[name], resolved(reference)))
+    update_cells(cells, attempt.db)
+
+
+def _outdate_snapshots(rows: PlannedRows) -> None:
+    """Update each changed root's row, so that a writer with an older snapshot is refused."""
+    touched = [row for row in rows.roots if row.touched and fails_only_on_updated_rows(rows.db)]
+    for model, group in rows.by_model(touched).items():
+        key = model._meta.pk_fields[0].attname
+        for queryset in having_keys(all_rows(model, rows.db), [row.pk for row in group]):
+            queryset.update(**{key: F(key)})
 
 
 def _confirm(rows: PlannedRows) -> None:
@@ -129,7 +138,7 @@ def _confirm(rows: PlannedRows) -> None:
         if row.old and wanted and wanted.via and wanted.declaration.version_field in row.old:
             watched.setdefault(row, []).append(wanted.declaration.version_field)
     for model, group in rows.by_model(list(watched)).items():
-        current = by_key(locking(all_rows(model, rows.db)), [row.pk for row in group])
+        current = lock_rows(model, [row.pk for row in group], rows.db)
         for row in group:
             now = current.get(row.pk)
             if now is None or any(getattr(now, n) != getattr(row.stored, n) for n in watched[row]):

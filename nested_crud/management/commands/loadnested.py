@@ -14,7 +14,7 @@ from rest_framework.exceptions import APIException, ValidationError
 from rest_framework.settings import api_settings
 from tqdm import tqdm
 
-from nested_crud.engine.plan import Plan
+from nested_crud.engine import Plan
 from nested_crud.management.items import Item, UnreadableError, read_items
 from nested_crud.services import NestedServiceMixin
 

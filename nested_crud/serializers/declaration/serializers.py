@@ -1,79 +1,224 @@
-"""What one serializer instance declares, worked out once for all the rows that it handles."""
+"""What one serializer declares, worked out once for all the rows that it handles."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
 from django.core.exceptions import ImproperlyConfigured
-from django.db.models import IntegerField
-from rest_framework.fields import HiddenField, empty
-from rest_framework.serializers import ListSerializer
+from rest_framework.relations import PrimaryKeyRelatedField
+from rest_framework.serializers import ModelSerializer
 
-from nested_crud.engine.declarations import find_kind
-from nested_crud.engine.options import Relation, relations_below
-from nested_crud.engine.relations import ModelRelation, kinds
-from nested_crud.engine.schema.columns import Field, ModelClass, columns
-from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.tree import Declaration
-from nested_crud.serializers.declaration.identity import Identity
-from nested_crud.serializers.declaration.relations import (
-    SerializerRelation,
+from nested_crud.engine import (
+    Declaration,
+    DeclaredRelation,
+    ModelRelation,
+    Plan,
+    Relation,
+    kinds,
+    relations_below,
+)
+from nested_crud.engine.schema import check_version_field, columns_of, managed_fields
+from nested_crud.serializers.declaration.fields import (
+    AnySerializer,
+    Identity,
     child_of,
+    make_read_only,
+    model_of,
+    protect_managed_fields,
+    reads_as_stock,
     related_field_of,
+    relation_path,
+    secret_columns,
 )
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
 )
-from nested_crud.serializers.fields import IdField
+from nested_crud.serializers.fields import AnyField, IdField
 from nested_crud.serializers.recursive import unfold_recursion
 from nested_crud.serializers.spelling import stem, transient_keys
 
 
-class SerializerDeclaration:
-    def __init__(self, serializer: Any, above: SerializerRelation | None) -> None:
-        self.serializer = serializer
-        self.above = above
-        self.top: SerializerDeclaration = above.owner.top if above else self
-        self.depth: int = above.owner.depth + 1 if above else 0
-        self.model: ModelClass = serializer.Meta.model
-        self.relations = self._relations()
-        terms = serializer._terms
-        unfold_recursion(serializer)
-        protect_managed_fields(self.model, serializer.fields)
-        self._protect_nesting()
-        self.slots = self._slots()
-        #: The writable relations, by source. A nested field comes before a plain one.
-        self.inputs = self._inputs()
-        self.declaration: Declaration = Declaration(
-            self.model,
-            relations=lambda: [slot.declared for slot in self.slots if not slot.via],
-            names=self._names(),
-            waived=waived_columns(serializer)
-            if serializer._has_own("create", "save")
-            else frozenset(),
-            secrets=self._secrets(),
-            version_field=self._version_field(),
-            clean=self._option("clean_models")
-            or (above.owner.declaration if above else terms).clean,
-            unique_messages=take_over_unique_validators(serializer) if self._is_written else {},
+@dataclass(frozen=True)
+class Terms:
+    """Who writes through a serializer, and how strictly. The defaults are those of an API."""
+
+    #: Whether unknown keys are refused.
+    strict: bool = False
+    #: Whether references only link and unlink.
+    link_only: bool = False
+    #: Whether ``is_valid()`` also judges the plan, which ``save()`` does in any case.
+    check_early: bool = True
+    #: Whether ``Model.clean()`` runs, whatever the serializer's Meta says.
+    clean: bool = False
+    version_field: str | None = None
+    user: Any = None
+    authorize: Callable[[Plan], None] | None = None
+
+
+class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
+    # What the stages know of a nested model serializer. Its public methods are in model.py.
+
+    _terms = Terms()
+    _expand: Iterable[str] | None = None
+    #: The relation that it is nested under. Without one it is a root.
+    _above: SerializerRelation | None = None
+    #: Whether it stands for a RecursiveSerializer.
+    _repeats = False
+
+    @cached_property
+    def _declaration(self) -> SerializerDeclaration:
+        return SerializerDeclaration(self, self._above)
+
+    @cached_property
+    def _own_names(self) -> set[str]:
+        classes = type(self).__mro__[: type(self).__mro__.index(DeclaringSerializer)]
+        own = (cls for cls in classes if not cls.__module__.startswith("nested_crud.serializers."))
+        return {name for cls in own for name in vars(cls)}
+
+    def _has_own(self, *methods: str) -> bool:
+        """Whether the project overrides any of these."""
+        return not self._own_names.isdisjoint(methods)
+
+    def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
+        raise NotImplementedError
+
+
+class SerializerRelation(DeclaredRelation):
+    """One relation as a serializer offers it, through whichever of its fields.
+
+    `field` is a nested serializer, one of DRF's related fields, or None where there are just ids.
+    """
+
+    def __init__(
+        self,
+        owner: SerializerDeclaration,
+        name: str,
+        path: Sequence[ModelRelation],
+        field: AnyField | None,
+        id_fields: Sequence[IdField],
+        options: Relation | None,
+    ) -> None:
+        serializer, child = owner.serializer, child_of(field)
+        where, model = f"{type(serializer).__name__}.{name}", model_of(child) if child else None
+        super().__init__(
+            name, path[-1], options, where=where, context=serializer.context, model=model
+        )
+        self.owner, self.source, self.field, self.id_fields = (
+            owner,
+            self.kind.name,
+            field,
+            id_fields,
+        )
+        #: The to-one relations that a dotted source passes on its way.
+        self.steps = path[:-1]
+        self.fields: list[AnyField] = [one for one in (field, *id_fields) if one is not None]
+        writable = [one for one in self.fields if not one.read_only]
+        #: The field that takes the relation's value, under whichever key it was sent.
+        self.input: Any = writable[0] if writable and not self.steps else None
+        #: The key of the materialised form.
+        self.object_key = name if field is not None and self.input is field else None
+        self.nests = bool(self.object_key and child)
+        if self.nests:
+            self.require_writable()
+        #: Where one of DRF's related fields takes the value: the field that finds one row.
+        self.related_field = related_field_of(self.input)
+        for other in writable[1:]:
+            other.required = False
+        self.child = serializer._as_child(child) if child else None
+        if self.child:
+            self.child._above = self
+            vars(self.child).pop("_declaration", None)
+
+    @property
+    def nested(self) -> SerializerDeclaration | None:
+        """What the child serializer declares."""
+        return self.child._declaration if self.child else None
+
+    @cached_property
+    def below(self) -> Declaration:
+        return self.nested or Declaration(self.model)
+
+    @cached_property
+    def id_keys(self) -> tuple[str, ...]:
+        """The keys of the transient form, less those that other fields have taken."""
+        own, related = (
+            [field for field in self.id_fields if not field.read_only],
+            self.related_field,
+        )
+        # A primary key must not pass over a project's own way of finding the row.
+        is_by_key = not related or isinstance(related, PrimaryKeyRelatedField)
+        if (self.id_fields and not own) or (related and not (is_by_key or reads_as_stock(related))):
+            return ()
+        fields, keys = self.owner.serializer.fields, transient_keys(self.name, many=self.kind.many)
+        return tuple(key for key in keys if key not in fields or fields[key] in own)
+
+    @cached_property
+    def is_column(self) -> bool:
+        """Whether a plain foreign key value says it all, so that the engine loads no relation."""
+        options = self.options
+        return (
+            bool(self.related_field and self.kind.local_key and self.policy == "unlink")
+            and options.on_remove != "keep"
+            and options.queryset is None
+            and not (options.adopt and self.kind.in_place)
         )
 
     @cached_property
-    def identity(self) -> Identity:
-        return Identity(self)
+    def dotted_name(self) -> str:
+        above = self.owner.above
+        return f"{above.dotted_name}.{self.name}" if above else self.name
+
+
+class SerializerDeclaration(Declaration):
+    def __init__(self, serializer: DeclaringSerializer, above: SerializerRelation | None) -> None:
+        meta, terms = serializer.Meta, serializer._terms
+        version = terms.version_field or getattr(meta, "version_field", None)
+        super().__init__(model_of(serializer), version)
+        check_version_field(self.model, version, type(serializer).__name__)
+        self.serializer, self.above = serializer, above
+        self.top: SerializerDeclaration = above.owner.top if above else self
+        self.depth: int = above.owner.depth + 1 if above else 0
+        self.clean = getattr(meta, "clean_models", False) or (above.owner if above else terms).clean
+        #: ``Meta.relations``, and what serializers above it give by a dotted path.
+        self.options = self._options()
+        unfold_recursion(serializer)
+        protect_managed_fields(self.model, serializer.fields)
+        for field in serializer.fields.values():
+            if above and field.source in above.set_by_nesting:
+                make_read_only(field)
+        #: Every relation that it reads or writes.
+        self.related = self._related()
+        self.writable = [declared for declared in self.related if declared.input is not None]
+        #: The writable relations, by source. A nested field comes before a plain one.
+        self.inputs = self._inputs()
+        self.is_written = above is None or above.nests
+        self.names, self.secrets = self._names(), secret_columns(serializer)
+        if serializer._has_own("create", "save"):
+            self.waived = waived_columns(serializer)
+        if self.is_written:
+            self.unique_messages = take_over_unique_validators(serializer)
+
+    def relations(self) -> Sequence[DeclaredRelation]:
+        return [declared for declared in self.related if not declared.steps]
 
     @cached_property
-    def writable(self) -> list[SerializerRelation]:
-        return [slot for slot in self.slots if slot.input is not None]
+    def identity(self) -> Identity:
+        return Identity(self.serializer, self.above.kind.back if self.above else frozenset())
+
+    @cached_property
+    def reads_raw_items(self) -> bool:
+        """Whether the project's code sees an item before we do, and may reshape it."""
+        return self.serializer._has_own("to_internal_value", "run_validation")
 
     @cached_property
     def twins(self) -> list[tuple[SerializerRelation, SerializerRelation]]:
         """Each nested field with a related field of the project's own for the same relation."""
-        pairs = ((self.inputs[slot.source], slot) for slot in self.writable)
-        return [(main, other) for main, other in pairs if main.is_nested and other is not main]
+        pairs = ((self.inputs[declared.source], declared) for declared in self.writable)
+        return [(main, other) for main, other in pairs if main.nests and other is not main]
 
     @cached_property
     def columns_only(self) -> frozenset[str]:
@@ -86,8 +231,8 @@ class SerializerDeclaration:
         """The keys that say something about a row, beyond which row it is."""
         fields = self.serializer.fields
         keys = {name for name, field in fields.items() if not field.read_only}
-        keys.update(key for slot in self.writable for key in slot.id_keys)
-        version = self.declaration.names.get(self.declaration.version_field or "")
+        keys.update(key for declared in self.writable for key in declared.id_keys)
+        version = self.names.get(self.version_field or "")
         return frozenset(keys - self.identity.all_keys - {version})
 
     @cached_property
@@ -97,8 +242,8 @@ class SerializerDeclaration:
             *(self.above.kind.back if self.above else ()),
             *(field.name for field in self.model._meta.concrete_fields if not field.editable),
             *(field.name for field in managed_fields(self.model)),
-            *(slot.name for slot in self.slots if slot.input is None),
-            *filter(None, [self.declaration.version_field]),
+            *(declared.name for declared in self.related if declared.input is None),
+            *filter(None, [self.version_field]),
         ]
         spelled = (
             key
@@ -119,85 +264,50 @@ class SerializerDeclaration:
     @cached_property
     def _stems(self) -> dict[str | None, tuple[str, ...]]:
         return {
-            stem(key): slot.id_keys
-            for slot in self.writable
-            if slot.id_keys
-            for key in (*transient_keys(slot.source, many=True), slot.id_keys[0])
+            stem(key): declared.id_keys
+            for declared in self.writable
+            if declared.id_keys
+            for key in (*transient_keys(declared.source, many=True), declared.id_keys[0])
         }
 
-    @property
-    def _is_written(self) -> bool:
-        return self.above is None or self.above.is_nested
-
-    def _option(self, name: str) -> Any:
-        return getattr(self.serializer.Meta, name, None)
-
-    def _relations(self) -> dict[str, Relation]:
-        """Its own options, and those that serializers above it give by a dotted path."""
-        own = self._option("relations") or {}
+    def _options(self) -> dict[str, Relation]:
+        own, above = getattr(self.serializer.Meta, "relations", None) or {}, self.above
         if not isinstance(own, Mapping):
             self._wrong("Meta.relations must be a dict of field names to Relation objects.")
-        if self.above is None:
-            return dict(own)
-        return {**own, **relations_below(self.above.name, self.above.owner.relations)}
+        return {**own, **(relations_below(above.name, above.owner.options) if above else {})}
 
-    def _protect_nesting(self) -> None:
-        """The key back to the parent, and the position in its list, are set by the nesting."""
-        if self.above is None:
-            return
-        taken = self.above.declared.set_by_nesting
-        for field in self.serializer.fields.values():
-            if field.source in taken:
-                _make_read_only(field)
-
-    def _slots(self) -> list[SerializerRelation]:
+    def _related(self) -> list[SerializerRelation]:
         fields = self.serializer.fields
         ids: dict[str, list[IdField]] = {}
-        for field in fields.values():
+        found: dict[str, list[ModelRelation]] = {}
+        for name, field in fields.items():
             if isinstance(field, IdField):
                 ids.setdefault(field.relation, []).append(field)
-        found: dict[str, tuple[list[ModelRelation], Any]] = {}
-        for name, field in fields.items():
-            if path := self._path(name, field):
-                found[name] = (path, field)
+            elif path := relation_path(self.serializer, field):
+                found[name] = path
+        own = {name: fields[name] for name in found}
         for name, id_fields in ids.items():
-            found.setdefault(name, ([kinds(self.model)[id_fields[0].source]], None))
-        options = self._options_by_slot(found, ids)
+            found.setdefault(name, [kinds(self.model)[id_fields[0].source]])
+        options = self._options_by_name(found, ids)
         return [
-            SerializerRelation(self, name, path, field, ids.get(name, ()), options.get(name))
-            for name, (path, field) in found.items()
+            SerializerRelation(
+                self, name, path, own.get(name), ids.get(name, ()), options.get(name)
+            )
+            for name, path in found.items()
         ]
 
-    def _path(self, name: str, field: Any) -> list[ModelRelation]:
-        """The relations that a field's source leads through, if it stands for related rows."""
-        is_nested = child_of(field) is not None
-        if not field.source_attrs or not (is_nested or related_field_of(field)):
-            return []
-        if is_nested and not field.read_only:
-            kind = find_kind(self.model, field.source, f"{type(self.serializer).__name__}.{name}")
-            if kind.many != isinstance(field, ListSerializer):
-                self._wrong(f"{name} needs many={kind.many}, as {field.source!r} does.")
-            return [kind]
-        path = follow(self.model, field.source_attrs)
-        is_whole = len(path) == len(field.source_attrs)
-        is_list = hasattr(field, "child") or hasattr(field, "child_relation")
-        if not is_whole or path[-1].many != is_list or (len(path) > 1 and not field.read_only):
-            return []
-        child = child_of(field)
-        return path if not child or field.read_only is False or _fits(child, path[-1]) else []
-
-    def _options_by_slot(
-        self, found: dict[str, tuple[list[ModelRelation], Any]], ids: dict[str, list[IdField]]
+    def _options_by_name(
+        self, found: dict[str, list[ModelRelation]], ids: dict[str, list[IdField]]
     ) -> dict[str, Relation]:
         """Also adds the relations that have options but no field: they count for deletion."""
-        aliases = {path[0].name: name for name, (path, _) in found.items() if len(path) == 1}
+        aliases = {path[0].name: name for name, path in found.items() if len(path) == 1}
         aliases |= {field.field_name: name for name, fields in ids.items() for field in fields}
         options = {}
-        for key, relation in self.relations.items():
+        for key, relation in self.options.items():
             first, _, rest = key.partition(".")
             name = first if first in found else aliases.get(first, first)
             if name not in found and name in kinds(self.model):
-                found[name] = ([kinds(self.model)[name]], None)
+                found[name] = [kinds(self.model)[name]]
             elif name not in found and first not in self.serializer._declared_fields:
                 choices = ", ".join(sorted({*found, *kinds(self.model)})) or "none"
                 self._wrong(
@@ -209,76 +319,26 @@ class SerializerDeclaration:
 
     def _inputs(self) -> dict[str, SerializerRelation]:
         inputs: dict[str, SerializerRelation] = {}
-        for slot in self.slots:
-            other = inputs.get(slot.source)
-            if slot.is_nested and other and other.is_nested:
+        for declared in self.related:
+            other = inputs.get(declared.source)
+            if declared.nests and other and other.nests:
                 self._wrong(
-                    f"{other.name} and {slot.name} both write {slot.source!r}. "
+                    f"{other.name} and {declared.name} both write {declared.source!r}. "
                     "Make one of them read_only."
                 )
-            if slot.input is not None and (other is None or slot.is_nested):
-                inputs[slot.source] = slot
+            if declared.input is not None and (other is None or declared.nests):
+                inputs[declared.source] = declared
         return inputs
 
     def _names(self) -> dict[str, str]:
-        known, names = columns(self.model), {}
+        known, names = columns_of(self.model), {}
         for name, field in sorted(self.serializer.fields.items(), key=lambda f: not f[1].read_only):
-            if field.source in known or field.source in kinds(self.model):
-                names[known[field.source].name if field.source in known else field.source] = name
-        names.update({source: slot.input.field_name for source, slot in self.inputs.items()})
-        return names
-
-    def _secrets(self) -> frozenset[Field]:
-        known, fields = columns(self.model), self.serializer.fields.values()
-        shown = {known.get(field.source) for field in fields if not field.write_only}
-        return frozenset(
-            column
-            for field in fields
-            if (column := known.get(field.source)) and column not in shown
-            if not (column.is_relation or column in self.model._meta.pk_fields)
-            if not isinstance(field, HiddenField)
+            if (source := str(field.source)) in known or source in kinds(self.model):
+                names[known[source].name if source in known else source] = name
+        names.update(
+            {source: declared.input.field_name for source, declared in self.inputs.items()}
         )
-
-    def _version_field(self) -> str | None:
-        name = self.serializer._terms.version_field or self._option("version_field")
-        integers = [
-            field.name
-            for field in self.model._meta.concrete_fields
-            if isinstance(field, IntegerField) and not field.primary_key
-        ]
-        if name is not None and name not in integers:
-            self._wrong(
-                f"version_field names {name!r}, which is not an integer field of "
-                f"{self.model.__name__}. Choices: {', '.join(integers) or 'none'}."
-            )
-        return name  # type: ignore[no-any-return]
+        return names
 
     def _wrong(self, what: str) -> NoReturn:
         raise ImproperlyConfigured(f"{type(self.serializer).__name__}: {what}")
-
-
-def follow(model: ModelClass, attributes: list[str]) -> list[ModelRelation]:
-    """The relations at the start of a dotted source, up to the first that leads to many rows."""
-    path: list[ModelRelation] = []
-    for attribute in attributes:
-        if (path and path[-1].many) or attribute not in kinds(model):
-            break
-        path.append(kinds(model)[attribute])
-        model = path[-1].target
-    return path
-
-
-def _fits(child: Any, kind: ModelRelation) -> bool:
-    return issubclass(child.Meta.model, kind.target._meta.concrete_model or kind.target)
-
-
-def protect_managed_fields(model: ModelClass, fields: Mapping[str, Any]) -> None:
-    managed: list[Field] = managed_fields(model)
-    for name, field in fields.items() if managed else ():
-        if columns(model).get(field.source or name) in managed and type(field) is not HiddenField:
-            _make_read_only(field)
-
-
-def _make_read_only(field: Any) -> None:
-    if not field.read_only:
-        field.read_only, field.required, field.default = True, False, empty

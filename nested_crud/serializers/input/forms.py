@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from django.conf import settings
 from django.core.files import File
@@ -10,7 +10,7 @@ from django.utils.datastructures import MultiValueDict
 from rest_framework.fields import DictField, ListField, empty
 from rest_framework.utils import html, json
 
-from nested_crud.engine.errors import ROW, Message, Problem, RefusedError
+from nested_crud.engine import ROW, Message, Problem, RefusedError
 from nested_crud.serializers import messages
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.input.screen import too_deep
@@ -18,6 +18,9 @@ from nested_crud.serializers.input.screen import too_deep
 # One step of a key, written "[step]", ".step" or, after a bracket, just "step".
 _STEP = re.compile(r"\[([^\]]*)\]|\.?([^.\[]+)")
 _CHANGES = {"upsert", "remove"}
+
+
+Parts: TypeAlias = MultiValueDict[str, Any]
 
 
 class Form(MultiValueDict[str, Any]):
@@ -36,21 +39,21 @@ class Unreadable(NamedTuple):
     message: Message
 
 
-def from_form(layout: SerializerDeclaration, form: Any, *, is_root: bool) -> dict[str, Any]:
+def from_form(declaration: SerializerDeclaration, form: Parts, *, is_root: bool) -> dict[str, Any]:
     """Related rows stay forms, to be read in their turn."""
-    starts, known = {_first_step(key): key for key in form}, layout.known_keys
+    starts, known = {_first_step(key): key for key in form}, declaration.known_keys
     data = dict(getattr(form, "base", {}))
     data.update({key: form[key] for key in starts if key in form})
     # Keys that mean nothing are judged as in JSON, however they go on.
     data.update({start: form[key] for start, key in starts.items() if start not in known})
     relation_keys = set()
-    for slot in layout.writable:
-        for key in filter(None, (slot.object_key, *slot.id_keys)):
+    for declared in declaration.writable:
+        for key in filter(None, (declared.object_key, *declared.id_keys)):
             relation_keys.add(key)
-            if (value := _relation(form, key, many=slot.kind.many)) is not empty:
+            if (value := _relation(form, key, many=declared.kind.many)) is not empty:
                 data[key] = value
     form = _respelled(form, relation_keys)
-    for name, field in layout.serializer.fields.items():
+    for name, field in declaration.serializer.fields.items():
         # At the root DRF's rule holds: a checkbox that is left out is unticked.
         if name not in relation_keys and not field.read_only and (is_root or name in starts):
             data[name] = _value(field, form)
@@ -59,7 +62,7 @@ def from_form(layout: SerializerDeclaration, form: Any, *, is_root: bool) -> dic
     return data
 
 
-def _respelled(form: Any, but: set[str]) -> Any:
+def _respelled(form: Parts, but: set[str]) -> Any:
     """Add DRF's own spelling of "sizes[]", "place[city]" and "stops[0][city]"."""
     keys = [key for key in form if "[" in key and _first_step(key) not in but]
     if not keys:
@@ -71,7 +74,7 @@ def _respelled(form: Any, but: set[str]) -> Any:
     return respelled
 
 
-def _value(field: Any, form: Any) -> Any:
+def _value(field: Any, form: Parts) -> Any:
     value = field.get_value(form)
     # DRF 3.16 loses a numbered list under PATCH, and the keys of any DictField.
     if value is empty and isinstance(field, ListField):
@@ -84,7 +87,7 @@ def _value(field: Any, form: Any) -> Any:
     return value
 
 
-def _relation(form: Any, key: str, *, many: bool, changes: bool = True) -> Any:
+def _relation(form: Parts, key: str, *, many: bool, changes: bool = True) -> Any:
     below = Form()
     for name in form:
         if name.startswith((f"{key}[", f"{key}.")):

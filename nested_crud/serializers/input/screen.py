@@ -9,8 +9,7 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.fields import FloatField
 
 from nested_crud.conf import setting
-from nested_crud.engine.errors import ROW, Message, Path, Position, Problem, RefusedError
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import ROW, Message, Path, Position, Problem, RefusedError, WantedRow
 from nested_crud.serializers.messages import HALF_CHARACTER, NESTED_TOO_DEEP
 
 _CONTAINERS = (dict, list)

@@ -1,17 +1,18 @@
-"""A payload's structure, as it is known before any field is validated."""
+"""A payload's structure, as it is known before any field is validated.
+
+The containers in ``validated_data`` are plain to the project's code, but remember that structure.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
-from nested_crud.engine.errors import ROW, Message, Problem
-from nested_crud.engine.tree import WantedRelation, WantedRow
-
-if TYPE_CHECKING:
-    from nested_crud.serializers.declaration.relations import SerializerRelation
-    from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.engine import ROW, Message, Problem, WantedRelation, WantedRow
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
 
 
 class SentRow(WantedRow):
@@ -23,6 +24,8 @@ class SentRow(WantedRow):
     stray: Mapping[str, Message] = {}
     #: The relations that it mentions.
     sent_relations: Mapping[SerializerRelation, SentRelation] = {}
+    #: The relations whose fields do not count, since a twin field has the say.
+    skipped: Sequence[SerializerRelation] = ()
     #: Whether it holds nothing but what identifies it.
     only_identity: bool = False
     #: Whether it was validated without the fields that it leaves out.
@@ -32,11 +35,13 @@ class SentRow(WantedRow):
     weight: int = 0
 
     def __init__(
-        self, slot: SerializerRelation | None, layout: SerializerDeclaration | None, raw: Any
+        self, declared: SerializerRelation | None, nested: SerializerDeclaration | None, raw: Any
     ) -> None:
-        self.declaration = (layout or slot.declared).declaration  # type: ignore[union-attr]
-        self.slot = slot
-        self.layout = layout
+        self.declaration = nested or cast(SerializerRelation, declared).below
+        #: The relation that it stands in. None for a root.
+        self.declared = declared
+        #: What its serializer declares. None for an id under a transient key.
+        self.nested = nested
         self.raw = raw
         #: The object to validate: `raw`, or what a form stands for.
         self.data = raw
@@ -55,21 +60,66 @@ class SentRow(WantedRow):
     @property
     def is_link(self) -> bool:
         """Whether it names a stored row and says nothing about it."""
-        return self.only_identity and self.stored is not None and self.slot is not None
+        return self.only_identity and self.stored is not None and self.declared is not None
 
 
-@dataclass(eq=False)
-class SentRelation:
-    """What a payload says about one relation."""
+class SentRelation(WantedRelation):
+    """What a payload says about one relation, under the key `at[0]`."""
 
-    key: str
+    declared: SerializerRelation
+    #: The value as it was sent, and whether its key was a transient one such as ``bookId``.
     raw: Any
     transient: bool
-    #: The items, when they are the serializer's to validate.
-    via: WantedRelation | None = None
     error: Message | None = None
-    partial: bool = False
-    items: list[Any] = field(default_factory=list)
-    removed: list[Any] = field(default_factory=list)
-    #: The validated form of `removed`.
-    removed_rows: list[Any] = field(default_factory=list)
+    #: The items to keep, and those under "remove": as they were sent, and validated.
+    items: Sequence[Any] = ()
+    removed: Sequence[Any] = ()
+    removed_rows: Sequence[Any] = ()
+
+    @property
+    def key(self) -> str:
+        return str(self.at[0])
+
+    @property
+    def sent_rows(self) -> list[SentRow]:
+        """Empty where a related field finds the rows."""
+        return cast(list[SentRow], self.rows)
+
+
+class ValidatedRow(dict[str, Any]):
+    """One row's values. It remembers how the row was sent, so later errors find their place."""
+
+    __slots__ = ("sent",)
+    sent: SentRow
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (dict, (), None, None, iter(self.items()))
+
+
+def validated(values: Any, sent: SentRow | None) -> Any:
+    if sent is None or not isinstance(values, dict):
+        return values
+    row = values if type(values) is ValidatedRow else ValidatedRow(values)
+    row.sent = sent
+    return row
+
+
+def sent_row_of(values: Any) -> SentRow | None:
+    return getattr(values, "sent", None) if type(values) is ValidatedRow else None
+
+
+class Changes(list[Any]):
+    """The upsert/remove form: a list of the rows to upsert, which knows those to remove."""
+
+    def __init__(self, upsert: Iterable[Any] = (), removed: Iterable[Any] = ()) -> None:
+        super().__init__(upsert)
+        self.removed = list(removed)
+
+
+def copied(data: Any) -> Any:
+    """A copy of the containers, for code that may change them. Files and rows are shared."""
+    if type(data) in (dict, ValidatedRow):
+        return validated({key: copied(value) for key, value in data.items()}, sent_row_of(data))
+    if isinstance(data, Changes):
+        return Changes(map(copied, data), data.removed)
+    return [copied(item) for item in data] if type(data) is list else data

@@ -1,236 +1,228 @@
 """Validate a tree once, each row against its stored self."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import Any, cast
 
+from django.db.models import Model
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import empty
+from rest_framework.fields import SkipField, empty
+from rest_framework.serializers import ModelSerializer
 
-from nested_crud.engine import messages
-from nested_crud.engine.errors import ROW, Problem, RefusedError
-from nested_crud.engine.job import Job
-from nested_crud.engine.reading.loader import Loader
-from nested_crud.engine.schema.columns import key_getter, label
-from nested_crud.engine.schema.keys import key_names
-from nested_crud.engine.tree import WantedRelation
-from nested_crud.serializers.declaration.relations import Deferred, SerializerRelation
-from nested_crud.serializers.errors import detail_of, invalid
-from nested_crud.serializers.input.early_plan import needs_plan
-from nested_crud.serializers.input.relation_values import RelationValue, answering
+from nested_crud.engine import ROW, Problem, RefusedError, WantedRelation, messages
+from nested_crud.engine.reading import Loader, rebase
+from nested_crud.engine.schema import key_names, label
+from nested_crud.serializers.declaration.fields import AnySerializer
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
+from nested_crud.serializers.fields import AnyField, Handled, Handler, handling
+from nested_crud.serializers.input.lookups import lookups
+from nested_crud.serializers.input.relation_values import RelationValue, feeding, reference
 from nested_crud.serializers.input.scanner import Scanner
-from nested_crud.serializers.input.sent import SentRelation, SentRow
-from nested_crud.serializers.input.shortcuts import shortcuts
-from nested_crud.serializers.input.validated import ValidatedRow, copied, validated
+from nested_crud.serializers.input.screen import screen
+from nested_crud.serializers.input.sent import SentRow, copied, validated
 
-#: The number of rows from which shortcuts save more than they cost to set up.
-_LONG_LIST = 4
+_running: ContextVar["Validation | None"] = ContextVar("nested_crud_validation", default=None)
+
+
+def validation_of(serializer: object) -> "Validation | None":
+    """The running validation, if this serializer is at work in it."""
+    running = _running.get()
+    return (
+        running if running and (serializer in running.rows or serializer is running.root) else None
+    )
+
+
+class Nested(Handled, ModelSerializer):  # type: ignore[type-arg]
+    # Goes first among a child's bases. Its rules do not judge a row that is only linked.
+
+    def validate(self, attrs: Any) -> Any:
+        return attrs if _only_links(self) else super().validate(attrs)
+
+    def run_validators(self, value: Any) -> None:
+        if self.validators and not _only_links(self):
+            super().run_validators(value)
+
+
+def _only_links(serializer: AnyField) -> bool:
+    validation = validation_of(serializer)
+    return validation is not None and validation.rows[serializer].is_link
 
 
 class Validation:
-    """One run of ``is_valid()``. Rows pass through their serializer's own methods, as in DRF."""
+    """One run of ``is_valid()``. Rows pass through their serializer's own methods, as in DRF.
 
-    def __init__(self, serializer: Any, job: Job) -> None:
-        self.job = job
-        self.terms = serializer._layout.top.serializer._terms
-        self.loader = Loader(job.db)
-        self.find_root: Callable[[Any], Any] | None = None
-        self.scanner = Scanner(job.db, self.terms)
-        # Fields ask the root whether the update is partial, so that is where a new row says no.
-        self._root = serializer.root
-        self._partial = getattr(self._root, "partial", False)
+    `root` is the serializer of one root, or of a list of them.
+    """
 
-    def close(self) -> None:
-        for lookup in self.scanner.lookups:
-            lookup.end()
+    def __init__(self, root: AnyField, declaration: SerializerDeclaration, db: str) -> None:
+        self.root, self.declaration = root, declaration
+        self.loader = Loader(db, final=False)
+        self.scanner = Scanner(db, declaration.top.serializer._terms)
+        #: The row that each serializer is validating now.
+        self.rows: dict[AnyField, SentRow] = {}
+        #: For a list that is being updated: finds the root with a key.
+        self.find_root: Callable[[Any], Model | None] | None = None
+        # Fields ask this one whether the update is partial, so a new row has to say no here.
+        self._outermost: Any = root.root
+        self._partial = getattr(self._outermost, "partial", False)
 
-    def read(self, sent: SentRow) -> None:
-        """Scan a row. A root in a list that is being updated is looked up among the given ones."""
-        self.scanner.read(sent, identify=bool(sent.via or self.find_root))
-        if sent.via or self.find_root is None or sent.key is None:
-            return
-        sent.instance = self.find_root(sent.key)
-        if sent.instance is None and sent.may_create:
-            sent.key, sent.key_at = None, ()
-        elif sent.instance is None:
-            sent.problem = sent.problem_at_key(
-                messages.NOT_FOUND.format(model=label(sent.declaration.model))
-            )
+    @contextmanager
+    def running(self, data: object) -> Iterator["Validation"]:
+        tokens = _running.set(self), lookups.set(self.scanner.lookups)
+        try:
+            with as_drf_errors():
+                screen(data)
+                yield self
+        finally:
+            _running.reset(tokens[0])
+            lookups.reset(tokens[1])
 
-    def needs_plan(self, roots: Sequence[Any]) -> bool:
-        return self.terms.check_early and (None in roots or needs_plan(roots[0].layout, roots))
+    def one_root(self, data: Any, instance: Model | None, validate: Handler) -> tuple[Any, SentRow]:
+        sent = SentRow(None, self.declaration, empty)
+        if instance is not None:
+            sent.instance, sent.key = instance, instance.pk
+        value, sent = self._visit(self.declaration, sent, data, validate)
+        _rebase(sent)
+        return validated(value, sent), sent
+
+    def many_roots(self, items: list[Any]) -> AbstractContextManager[None]:
+        """Load the roots together. Within the block, the list hands them to its child."""
+        self.scanner.count(len(items), None)
+        roots = [SentRow(None, self.declaration, raw) for raw in items]
+        for index, sent in enumerate(roots):
+            sent.index, sent.siblings = index, len(items)
+            self._scan(sent)
+        self.scanner.read_matches()
+        self.loader.load(roots)
+        for sent in roots:
+            _rebase(sent)
+        return feeding(self.declaration, roots, self.row)
 
     def row(self, sent: SentRow, raw: Any) -> Any:
-        child = sent.layout.serializer  # type: ignore[union-attr]
-        if not child._reads_raw_items and sent.bare:
-            return self.reference(sent)
-        state = self.enter(child, sent)
+        """Run the serializer of a child, or of a root in a list, on one item."""
+        declaration = cast(SerializerDeclaration, sent.nested)
+        if sent.bare and not declaration.reads_raw_items:
+            return reference(sent)
+        child = declaration.serializer
+        child.initial_data = raw
         try:
-            child.initial_data = raw
-            data = self.own_copy(child, raw) if child._reads_raw_items else raw
-            value = type(child).run_validation(child, data)
-            sent = child._visit[1]
-            if child._reshapes_rows:
-                # A validate() that builds a new dict does not mean to make the row a new one.
-                self._with_identity(value, sent)
-            return validated(value, sent)
+            value, sent = self._visit(declaration, sent, raw, child.run_validation)
         finally:
-            self.leave(child, state)
+            del child.initial_data
+        # A validate() that builds a new dict does not mean to make the row a new one.
+        return validated(_with_identity(value, sent), sent)
 
-    def own_copy(self, serializer: Any, raw: Any) -> Any:
-        """A ``to_internal_value()`` of the project's own may change what it is given."""
-        return copied(raw) if serializer._reads_raw_items else raw
+    def internal_value(self, declaration: SerializerDeclaration, data: Any, stock: Handler) -> Any:
+        """Our ``to_internal_value()``. `stock` is DRF's."""
+        sent = self.rows[declaration.serializer]
+        if data is not sent.raw or declaration.reads_raw_items:
+            sent = self._scan_again(sent, data)
+            self._stand_at(declaration.serializer, sent)
+        if sent.error or sent.problem or (sent.is_link and not sent.stray and not sent.matched):
+            return reference(sent)
+        # With match_on the engine decides, since validation may yet respell the values.
+        above = sent.declared
+        if sent.stored is None and above and not (above.options.create or above.match_on):
+            raise invalid([Problem((ROW,), messages.NO_CREATE.format(model=label(above.model)))])
+        is_plain = not (sent.sent_relations or sent.stray or sent.skipped)
+        return _with_identity(stock(sent.data) if is_plain else self._fields(sent, stock), sent)
 
-    def enter(self, serializer: Any, sent: SentRow) -> tuple[Any, ...]:
-        state = (serializer.instance, serializer.partial, getattr(self._root, "partial", False))
+    def _visit(
+        self, declaration: SerializerDeclaration, sent: SentRow, raw: Any, validate: Handler
+    ) -> tuple[Any, SentRow]:
+        """Returns the value, and the row as it was read in the end."""
+        serializer, outermost = declaration.serializer, self._outermost
+        before = (serializer.instance, serializer.partial, getattr(outermost, "partial", False))
         self._stand_at(serializer, sent)
-        return state
+        try:
+            # A to_internal_value() of the project's own may change what it is given.
+            value = validate(copied(raw) if declaration.reads_raw_items else raw)
+            return value, self.rows[serializer]
+        finally:
+            serializer.instance, serializer.partial, outermost.partial = before
+            del self.rows[serializer]
 
-    def leave(self, serializer: Any, state: tuple[Any, ...]) -> None:
-        serializer.instance, serializer.partial, self._root.partial = state
-        serializer._visit = None
-        if serializer._is_muted:
-            del serializer.validate, serializer.run_validators, serializer._is_muted
-
-    def _stand_at(self, serializer: Any, sent: SentRow) -> None:
-        serializer._visit = (self, sent)
+    def _stand_at(self, serializer: AnySerializer, sent: SentRow) -> None:
+        self.rows[serializer] = sent
         serializer.instance = instance = sent.stored if sent.instance is None else sent.instance
         is_partial = instance is not None and (self._partial or sent.is_link)
-        serializer.partial = self._root.partial = sent.was_partial = is_partial
+        serializer.partial = self._outermost.partial = sent.was_partial = is_partial
 
-    def internal_value(self, serializer: Any, sent: SentRow, data: Any, stock: Any) -> Any:
-        """Our ``to_internal_value()``. `stock` is DRF's."""
-        if data is not sent.raw or serializer._reads_raw_items:
-            sent = self._read_again(sent, data)
-            self._stand_at(serializer, sent)
-        if sent.error or sent.problem:
-            self._raise_fault(sent)
-        if sent.is_link:
-            _mute(serializer)
-            if not sent.stray and not sent.matched:
-                return self.reference(sent)
-        elif sent.stored is None and _is_link_only(sent.slot):
-            message = messages.NO_CREATE.format(model=label(sent.declaration.model))
-            raise invalid([Problem((ROW,), message)])
-        values = (
-            self._fields(sent, stock) if sent.sent_relations or sent.stray else stock(sent.data)
-        )
-        return self._with_identity(values, sent)
-
-    def _fields(self, sent: SentRow, stock: Any) -> Any:
-        data = sent.data
+    def _fields(self, sent: SentRow, stock: Handler) -> Any:
+        """DRF's loop over the fields, in which each sent relation takes its field's turn."""
+        relations = sent.sent_relations
+        handlers: dict[AnyField, Handler] = {
+            field: _skip for declared in (*relations, *sent.skipped) for field in declared.fields
+        }
+        handlers |= {one.input: RelationValue(its, self.row) for one, its in relations.items()}
         errors: dict[Any, Any] = {}
-        if sent.sent_relations:
-            data = dict(data)
-            for slot, sent_relation in sent.sent_relations.items():
-                self._defer(data, slot, sent_relation, sent)
         try:
-            values = stock(data)
+            with handling({field: one for field, one in handlers.items() if not field.read_only}):
+                values = stock(sent.data)
         except ValidationError as error:
             if not isinstance(error.detail, dict):
                 raise
-            spelled = {
-                slot.input.field_name: sent_relation.key
-                for slot, sent_relation in sent.sent_relations.items()
-            }
+            spelled = {one.input.field_name: its.key for one, its in relations.items()}
             errors = {spelled.get(key, key): detail for key, detail in error.detail.items()}
         errors.update({key: [detail_of(message)] for key, message in sent.stray.items()})
         if errors:
             raise ValidationError(errors)
         return values
 
-    def _defer(
-        self,
-        data: dict[Any, Any],
-        slot: SerializerRelation,
-        sent_relation: SentRelation,
-        sent: SentRow,
-    ) -> None:
-        for field in slot.id_fields:
-            data.pop(field.field_name, None)
-        if sent_relation.error or not slot.lookup or slot.kind.many:
-            data[slot.input.field_name] = Deferred(
-                partial(RelationValue(self, slot, sent_relation).validate, sent)
-            )
+    def _scan(self, sent: SentRow) -> None:
+        """A root in a list that is being updated is looked up among the given ones."""
+        self.scanner.read(sent, identify=bool(sent.via or self.find_root))
+        if sent.via or self.find_root is None or sent.key is None:
+            return
+        sent.instance = self.find_root(sent.key)
+        if sent.instance is not None:
+            sent.key = sent.instance.pk
+        elif sent.may_create:
+            sent.key, sent.key_at = None, ()
+        else:
+            message = messages.NOT_FOUND.format(model=label(sent.declaration.model))
+            sent.problem = sent.problem_at_key(message)
 
-    def _with_identity(self, values: Any, sent: SentRow) -> Any:
-        """Add what names the row, which read-only fields and PATCH leave out."""
-        if sent.stored is None or not isinstance(values, dict):
-            return values
-        for name, value in sent.values.items():
-            values.setdefault(name, value)
-        if sent.key_at:
-            model = sent.declaration.model
-            values[key_names(model)[0]] = key_getter(model)(sent.stored)
-        return values
-
-    def reference(self, sent: SentRow) -> Any:
-        if sent.error or sent.problem:
-            self._raise_fault(sent)
-        if sent.slot and not sent.slot.is_nested:
-            return sent.stored
-        key = {key_names(sent.declaration.model)[0]: sent.stored.pk}  # type: ignore[union-attr]
-        return validated(ValidatedRow(key), sent)
-
-    def _raise_fault(self, sent: SentRow) -> None:
-        raise invalid([sent.own_problem()], under=sent.path)
-
-    def _read_again(self, old: SentRow, data: Any) -> SentRow:
-        """Sketch the data that reached us, which the project's code may have reshaped."""
-        new = SentRow(old.slot, old.layout, data)
+    def _scan_again(self, old: SentRow, data: Any) -> SentRow:
+        """Scan and load the data that reached us, which the project's code may have reshaped."""
+        new = SentRow(old.declared, old.nested, data)
         new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
         self.scanner.rows -= old.weight
-        relation = None
-        if old.via is None and self.find_root is None:
-            new.instance, new.key = old.instance, old.key
-        elif old.via is not None:
-            relation = WantedRelation(
-                old.via.declared, old.via.parent, old.via.at, partial=old.via.partial
-            )
-            relation.size = old.via.size
+        if via := old.via:
+            relation = WantedRelation(via.declared, via.parent, via.at, partial=via.partial)
+            relation.size = via.size
             relation.add(new, old.index)
+        elif self.find_root is None:
+            new.instance, new.key = old.instance, old.key
         try:
-            self.read(new)
+            self._scan(new)
         except RefusedError as error:
             raise invalid(error.problems, under=new.path) from None
         self.scanner.read_matches()
-        if relation:
-            self.loader.resolve([relation])
+        if new.via:
+            self.loader.resolve([new.via])
         else:
             self.loader.load_roots([new])
         self.loader.load_below([new])
         return new
 
-    @contextmanager
-    def feeding(
-        self, child: Any, sent_rows: Sequence[SentRow], relation: WantedRelation | None = None
-    ) -> Iterator[None]:
-        """Pair each item that a list serializer hands to its child with its sketch."""
-        upcoming = iter(sent_rows)
 
-        def validate(raw: Any = empty) -> Any:
-            sent = next(upcoming, None)
-            if sent is None or sent.raw is not raw:
-                # A list serializer of the project's own has changed the items.
-                index = sent.index if sent else len(sent_rows)
-                sent = SentRow(child._above, child._layout, empty)
-                sent.via, sent.index, sent.depth = relation, index, child._layout.depth
-                sent.siblings = len(sent_rows)
-            return self.row(sent, raw)
-
-        is_long = len(sent_rows) >= _LONG_LIST
-        with answering(child, validate), shortcuts(child) if is_long else nullcontext():
-            yield
+def _skip(data: object) -> None:
+    raise SkipField
 
 
-def _is_link_only(slot: SerializerRelation | None) -> bool:
-    # With match_on the engine decides, since validation may yet respell the values.
-    return slot is not None and not slot.declared.options.create and not slot.declared.match_on
+def _rebase(root: SentRow) -> None:
+    if root.instance is not None and root.stored is not None:
+        rebase(root.instance, root.stored)
 
 
-def _mute(serializer: Any) -> None:
-    """A row that is only linked has nothing for its serializer's own rules to judge."""
-    serializer.validate = lambda attrs: attrs
-    serializer.run_validators = lambda value: None
-    serializer._is_muted = True
+def _with_identity(values: Any, sent: SentRow) -> Any:
+    """Add what names the row, which read-only fields and PATCH leave out."""
+    if sent.stored is not None and isinstance(values, dict):
+        for name, value in sent.values.items():
+            values.setdefault(name, value)
+        if sent.key_at:
+            values[key_names(sent.declaration.model)[0]] = sent.stored.pk
+    return values

@@ -1,36 +1,37 @@
 """What a request asks to have rendered, applied to a view's queryset."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from nested_crud.engine.errors import Problem
-from nested_crud.engine.relations import ModelRelation
-from nested_crud.engine.schema.columns import Query
+from nested_crud.engine import ModelRelation, Problem
+from nested_crud.engine.reading import has_whole_rows
+from nested_crud.engine.schema import Query
+from nested_crud.serializers.declaration.fields import model_of
+from nested_crud.serializers.declaration.serializers import DeclaringSerializer
 from nested_crud.serializers.errors import invalid
 from nested_crud.serializers.messages import UNKNOWN_EXPANSION
-from nested_crud.serializers.output.rendering import View
+from nested_crud.serializers.output.rendering import View, view_of
 
 # Well under the 61 tables that MySQL joins.
 _MOST_JOINS = 12
 
 
-def check_expansions(serializer: Any) -> None:
-    for path in sorted(serializer._view.expand):
-        layout = serializer._layout
+def check_expansions(serializer: DeclaringSerializer) -> None:
+    for path in sorted(view_of(serializer).expand):
+        declaration = serializer._declaration
         for name in path.split("."):
-            nested = {s.name: s for s in layout.slots if s.child and not s.field.write_only}
-            if name not in nested:
-                message = UNKNOWN_EXPANSION.format(path=path, names=", ".join(nested) or "-")
+            shown = [one for one in declaration.related if one.field and not one.field.write_only]
+            children = {one.name: one.child for one in shown if one.child}
+            if name not in children:
+                message = UNKNOWN_EXPANSION.format(path=path, names=", ".join(children) or "-")
                 raise invalid([Problem(("expand",), message)])
-            layout = nested[name].layout
+            declaration = children[name]._declaration
 
 
-def joins(serializer: Any, queryset: Query) -> Query:
+def joins(serializer: DeclaringSerializer, queryset: Query) -> Query:
     """Join the to-one rows that will be shown. Lists are read when rendered, one query each."""
-    is_narrowed = queryset._fields is not None or queryset.query.deferred_loading[0]  # type: ignore[attr-defined]
-    if is_narrowed or not issubclass(queryset.model, serializer.Meta.model):
+    if not has_whole_rows(queryset) or not issubclass(queryset.model, model_of(serializer)):
         return queryset
-    paths = sorted(set(_paths(serializer._view, "")), key=len)[:_MOST_JOINS]
+    paths = sorted(set(_paths(view_of(serializer), "")), key=len)[:_MOST_JOINS]
     return queryset.select_related(*paths) if paths else queryset
 
 
@@ -38,18 +39,16 @@ def _paths(view: View, prefix: str) -> Iterator[str]:
     for chain in view.chains:
         if all(map(_joinable, chain)):
             yield prefix + "__".join(kind.name for kind in chain)
-    for slot in view.slots:
-        is_plain = (
-            slot.declared.options.queryset is None and slot.declared.model is slot.kind.target
-        )
-        if is_plain and not slot.via and _joinable(slot.kind):
-            yield prefix + slot.source
-            if view.is_nested(slot) and not slot.child._repeats:
-                yield from _paths(slot.child._view, f"{prefix}{slot.source}__")
+    for declared in view.related:
+        is_plain = declared.options.queryset is None and declared.model is declared.kind.target
+        if is_plain and not declared.steps and _joinable(declared.kind):
+            yield prefix + declared.source
+            if declared.child and view.is_nested(declared) and not declared.child._repeats:
+                yield from _paths(view_of(declared.child), f"{prefix}{declared.source}__")
 
 
 def _joinable(kind: ModelRelation) -> bool:
-    # Django-polymorphic and its like give their own classes only to rows that they query.
+    # A queryset class of the project's own may change the rows that it loads, and a join skips it.
     manager = kind.target._base_manager
     is_plain = type(manager.get_queryset()).__name__ == "QuerySet"
     return (

@@ -6,24 +6,26 @@ from typing import Any, NamedTuple
 from django.db.models import FileField, Model
 from rest_framework.relations import HyperlinkedRelatedField, PrimaryKeyRelatedField
 
-from nested_crud.engine.plan import Change, Plan
-from nested_crud.engine.schema.columns import columns
-from nested_crud.engine.schema.keys import key_names
-from nested_crud.engine.tree import Declaration
-from nested_crud.serializers.declaration.relations import SerializerRelation, related_field_of
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.fields import IdField, ids_of
+from nested_crud.engine import Change, Declaration, Plan
+from nested_crud.engine.schema import is_expression, key_names
+from nested_crud.serializers.declaration.fields import column_of, related_field_of
+from nested_crud.serializers.declaration.serializers import (
+    DeclaringSerializer,
+    SerializerDeclaration,
+    SerializerRelation,
+)
+from nested_crud.serializers.fields import AnyField, IdField, ids_of
 
 
 class Sight(NamedTuple):
     """What a client can read of the rows at one place."""
 
     key: bool
-    layout: SerializerDeclaration | None
+    declaration: SerializerDeclaration | None
 
 
-def plan_as_json(plan: Plan, layout: SerializerDeclaration) -> dict[str, Any]:
-    sights = _sights(layout)
+def plan_as_json(plan: Plan, declaration: SerializerDeclaration) -> dict[str, Any]:
+    sights = _sights(declaration)
     return {
         "changes": [
             {
@@ -31,76 +33,79 @@ def plan_as_json(plan: Plan, layout: SerializerDeclaration) -> dict[str, Any]:
                 "model": change.model._meta.label_lower,
                 "pk": ids_of(change.pk) if sight.key else None,
                 "path": [int(step) if isinstance(step, int) else step for step in change.path],
-                "fields": _fields(change, sight.layout) if sight.layout else {},
+                "fields": _fields(change, sight.declaration) if sight.declaration else {},
             }
             for change in plan.changes
-            if (sight := sights.get(change._declaration))
+            if (sight := sights.get(change.declaration))
         ]
     }
 
 
 def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
     """Follows only what the write has built, since a recursive serializer has no end."""
-    sights: dict[Declaration | None, Sight] = {top.declaration: Sight(_has_key_field(top), top)}
-    layouts = [top]
-    for layout in layouts:
-        for slot in layout.slots:
-            below = vars(slot.child).get("_layout") if slot.child else None
-            declaration = below.declaration if below else vars(slot.declared).get("declaration")
-            if declaration and (readable := _readable(slot)):
-                below = below if slot.field in readable else None
-                sights[declaration] = Sight(_shows_keys(slot), below)
-                layouts += [below] if below else []
+    sights: dict[Declaration | None, Sight] = {top: Sight(_has_key_field(top), top)}
+    declarations = [top]
+    for declaration in declarations:
+        for declared in declaration.related:
+            below = vars(declared.child).get("_declaration") if declared.child else None
+            if (place := below or vars(declared).get("below")) and (
+                readable := _readable(declared)
+            ):
+                below = below if declared.field in readable else None
+                sights[place] = Sight(_shows_keys(declared), below)
+                declarations += [below] if below else []
     return sights
 
 
-def _readable(slot: SerializerRelation) -> list[Any]:
-    return [one for one in (slot.field, *slot.id_fields) if one is not None and not one.write_only]
+def _readable(declared: SerializerRelation) -> list[AnyField]:
+    return [field for field in declared.fields if not field.write_only]
 
 
-def _shows_keys(slot: SerializerRelation) -> bool:
-    readable = _readable(slot)
-    if slot.layout and slot.field in readable:
-        return len(readable) > 1 or not slot.declared.options.eager or _has_key_field(slot.layout)
+def _shows_keys(declared: SerializerRelation) -> bool:
+    readable = _readable(declared)
+    if declared.nested and declared.field in readable:
+        return len(readable) > 1 or not declared.options.eager or _has_key_field(declared.nested)
     return any(isinstance(f, IdField) or _is_by_key(related_field_of(f)) for f in readable)
 
 
-def _has_key_field(layout: SerializerDeclaration) -> bool:
-    names = key_names(layout.model)
-    parts = {part.name for part in layout.model._meta.pk_fields}
-    shown = [field for field in layout.serializer.fields.values() if not field.write_only]
+def _has_key_field(declaration: SerializerDeclaration) -> bool:
+    names = key_names(declaration.model)
+    parts = {part.name for part in declaration.model._meta.pk_fields}
+    shown = [field for field in declaration.serializer.fields.values() if not field.write_only]
     return parts <= {field.source for field in shown} or any(
         field.source in names or (field.source == "*" and _is_by_key(field)) for field in shown
     )
 
 
-def _is_by_key(field: Any) -> bool:
+def _is_by_key(field: object) -> bool:
     if isinstance(field, HyperlinkedRelatedField):
         return field.lookup_field in ("pk", "id")
     return isinstance(field, PrimaryKeyRelatedField)
 
 
-def _fields(change: Change, layout: SerializerDeclaration) -> dict[str, Any]:
+def _fields(change: Change, declaration: SerializerDeclaration) -> dict[str, Any]:
     shown: dict[str, Any] = {}
-    slots = {slot.source: slot for slot in layout.slots}
-    rendered = _as_its_own_code_shows(change, layout.serializer)
-    for key, field in layout.serializer.fields.items():
-        column = columns(layout.model).get(field.source)
+    relations = {declared.source: declared for declared in declaration.related}
+    rendered = _as_its_own_code_shows(change, declaration.serializer)
+    for key, field in declaration.serializer.fields.items():
+        column = column_of(field, declaration.model)
         if column is None or field.write_only or column.name not in change.fields:
             continue
         old, new = (_shown(field, column, value) for value in change.fields[column.name])
-        slot = slots.get(column.name)
-        if slot and not _shows_keys(slot):
+        declared = relations.get(column.name)
+        if declared and not _shows_keys(declared):
             old = new = None
-        elif slot and not _is_visible(slot, change.instance):
+        elif declared and not _is_visible(declared, change.instance):
             old = None
-        if rendered is not None and not (slot and rendered.get(key) is not None):
+        if rendered is not None and not (declared and rendered.get(key) is not None):
             old = rendered.get(key)
         shown[field.relation if isinstance(field, IdField) else key] = {"old": old, "new": new}
     return shown
 
 
-def _as_its_own_code_shows(change: Change, serializer: Any) -> Mapping[str, Any] | None:
+def _as_its_own_code_shows(
+    change: Change, serializer: DeclaringSerializer
+) -> Mapping[str, Any] | None:
     """A ``to_representation()`` of the project's own may drop or mask a stored value."""
     if change.instance is None or not change.fields or not serializer._has_own("to_representation"):
         return None
@@ -108,14 +113,14 @@ def _as_its_own_code_shows(change: Change, serializer: Any) -> Mapping[str, Any]
     return rendered if isinstance(rendered, Mapping) else {}
 
 
-def _is_visible(slot: SerializerRelation, parent: Model | None) -> bool:
-    if parent is None or not slot.declared.hides_rows:
+def _is_visible(declared: SerializerRelation, parent: Model | None) -> bool:
+    if parent is None or not declared.hides_rows:
         return True
-    return bool(slot.kind.read([parent], slot.declared.visible(parent._state.db or "default"))[0])
+    return bool(declared.kind.read([parent], declared.visible(parent._state.db or "default"))[0])
 
 
-def _shown(field: Any, column: Any, value: Any) -> Any:
-    if value is None or hasattr(value, "resolve_expression"):
+def _shown(field: AnyField, column: Any, value: Any) -> Any:
+    if value is None or is_expression(value):
         return None
     if isinstance(column, FileField):
         return getattr(value, "name", value) or None

@@ -1,47 +1,38 @@
 """Save a row through its serializer's own ``create()``, ``update()`` or ``save()``."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
 from rest_framework.serializers import as_serializer_error
 
-from nested_crud.engine.errors import Message, Problem, RefusedError
-from nested_crud.engine.schema.columns import columns, first
-from nested_crud.engine.schema.keys import key_names
-from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine import Job, Message, Problem, RefusedError, WantedRow
+from nested_crud.engine.schema import columns_of, first, key_names
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.input.validated import copied, sent_row_of, validated
+from nested_crud.serializers.input.sent import copied, sent_row_of, validated
 
-_STATE = ("instance", "partial", "_outer", "_settled", "_validated_data", "_errors", "_data")
+#: What DRF keeps on a serializer about the row that it saves.
+_STATE = ("instance", "partial", "initial_data", "_validated_data", "_errors", "_data")
 
-
-class Settled(NamedTuple):
-    """A nested object that changes nothing about its stored row."""
-
-    data: Any
-    stored: Model
+_jobs: ContextVar[Mapping[object, Job]] = ContextVar("nested_crud_jobs")
 
 
-def _settled(wanted: WantedRow, data: Any) -> Iterator[tuple[Any, Settled]]:
-    for relation in wanted.relations:
-        value = data.get(relation.declared.kind.name)
-        items = value if isinstance(value, list) else [value]
-        by_sent = {sent_row_of(item): item for item in items}
-        for child in relation.rows:
-            if child.tag is None or (item := by_sent.get(child.tag)) is None:
-                continue
-            if (
-                child.stored is not None
-                and not child.changed
-                and not relation.declared.kind.exclusive
-            ):
-                yield child.tag, Settled(item, child.stored)
-            else:
-                yield from _settled(child, item)
+def running_job(serializer: object) -> Job | None:
+    return _jobs.get({}).get(serializer)
+
+
+@contextmanager
+def saving_in(serializer: object, job: Job) -> Iterator[None]:
+    """Within this block, the serializer's writes belong to this job and its transaction."""
+    token = _jobs.set({**_jobs.get({}), serializer: job})
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
 
 
 class SerializerCode:
@@ -50,33 +41,29 @@ class SerializerCode:
     writes_below = True
 
     def __init__(
-        self, layout: SerializerDeclaration, wanted: WantedRow, data: Any, attempt: Attempt | None
+        self, declaration: SerializerDeclaration, wanted: WantedRow, data: Any, job: Job
     ) -> None:
-        self.layout = layout
-        self.serializer = layout.serializer
-        self.wanted = wanted
-        self.data = data
-        self.attempt = attempt
+        self.declaration, self.serializer = declaration, declaration.serializer
+        self.wanted, self.data, self.job = wanted, data, job
         self.use_save = self.serializer._has_own("save")
 
     def applies(self, *, is_new: bool) -> bool:
-        return self.use_save or bool(self.serializer._has_own("create" if is_new else "update"))
+        return self.use_save or self.serializer._has_own("create" if is_new else "update")
 
     def __call__(self, instance: Model | None, assigned: dict[str, Any]) -> Model:
         serializer, data = self.serializer, self._data(assigned)
         before = dict(vars(serializer))
-        serializer.instance, serializer._outer = instance, self.attempt
-        serializer._validated_data, serializer._errors = data, {}
-        serializer._settled = dict(_settled(self.wanted, self.data))
+        vars(serializer).update(instance=instance, _validated_data=data, _errors={})
         if sent := sent_row_of(data):
             serializer.initial_data, serializer.partial = sent.raw, sent.was_partial
         try:
-            if self.use_save:
-                saved = first(serializer.save(), serializer.instance)
-            elif instance is None:
-                saved = serializer.create(data)
-            else:
-                saved = serializer.update(instance, data)
+            with saving_in(serializer, self.job.part):
+                if self.use_save:
+                    saved = first(serializer.save(), serializer.instance)
+                elif instance is None:
+                    saved = serializer.create(data)
+                else:
+                    saved = serializer.update(instance, data)
         except ValidationError as error:
             message = Message(as_serializer_error(error), "invalid")
             raise RefusedError([Problem(self.wanted.path, message)]) from error
@@ -91,14 +78,14 @@ class SerializerCode:
         return saved
 
     def _data(self, assigned: dict[str, Any]) -> Any:
-        data, layout = copied(self.data), self.layout
-        if not layout.identity.is_writable:
-            for name in key_names(layout.model):
+        data, declaration = copied(self.data), self.declaration
+        if not declaration.identity.is_writable:
+            for name in key_names(declaration.model):
                 data.pop(name, None)
-        data.pop(layout.declaration.version_field, None)
+        data.pop(declaration.version_field, None)
         # A relation that it writes itself keeps the form that validation gave it.
         own = {relation.declared.kind.name for relation in self.wanted.relations}
-        fields = columns(layout.model)
+        fields = columns_of(declaration.model)
         for name, value in assigned.items():
             if fields[name].name not in own:
                 data.pop(fields[name].name, None)

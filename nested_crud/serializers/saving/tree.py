@@ -6,150 +6,129 @@ from typing import Any
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, Model
 
-from nested_crud.engine import messages
-from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.errors import Problem, RefusedError
-from nested_crud.engine.relations import kinds
-from nested_crud.engine.schema.columns import columns, label
-from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key
-from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import WantedRelation, WantedRow
-from nested_crud.serializers.declaration.relations import SlotEdge
+from nested_crud.engine import (
+    DeclaredRelation,
+    Job,
+    Problem,
+    RefusedError,
+    WantedRelation,
+    WantedRow,
+    kinds,
+    messages,
+)
+from nested_crud.engine.schema import MalformedKeyError, columns_of, key_names, label, parse_key
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.input.sent import SentRow
-from nested_crud.serializers.input.validated import Changes, ValidatedRow, sent_row_of
+from nested_crud.serializers.input.sent import (
+    Changes,
+    SentRow,
+    ValidatedRow,
+    sent_row_of,
+    validated,
+)
 from nested_crud.serializers.saving.own_code import SerializerCode
 
 
 class TreeBuilder:
-    def __init__(
-        self,
-        attempt: Attempt | None = None,
-        *,
-        final: bool = True,
-        settled: Mapping[Any, Any] | None = None,
-    ) -> None:
-        self.attempt = attempt
+    def __init__(self, job: Job, *, final: bool = True) -> None:
+        self.job = job
         #: False during validation: ``create()`` may yet take out values that are not the model's.
         self.final = final
-        #: Inside a child's own code: the rows that the whole plan leaves as they are, by sketch.
-        self.settled = settled or {}
         self._extra_relations: dict[Any, DeclaredRelation] = {}
 
     def root(
         self,
-        layout: SerializerDeclaration,
-        data: Mapping[str, Any],
+        declaration: SerializerDeclaration,
+        data: Any,
         instance: Model | None,
         sent: SentRow | None,
-        *,
-        has_code: bool = False,
     ) -> WantedRow:
-        values = dict(data)
-        wanted = self._object(layout, values, sent, has_code=has_code)
-        if instance is not None:
-            wanted.instance, wanted.key = instance, instance.pk
-            wanted.may_create = instance._state.adding
-            values.pop("pk", None)
-        return wanted
+        """The root whose serializer's ``create()`` or ``update()`` has led here."""
+        return _standing_for(instance, self._object(declaration, dict(data), sent, has_code=False))
 
     def listed_root(
-        self, layout: SerializerDeclaration, data: Any, instance: Model | None
+        self, declaration: SerializerDeclaration, data: Any, instance: Model | None
     ) -> WantedRow:
-        """A root among others, for which its serializer's ``create()`` has not been called."""
-        has_code = layout.serializer._has_own("save", "create" if instance is None else "update")
-        wanted = self.root(layout, data, instance, sent_row_of(data), has_code=has_code)
+        """A root among others, for which those methods have not been called."""
+        has_code = declaration.serializer._has_own(
+            "save", "create" if instance is None else "update"
+        )
+        wanted = self._object(declaration, dict(data), sent_row_of(data), has_code=has_code)
         if has_code:
-            wanted.own_code = SerializerCode(layout, wanted, data, self.attempt)
-        return wanted
+            wanted.own_code = SerializerCode(declaration, wanted, data, self.job)
+        return _standing_for(instance, wanted)
 
     def _object(
         self,
-        layout: SerializerDeclaration,
+        declaration: SerializerDeclaration,
         values: dict[str, Any],
         sent: SentRow | None,
         *,
         has_code: bool,
     ) -> WantedRow:
-        """The node takes `values` as its own, less the relations that become its branches."""
-        wanted = WantedRow(layout.declaration, values)
+        """The wanted row takes `values` as its own, less those that become its relations."""
+        wanted = WantedRow(declaration, values)
         wanted.tag = sent
-        for source in list(filter(kinds(layout.model).__contains__, values)):
+        for source in list(filter(kinds(declaration.model).__contains__, values)):
             value = values[source]
-            if source in layout.columns_only and (value is None or _has_key(value)):
+            if source in declaration.columns_only and (value is None or _has_key(value)):
                 continue
             del values[source]
-            if has_code and source not in layout.inputs:
+            if has_code and source not in declaration.inputs:
                 values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
             else:
-                self._add_relations(wanted, layout, source, value, sent)
-        for slot, sent_relation in (
-            sent.sent_relations.items() if sent and sent.sent_relations else ()
-        ):
-            if slot.is_column:
-                wanted.names = {**wanted.names, slot.source: sent_relation.key}
-        if name := layout.declaration.version_field:
+                self._add_relation(wanted, declaration, source, value)
+        for declared, relation in sent.sent_relations.items() if sent else ():
+            if declared.is_column:
+                wanted.names = {**wanted.names, declared.source: relation.key}
+        if name := declaration.version_field:
             wanted.version = values.pop(name, sent.version if sent else None)
         return wanted
 
-    def _add_relations(
-        self,
-        wanted: WantedRow,
-        layout: SerializerDeclaration,
-        source: str,
-        value: Any,
-        sent: SentRow | None,
+    def _add_relation(
+        self, wanted: WantedRow, declaration: SerializerDeclaration, source: str, value: Any
     ) -> None:
-        slot = layout.inputs.get(source)
-        if slot is None and not self.final:
+        own = declaration.inputs.get(source)
+        if own is None and not self.final:
             return
-        sent_relation = sent.sent_relations.get(slot) if sent and slot else None
-        declared = slot.declared if slot else self._extra_relation(layout, source)
-        is_partial = isinstance(value, Changes) or bool(sent_relation and sent_relation.partial)
-        relation = wanted.add_relation(
-            declared, (sent_relation.key if sent_relation else declared.name,), partial=is_partial
-        )
-        relation.size = len(sent_relation.items) if sent_relation else 0
+        sent: Any = wanted.tag.sent_relations.get(own) if wanted.tag else None
+        declared = own or self._extra_relation(declaration, source)
+        is_partial = isinstance(value, Changes) or bool(sent and sent.partial)
+        relation = wanted.add_relation(declared, sent and sent.at, partial=is_partial)
+        relation.size = len(sent.items) if sent else 0
         if value is None:
             return
-        if isinstance(value, Manager):
-            value = value.all()
+        value = value.all() if isinstance(value, Manager) else value
         self._add(relation, value if declared.kind.many else (value,))
         if is_partial:
-            removed = value.removed if isinstance(value, Changes) else sent_relation.removed_rows  # type: ignore[union-attr]
+            removed = value.removed if isinstance(value, Changes) else sent.removed_rows
             self._add(relation, removed, remove=True)
 
-    def _extra_relation(self, layout: SerializerDeclaration, source: str) -> DeclaredRelation:
+    def _extra_relation(self, declaration: SerializerDeclaration, source: str) -> DeclaredRelation:
         """For a relation that the project's code has added, as in ``save(tags=[tag])``."""
-        if (layout, source) not in self._extra_relations:
-            own = (slot.declared for slot in layout.slots if slot.source == source and not slot.via)
-            declared = next(own, None) or DeclaredRelation(source, kinds(layout.model)[source])
-            self._extra_relations[layout, source] = declared
-        return self._extra_relations[layout, source]
+        if (declaration, source) not in self._extra_relations:
+            own = next((one for one in declaration.relations() if one.kind.name == source), None)
+            declared = own or DeclaredRelation(source, kinds(declaration.model)[source])
+            self._extra_relations[declaration, source] = declared
+        return self._extra_relations[declaration, source]
 
     def _add(self, relation: WantedRelation, items: Iterable[Any], *, remove: bool = False) -> None:
         declared = relation.declared
-        layout = declared.slot.layout if isinstance(declared, SlotEdge) else None
-        has_own = (
-            layout.serializer._has_own if layout and declared.options.bulk is not True else None
+        below = declared.below if isinstance(declared.below, SerializerDeclaration) else None
+        child = below.serializer if below and declared.options.bulk is not True else None
+        for_new, for_stored = (
+            bool(child and child._has_own("save", n)) for n in ("create", "update")
         )
-        for_new, for_stored = (bool(has_own and has_own("save", n)) for n in ("create", "update"))
         for item in items:
             if type(item) is not ValidatedRow and not isinstance(item, Mapping):
                 relation.add(self._reference(relation, item), remove=remove)
-            elif layout is not None:
-                sent = sent_row_of(item)
-                if self.settled and (rest := self.settled.get(sent)) and rest.data == item:
-                    # Another row's copy of it may have been edited meanwhile.
-                    relation.add(self._reference(relation, rest.stored), remove=remove)
-                    continue
+            elif below is not None:
+                sent, values = sent_row_of(item), dict(item)
                 has_code = for_new if sent is None or sent.stored is None else for_stored
-                values = dict(item)
-                wanted = self._object(layout, values, sent, has_code=has_code)
+                wanted = self._object(below, values, sent, has_code=has_code)
                 relation.add(wanted, sent.index if sent and not remove else None, remove=remove)
-                _identify(wanted, values, layout, sent)
+                _identify(wanted, values, below, sent)
                 if for_new or for_stored:
-                    wanted.own_code = SerializerCode(layout, wanted, item, self.attempt)
+                    wanted.own_code = SerializerCode(below, wanted, item, self.job)
             elif self.final:
                 raise ImproperlyConfigured(
                     f"{declared.where}: an object was given for a relation that has no nested "
@@ -157,7 +136,7 @@ class TreeBuilder:
                 )
 
     def _reference(self, relation: WantedRelation, item: Any) -> WantedRow:
-        wanted = WantedRow(relation.declared.declaration)
+        wanted = WantedRow(relation.declared.below)
         if isinstance(item, Model) and item._state.adding:
             wanted.instance, wanted.key = item, item.pk
             return wanted
@@ -170,18 +149,28 @@ class TreeBuilder:
         return wanted
 
 
+def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
+    if instance is not None:
+        root.instance, root.key, root.may_create = instance, instance.pk, instance._state.adding
+        root.values = {name: value for name, value in root.values.items() if name != "pk"}
+    return root
+
+
 def _has_key(value: Any) -> bool:
     """An unsaved row without one is no value for a column yet, and is created first."""
     return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
 
 def _identify(
-    wanted: WantedRow, values: dict[str, Any], layout: SerializerDeclaration, sent: SentRow | None
+    wanted: WantedRow,
+    values: dict[str, Any],
+    declaration: SerializerDeclaration,
+    sent: SentRow | None,
 ) -> None:
-    """Move the key from the node's `values` to where the engine looks for it."""
-    model = layout.model
+    """Move the key from the row's `values` to where the engine looks for it."""
+    model = declaration.model
     for name in filter(values.__contains__, key_names(model)):
-        column = columns(model).get(name)
+        column = columns_of(model).get(name)
         raw = values[name] if column is not None and column.is_relation else values.pop(name)
         if raw is None or wanted.key is not None:
             continue
@@ -191,7 +180,7 @@ def _identify(
         except MalformedKeyError:
             message = messages.MALFORMED_KEY.format(model=label(model))
             raise RefusedError([Problem((*wanted.path, name), message)]) from None
-    wanted.may_create = wanted.key is None or layout.identity.is_writable
+    wanted.may_create = wanted.key is None or declaration.identity.is_writable
     if sent is not None:
         wanted.bare = sent.bare and not values and not wanted.relations
         wanted.key_at = sent.key_at
@@ -199,3 +188,38 @@ def _identify(
         is_stored = sent.stored is not None
         if is_stored and (wanted.key is not None or sent.is_link or sent.was_partial):
             wanted.may_create = False
+
+
+def with_extras(declaration: SerializerDeclaration, data: Any, extras: Mapping[str, Any]) -> Any:
+    """Add the arguments of ``save()``. An object under a nested relation is passed to its rows."""
+    merged = dict(data)
+    for name, extra in extras.items():
+        declared = next(
+            (s for s in declaration.inputs.values() if name in (s.name, s.source)), None
+        )
+        if (
+            declared is None
+            or not (declared.nests and declared.nested)
+            or not isinstance(extra, Mapping)
+        ):
+            merged[name] = extra
+        elif (value := data.get(declared.source)) is not None:
+            merged[declared.source] = _passed_down(
+                declared.nested, value, extra, many=declared.kind.many
+            )
+    return validated(merged, sent_row_of(data))
+
+
+def _passed_down(
+    nested: SerializerDeclaration, value: Any, extra: Mapping[str, Any], *, many: bool
+) -> Any:
+    def one(row: Any) -> Any:
+        sent = sent_row_of(row)
+        if not isinstance(row, Mapping) or (sent and sent.is_link and not sent.matched):
+            return row
+        return with_extras(nested, row, extra)
+
+    if not many:
+        return one(value)
+    rows = [one(row) for row in value]
+    return Changes(rows, value.removed) if isinstance(value, Changes) else rows

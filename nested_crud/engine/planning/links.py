@@ -1,0 +1,127 @@
+"""What linking and unlinking change: a key on the parent, keys on the child, or through rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+from django.db.models import Model
+
+from nested_crud.engine.declarations import DeclaredRelation
+from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, Ref
+from nested_crud.engine.relations import LinkedRow, ModelRelation
+from nested_crud.engine.schema import on_delete
+from nested_crud.engine.schema.columns import Field, ModelClass, columns_of, target_column
+from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
+
+
+class Departure(NamedTuple):
+    """A linked row that its relation no longer wants."""
+
+    declared: DeclaredRelation
+    parent: PlannedRow
+    linked: LinkedRow
+    origin: Origin
+
+
+def link(
+    rows: PlannedRows,
+    relation: WantedRelation,
+    parent: PlannedRow,
+    wanted: WantedRow,
+    child: PlannedRow,
+) -> None:
+    declared, kind = relation.declared, relation.declared.kind
+    if kind.local_key:
+        rows.point(parent, kind.local_key, child, relation)
+    for key in kind.remote_keys:
+        if key is kind.field:
+            rows.point(child, key, parent, wanted)
+        elif fixed := kind.fixed_rows(rows.db).get(key):
+            rows.set(child, key, fixed.pk, wanted)
+            child.related[key] = fixed
+        else:
+            value = parent.get(parent.model._meta.pk.attname)
+            rows.set(child, key, value if type(value) is Ref else key.to_python(value), wanted)
+    through_rows = [
+        _new_through_row(rows, declared, {near: parent, far: child}, wanted)
+        for near, far in kind.through_keys
+    ]
+    rows.links.append(PlannedLink("link", declared, parent, child, wanted, through_rows))
+
+
+def _new_through_row(
+    rows: PlannedRows, declared: DeclaredRelation, ends: dict[Field, PlannedRow], origin: Origin
+) -> PlannedRow:
+    """The same row from whichever side of the relation it is asked for."""
+    through = cast(ModelClass, declared.kind.through)
+    row = rows.new(through, origin, frozenset((key.name, end) for key, end in ends.items()))
+    if not row.is_through:
+        row.is_through, row.declared = True, declared
+        for key, end in ends.items():
+            row.refer(key, end)
+        for name, default in (declared.options.through_defaults or {}).items():
+            field, value = columns_of(through)[name], default() if callable(default) else default
+            value = getattr(value, target_column(field)) if isinstance(value, Model) else value
+            rows.force(row, field, value)
+    return row
+
+
+def stay_linked(kind: ModelRelation, parent: PlannedRow, child: PlannedRow) -> None:
+    """Let the two rows reach each other in memory."""
+    if kind.local_key:
+        parent.related.setdefault(kind.local_key, child)
+    elif kind.field in kind.remote_keys:
+        child.related.setdefault(kind.field, parent)
+
+
+def position_rows(
+    rows: PlannedRows,
+    relation: WantedRelation,
+    parent: PlannedRow,
+    wanted: WantedRow,
+    child: PlannedRow,
+) -> Sequence[PlannedRow]:
+    """The rows whose order column receives the child's position."""
+    declared, kind = relation.declared, relation.declared.kind
+    if not (kind.through and declared.order and issubclass(kind.through, declared.order.model)):
+        return [child]
+    near, far = kind.through_keys[0]
+    if (linked := relation.current.get(child.stored_key)) is None:
+        return [_new_through_row(rows, declared, {near: parent, far: child}, wanted)]
+    key = parent.get(target_column(near))
+    own = [rows.of(one, wanted) for one in linked.links if getattr(one, near.attname) == key]
+    for row in own:
+        row.is_through = True
+    return own
+
+
+def unlink(rows: PlannedRows, departure: Departure) -> None:
+    declared, parent, linked, origin = departure
+    through_rows = detach(rows, departure)
+    child = rows.of(linked.instance, origin)
+    rows.links.append(PlannedLink("unlink", declared, parent, child, origin, through_rows))
+
+
+def detach(rows: PlannedRows, departure: Departure) -> list[PlannedRow]:
+    """Undo a link without listing that in the plan. Returns the through rows that go."""
+    declared, parent, linked, origin = departure
+    child = rows.of(linked.instance, origin)
+    child.declared = child.declared or declared
+    clear_local_key(rows, declared.kind, parent, origin)
+    clear_remote_keys(rows, declared.kind, child, origin)
+    through_rows = [rows.of(stored, origin) for stored in linked.links]
+    for row in through_rows:
+        row.is_through, row.fate, row.implied = True, "delete", False
+    return through_rows
+
+
+def clear_local_key(rows: PlannedRows, kind: ModelRelation, parent: PlannedRow, by: Origin) -> None:
+    """Unless the write points the key at another row."""
+    if kind.local_key and kind.optional and kind.local_key.attname not in parent.values:
+        rows.point(parent, kind.local_key, None, by)
+
+
+def clear_remote_keys(
+    rows: PlannedRows, kind: ModelRelation, child: PlannedRow, by: Origin
+) -> None:
+    for key in kind.remote_keys:
+        rows.set(child, key, on_delete.unlinked_value(key) if key is kind.field else None, by)

@@ -1,0 +1,101 @@
+"""Django's deletion collector, once to look and once to delete."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Model, QuerySet
+from django.db.models.deletion import Collector
+
+from nested_crud.engine.schema import on_delete
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, foreign_keys
+from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.statements import chunks, having_keys
+
+#: Given rows, those that go with them and the name of their key, returns those to go on with.
+Visit = Callable[[Sequence[Model], list[Model], str | None], list[Model]]
+
+
+class _LargeBatches(Collector):
+    def get_del_batches(self, objs: Any, fields: Iterable[Field]) -> Any:
+        """Django 5.2 gives SQLite 500 keys a query."""
+        return list(chunks(objs, self.using, len(list(fields))))
+
+
+class Deletion(_LargeBatches):
+    """What ``QuerySet.delete()`` does, in as many statements for a thousand rows as for three."""
+
+    def add_field_update(self, field: Field, value: Any, objs: Any) -> None:
+        super().add_field_update(field, value, objs.all() if isinstance(objs, QuerySet) else objs)
+
+    def delete(self) -> Any:
+        if any(map(self._has_signal_listeners, self.data)):  # type: ignore[attr-defined]
+            return super().delete()
+        # Django deletes loaded rows 100 at a time. With no one to tell, querysets will do.
+        self.sort()
+        loaded, self.data = self.data, {}
+        super().delete()
+        self.field_updates.clear()
+        self.fast_deletes = [
+            queryset
+            for model, rows in loaded.items()
+            for queryset in having_keys(all_rows(model, self.using), [row.pk for row in rows])
+        ]
+        return super().delete()
+
+
+class Preview(_LargeBatches):
+    """Shows `visit` the rows that a deletion would take along, and writes nothing.
+
+    Rows that Django deletes without loading them are left out, unless their model is in `load`.
+    With `load=None` none is left out, and the project's own ``on_delete`` functions are followed.
+    """
+
+    def __init__(self, db: str, visit: Visit, load: set[ModelClass] | None) -> None:
+        super().__init__(using=db)
+        self.visit, self.load = visit, load
+        # From Django 6.1, this also follows the cascades that the database makes.
+        self.force_collection = load is None or any(map(on_delete.is_cascaded_by_database, load))
+        self._above: list[Sequence[Model]] = []
+        self._savepoint: ExitStack | None = None
+
+    def run(self, rows: Sequence[Model]) -> None:
+        try:
+            self.collect(rows)
+        finally:
+            if self._savepoint:
+                transaction.set_rollback(True, using=self.using)
+                self._savepoint.close()
+
+    def collect(self, objs: Any, *args: Any, **options: Any) -> None:
+        if self.can_fast_delete(objs):
+            return
+        if not options.get("collect_related", True):
+            return  # The same rows again, in the table of a model that they inherit from.
+        if self._above:
+            objs = self.visit(self._above[-1], list(objs), options.get("source_attr"))
+        self._above.append(objs)
+        super().collect(objs, *args, **options)
+        self._above.pop()
+
+    def related_objects(self, related_model: ModelClass, related_fields: Any, objs: Any) -> Query:
+        rows: Query = super().related_objects(related_model, related_fields, objs)
+        effect = on_delete.effect(related_fields[0])
+        if effect != "custom" or self.load is not None:
+            return rows if effect == "cascade" else rows.none()
+        if self._savepoint is None:  # Such a function may write as it collects.
+            self._savepoint = ExitStack()
+            self._savepoint.enter_context(transaction.atomic(using=self.using))
+        return rows
+
+    def can_fast_delete(self, objs: Any, from_field: Field | None = None) -> bool:
+        model: Any = objs if isinstance(objs, type) else getattr(objs, "model", None)
+        if model is None or self.load is None or model._meta.concrete_model in self.load:
+            return False
+        # A row that restricts one deletion must be seen to go with another.
+        restricts = any(on_delete.effect(key) == "restrict" for key in foreign_keys(model))
+        return not restricts and Collector(self.using).can_fast_delete(objs, from_field)
+
+    def _has_signal_listeners(self, model: ModelClass) -> bool:
+        return True  # Django then loads whole rows, and not just their keys.

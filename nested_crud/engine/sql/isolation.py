@@ -1,0 +1,24 @@
+"""Under REPEATABLE READ, whoever gets a root's lock may hold a snapshot from before it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from django.db import connections
+
+
+def current_reads(db: str) -> AbstractContextManager[Any]:
+    """MySQL looks past the snapshot for a read that locks, though not for its subqueries."""
+    has_snapshot = getattr(connections[db], "isolation_level", None) == "repeatable read"
+    return connections[db].execute_wrapper(_locked) if has_snapshot else nullcontext()
+
+
+def _locked(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
+    is_plain_read = sql.startswith("SELECT") and " FOR UPDATE" not in sql
+    return execute(f"{sql} LOCK IN SHARE MODE" if is_plain_read else sql, *arguments)
+
+
+def fails_only_on_updated_rows(db: str) -> bool:
+    """PostgreSQL refuses a writer with a stale snapshot only if the locked row was updated."""
+    level = getattr(connections[db], "isolation_level", None)
+    return getattr(level, "name", None) == "REPEATABLE_READ"

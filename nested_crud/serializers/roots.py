@@ -1,0 +1,82 @@
+"""What a nested serializer does as a root, whether it holds one row or a list of them."""
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+from django.db.models import Manager, Model, QuerySet
+from rest_framework.serializers import BaseSerializer
+
+from nested_crud.engine import Job, Plan, WantedRow
+from nested_crud.engine.schema import write_database
+from nested_crud.permissions import authorizer
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.errors import as_drf_errors
+from nested_crud.serializers.input.validation import Validation
+from nested_crud.serializers.saving.own_code import running_job, saving_in
+from nested_crud.serializers.saving.tree import TreeBuilder
+
+T = TypeVar("T")
+
+
+class Roots(BaseSerializer):  # type: ignore[type-arg]
+    # No docstring: schema generators would show it for every serializer that has none.
+
+    _declaration: SerializerDeclaration
+
+    def plan(self, **kwargs: Any) -> Plan:
+        """What ``save(**kwargs)`` would do. Nothing is written."""
+        assert not self.errors, "You cannot call `.plan()` on a serializer with invalid data."
+        job = self._job(self.instance)
+        with as_drf_errors():
+            return job.plan(self._trees(TreeBuilder(job), self.instance, self._with_extras(kwargs)))
+
+    def _trees(self, builder: TreeBuilder, instance: Any, data: Any) -> list[WantedRow]:
+        raise NotImplementedError
+
+    def _with_extras(self, extras: Mapping[str, Any]) -> Any:
+        """The validated data with the arguments of ``save()``."""
+        raise NotImplementedError
+
+    def _job(self, instance: object) -> Job:
+        """The job that this serializer is a part of, or a new one where the instances are."""
+        if job := running_job(self):
+            return job
+        model, terms = self._declaration.model, self._declaration.top.serializer._terms
+        view, request = self.context.get("view"), self.context.get("request")
+        rows = instance.all() if isinstance(instance, Manager) else instance
+        if isinstance(rows, QuerySet):
+            db = write_database(rows)
+        else:
+            db = write_database(model, rows if isinstance(rows, Collection) else [rows])
+        root = instance if isinstance(instance, Model) else None
+        user = terms.user or getattr(request, "user", None)
+        return Job(db, user, terms.authorize or authorizer(view, request, root))
+
+    def _validation(self, job: Job, data: object) -> AbstractContextManager[Validation]:
+        return Validation(self, self._declaration, job.db).running(data)
+
+    def _check(self, job: Job, validation: Validation, data: Any) -> None:
+        """Have ``is_valid()`` find what only a plan shows, such as a unique value sent twice."""
+        if self._declaration.top.serializer._terms.check_early:
+            roots = self._trees(TreeBuilder(job, final=False), self.instance, data)
+            job.check(roots, validation.loader)
+
+    def _in_transaction(self, instance: object, work: Callable[[Job], T]) -> T:
+        job, before = self._job(instance), self.instance
+
+        def attempt() -> T:
+            self.instance = before
+            return work(job)
+
+        try:
+            with as_drf_errors(), saving_in(self, job):
+                return job.run(attempt)
+        except BaseException:
+            self.instance = before
+            raise
+
+    def _write(self, instance: Any, data: Any) -> list[Model]:
+        return self._in_transaction(
+            instance, lambda job: job.save(self._trees(TreeBuilder(job), instance, data))
+        )

@@ -11,7 +11,7 @@ from django.core.checks import CheckMessage, Error
 from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
 
 from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
-from nested_crud.admin.outline import declared_relation
+from nested_crud.admin.declarations import declared_relation
 from nested_crud.classes import overrides
 from nested_crud.engine import Relation
 from nested_crud.engine.schema import version_fields

@@ -10,7 +10,7 @@ from django.utils.text import capfirst
 
 from nested_crud.admin import wording
 from nested_crud.admin.base import NestingAdmin
-from nested_crud.admin.outline import AdminDeclaration
+from nested_crud.admin.declarations import AdminDeclaration
 from nested_crud.admin.permissions import refusals
 from nested_crud.engine import Job, MissingRootError, RefusedError
 from nested_crud.engine.schema import label, write_database
@@ -21,19 +21,19 @@ Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
 class Deletion:
     def __init__(self, admin: NestingAdmin, request: HttpRequest, objs: Iterable[Model]) -> None:
         self.objs = list(objs)
-        self.outline = AdminDeclaration(
+        self.declaration = AdminDeclaration(
             admin, request, self.objs[0] if len(self.objs) == 1 else None
         )
         self.job = Job(write_database(admin.model, self.objs), request.user)
 
     def run(self) -> None:
-        self.job.delete(self.outline, self.objs)
+        self.job.delete(self.declaration, self.objs)
 
     def preview(self) -> Preview:
         """As ``get_deleted_objects()``: rows, their counts, permissions lacking, and obstacles."""
-        admin, request = self.outline.admin, self.outline.request
+        admin, request = self.declaration.admin, self.declaration.request
         try:
-            plan = self.job.plan_deletion(self.outline, self.objs)
+            plan = self.job.plan_deletion(self.declaration, self.objs)
         except RefusedError as error:
             return [], {}, set(), [str(problem.message.text) for problem in error.problems]
         except MissingRootError:
@@ -43,7 +43,7 @@ class Deletion:
             for change in plan.changes
             if change.action in ("delete", "soft_delete") and not change.model._meta.auto_created
         ]
-        lacking = {label(change.model) for change, _ in refusals(self.outline, plan)}
+        lacking = {label(change.model) for change, _ in refusals(self.declaration, plan)}
         if not all(admin.has_delete_permission(request, obj) for obj in self.objs):
             lacking.add(label(admin.model))
         return (

@@ -22,11 +22,11 @@ def _messages(saving: Saving) -> Iterator[dict[str, Any]]:
     removals = (c for c in saving.plan.changes if c.action in ("delete", "soft_delete"))
     gone = {(table_of(change.model), change.pk) for change in removals}
     for group in saving.relations:
-        name = str(group.level.inline.verbose_name)
+        name = str(group.declared.inline.verbose_name)
         told = set()  # With match_on, several entries may turn out to be one row.
         for entry in group.entries:
             if entry.is_removed and entry.is_member:
-                is_gone = (table_of(entry.level.model), entry.key) in gone
+                is_gone = (table_of(entry.declared.model), entry.key) in gone
                 what = name if is_gone else f"link to {name}"
                 yield {"deleted": {"name": what, "object": entry.title}}
             elif entry.is_wanted and entry in saving.saved and saving.saved[entry].pk not in told:
@@ -49,8 +49,8 @@ def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]
 def _changed_labels(entry: Entry, wanted: WantedRow) -> Iterator[str]:
     form, group = entry.form, entry.group
     if form.is_judged and (entry.stored is not None or wanted.changed):
-        matched = () if entry.stored is not None else entry.level.match_on
+        matched = () if entry.stored is not None else entry.declared.match_on
         names = (name for name in form.changed_data if name not in matched)
         yield from (str(form.fields[name].label or name) for name in names)
-    if entry in group.moved and group.level.order:
-        yield str(capfirst(group.level.order.verbose_name))
+    if entry in group.moved and group.declared.order:
+        yield str(capfirst(group.declared.order.verbose_name))

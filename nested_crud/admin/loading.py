@@ -8,8 +8,8 @@ from django.db.models import FileField, Model, prefetch_related_objects
 
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
+from nested_crud.admin.declarations import InlineRelation
 from nested_crud.admin.forms import is_posted
-from nested_crud.admin.outline import InlineRelation
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
@@ -25,19 +25,21 @@ from nested_crud.engine.schema import (
 )
 
 
-class Loader:
+class PageLoader:
     def __init__(self, posted: Posted | None = None) -> None:
         self.posted = posted
 
     def fill(self, parents: Sequence[Parent]) -> None:
         """Add everything under these rows."""
         while parents:
-            by_level: dict[InlineRelation, list[Group]] = {}
+            by_declared: dict[InlineRelation, list[Group]] = {}
             for parent in parents:
                 for group in self._groups_of(parent):
-                    if group.level.is_shown:
-                        by_level.setdefault(group.level, []).append(group)
-            parents = [e for level, groups in by_level.items() for e in self._load(level, groups)]
+                    if group.declared.is_shown:
+                        by_declared.setdefault(group.declared, []).append(group)
+            parents = [
+                e for declared, groups in by_declared.items() for e in self._load(declared, groups)
+            ]
 
     def fill_entry(self, entry: Entry) -> Entry:
         """Complete one row that the browser will add to a page."""
@@ -46,7 +48,7 @@ class Loader:
         return entry
 
     def _groups_of(self, parent: Parent) -> list[Group]:
-        groups = [Group(level, parent, name) for name, level in parent.levels.items()]
+        groups = [Group(declared, parent, name) for name, declared in parent.children.items()]
         lineage, limit = parent.lineage, setting("MAX_DEPTH")
         if len(lineage) >= limit:
             if self.posted and any(self.posted.indexes(group.prefix) for group in groups):
@@ -55,23 +57,23 @@ class Loader:
             parent.groups = groups
         return parent.groups
 
-    def _load(self, level: InlineRelation, groups: list[Group]) -> list[Entry]:
+    def _load(self, declared: InlineRelation, groups: list[Group]) -> list[Entry]:
         known = [(g, g.parent.source) for g in groups if g.parent.source is not None]
-        if known and level.may_view:
-            shares = visible_rows(level, [source for _, source in known])
+        if known and declared.may_view:
+            shares = visible_rows(declared, [source for _, source in known])
             for (group, _), rows in zip(known, shares, strict=True):
                 group.current = {row.pk: row for row in rows}
         named = {group: self._named(group) for group in groups}
         picked = pick(
-            level,
+            declared,
             (
                 text
                 for group, texts in named.items()
                 for text in texts.values()
-                if text and group.can_pick and _key(level, text) not in group.current
+                if text and group.can_pick and _key(declared, text) not in group.current
             ),
         )
-        preload(level, [*(row for g in groups for row in g.current.values()), *picked.values()])
+        preload(declared, [*(row for g in groups for row in g.current.values()), *picked.values()])
         for group in groups:
             self._add_entries(group, named[group], picked if group.can_pick else {})
         entries = [entry for group in groups for entry in group.entries]
@@ -81,11 +83,11 @@ class Loader:
     def _named(self, group: Group) -> dict[int, str]:
         """The id of each posted row by its index, or those that the add page's address gives."""
         if posted := self.posted:
-            name, indexes = group.level.key_name, posted.indexes(group.prefix)
+            name, indexes = group.declared.key_name, posted.indexes(group.prefix)
             return {index: posted.text(f"{group.prefix}-{index}", name) for index in indexes}
         if group.parent.source is not None or group.parent.prefix or not group.can_pick:
             return {}
-        initial = group.parent.form.initial.get(group.level.kind.name) or ()
+        initial = group.parent.form.initial.get(group.declared.kind.name) or ()
         values = [initial] if isinstance(initial, str | Model | int) else initial
         values = values if isinstance(values, Iterable) else [values]
         return dict(enumerate(str(getattr(value, "pk", value)) for value in values))
@@ -94,7 +96,7 @@ class Loader:
         unnamed = dict(group.current)
         seen = set()
         for index, text in named.items():
-            key = _key(group.level, text) if text else None
+            key = _key(group.declared, text) if text else None
             entry = _add(group, group.current.get(key, picked.get(key)), index)
             if text and entry.source is None:
                 entry.bad_key = text
@@ -106,8 +108,8 @@ class Loader:
             if self.posted and entry.bad_key is None:
                 entry.is_removed = self.posted.is_ticked(entry.prefix, "DELETE")
         # Rows that the POST does not mention stay, but for a link that another one replaces.
-        level = group.level
-        is_replaced = not level.kind.many and level.policy == "unlink"
+        declared = group.declared
+        is_replaced = not declared.kind.many and declared.policy == "unlink"
         is_replaced &= any(e.source is not None and not e.is_removed for e in group.entries)
         for row in unnamed.values():
             _add(group, row).is_removed = is_replaced
@@ -116,11 +118,11 @@ class Loader:
 
     def _give_forms(self, entries: list[Entry]) -> None:
         for entry in entries:
-            level, parent = entry.level, entry.group.parent
+            declared, parent = entry.declared, entry.group.parent
             if entry.source is not None:
-                is_link_only = entry.stored is not None and not level.options.update
+                is_link_only = entry.stored is not None and not declared.options.update
                 entry.is_frozen = parent.is_frozen or is_link_only
-                entry.is_editable = level.can_edit and not entry.is_frozen
+                entry.is_editable = declared.can_edit and not entry.is_frozen
             entry.form = self._form(entry)
         share_queries(entry.form for entry in entries if entry.is_editable)
 
@@ -134,32 +136,32 @@ class Loader:
         return _make_form(entry, instance)
 
 
-def pick(level: InlineRelation, texts: Iterable[str]) -> dict[Any, Model]:
+def pick(declared: InlineRelation, texts: Iterable[str]) -> dict[Any, Model]:
     """The rows with these ids that may be linked, by key."""
-    keys = [key for text in texts if (key := _key(level, text)) is not None]
+    keys = [key for text in texts if (key := _key(declared, text)) is not None]
     if not keys:
         return {}
-    db = level.outline.db
-    rows = by_key(level.pickable(db), keys)
+    db = declared.declaration.db
+    rows = by_key(declared.pickable(db), keys)
     for row in rows.values():
         pin(row, db)
     return rows
 
 
-def preload(level: InlineRelation, rows: Sequence[Model]) -> None:
+def preload(declared: InlineRelation, rows: Sequence[Model]) -> None:
     """What titles and fields would otherwise read row by row."""
     if not rows:
         return
-    relations = kinds(level.model)
-    for field in foreign_keys(level.model):
+    relations = kinds(declared.model)
+    for field in foreign_keys(declared.model):
         load_single(relations[field.name], rows)
-    shown = [field.name for field in level.model._meta.many_to_many]
-    prefetch_related_objects(rows, *(name for name in shown if name in level.field_names))
+    shown = [field.name for field in declared.model._meta.many_to_many]
+    prefetch_related_objects(rows, *(name for name in shown if name in declared.field_names))
 
 
-def _key(level: InlineRelation, text: str) -> Any:
+def _key(declared: InlineRelation, text: str) -> Any:
     try:
-        return parse_key(level.model, text)
+        return parse_key(declared.model, text)
     except MalformedKeyError:
         return None
 
@@ -169,11 +171,13 @@ def _loops(lineage: list[Entry]) -> bool:
     if not lineage or lineage[0].source is None:
         return False
     own = lineage[0]
-    return any(above.level is own.level and above.source == own.source for above in lineage[1:])
+    return any(
+        above.declared is own.declared and above.source == own.source for above in lineage[1:]
+    )
 
 
 def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
-    entry, kind = group.add(row, index), group.level.kind
+    entry, kind = group.add(row, index), group.declared.kind
     entry.is_listed = row is not None and row.pk in group.current
     if entry.is_listed and group.parent.stored is None and (kind.exclusive or kind.in_place):
         entry.stored = None  # "Save as new": a row that can have one parent only is copied.
@@ -181,13 +185,15 @@ def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
 
 
 def _add_blanks(group: Group) -> None:
-    level, parent = group.level, group.parent
+    declared, parent = group.declared, group.parent
     # Under a blank row of the same inline, blank rows would never end.
-    if not group.can_add or any(e.level is level and e.source is None for e in parent.lineage):
+    if not group.can_add or any(
+        e.declared is declared and e.source is None for e in parent.lineage
+    ):
         return
-    fewest = group.fewest if parent.source is None else level.min_num
-    total = max(len(group.entries), fewest) + level.extra
-    while len(group.entries) < min(total, total if level.max_num is None else level.max_num):
+    fewest = group.fewest if parent.source is None else declared.min_num
+    total = max(len(group.entries), fewest) + declared.extra
+    while len(group.entries) < min(total, total if declared.max_num is None else declared.max_num):
         group.add()
 
 
@@ -195,31 +201,31 @@ def _instance_for(entry: Entry) -> Model:
     """The object that the form fills. A shared row may be on the page twice, so it is a copy."""
     if entry.stored is not None:
         return copy.copy(entry.stored)
-    instance: Model = entry.level.model()
+    instance: Model = entry.declared.model()
     if entry.source is not None:
-        _copy_columns(entry.level, entry.source, instance)
-    kind = entry.level.kind
+        _copy_columns(entry.declared, entry.source, instance)
+    kind = entry.declared.kind
     if kind.field in kind.remote_keys and entry.group.parent.form is not None:
         kind.field.set_cached_value(instance, entry.group.parent.form.instance)
     return instance
 
 
-def _copy_columns(level: InlineRelation, source: Model, target: Model) -> None:
-    own = {*level.hidden, *(field.name for field in managed_fields(level.model))}
-    for field in writable_columns(level.model):
-        is_typed = field.name in level.form_class.base_fields
+def _copy_columns(declared: InlineRelation, source: Model, target: Model) -> None:
+    own = {*declared.hidden, *(field.name for field in managed_fields(declared.model))}
+    for field in writable_columns(declared.model):
+        is_typed = field.name in declared.form_class.base_fields
         if field.name not in own and (is_typed or (field.editable and not field.unique)):
             value = getattr(source, field.attname)
             setattr(target, field.attname, value.name if isinstance(field, FileField) else value)
 
 
 def _make_form(entry: Entry, instance: Model, **data: Any) -> Any:
-    form = entry.level.form_class(
+    form = entry.declared.form_class(
         instance=instance, prefix=entry.prefix, use_required_attribute=False, **data
     )
     form.is_judged = False
     if entry.stored is not None:
-        for key in (*key_fields(entry.level.model), entry.level.model._meta.pk):
+        for key in (*key_fields(entry.declared.model), entry.declared.model._meta.pk):
             if key.name in form.fields:
                 form.fields[key.name].disabled = True
     return form

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from django.db.models import Model
 
-from nested_crud.admin.loading import Loader
-from nested_crud.admin.outline import AdminDeclaration
+from nested_crud.admin.declarations import AdminDeclaration
+from nested_crud.admin.loading import PageLoader
 from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine.reading import lock_rows, pin, remember
@@ -25,11 +25,13 @@ class Fault(NamedTuple):
 
 
 class Page(Parent):
-    def __init__(self, outline: AdminDeclaration, form: Any, original: Model | None = None) -> None:
+    def __init__(
+        self, declaration: AdminDeclaration, form: Any, original: Model | None = None
+    ) -> None:
         """`original` is the object that "Save as new" copies."""
-        super().__init__(outline.children)
-        admin, request, obj = outline.admin, outline.request, outline.obj
-        self.outline, self.form = outline, form
+        super().__init__(declaration.children)
+        admin, request, obj = declaration.admin, declaration.request, declaration.obj
+        self.declaration, self.form = declaration, form
         self.readonly = admin.get_readonly_fields(request, obj)
         if obj is not None:
             remember(obj)
@@ -38,25 +40,25 @@ class Page(Parent):
             self.is_frozen = not self.is_editable
         self.source = original if obj is None else self.stored
         if form.is_bound and self.source is not None:
-            pin(self.source, outline.db)
+            pin(self.source, declaration.db)
             # Another save of this object ends before its rows are read.
-            lock_rows(admin.model, [self.source.pk], outline.db)
-        Loader(Posted(request) if form.is_bound else None).fill([self])
+            lock_rows(admin.model, [self.source.pk], declaration.db)
+        PageLoader(Posted(request) if form.is_bound else None).fill([self])
 
     @property
     def version(self) -> str:
         """The version that the user's edits are based on."""
-        name = self.outline.version_field
+        name = self.declaration.version_field
         if name is None or self.stored is None:
             return ""
-        return str(self.outline.request.POST.get(VERSION, getattr(self.stored, name) or 0))
+        return str(self.declaration.request.POST.get(VERSION, getattr(self.stored, name) or 0))
 
     def seen_version(self) -> Any:
         if not self.version:
             return None
-        name = self.outline.version_field or ""
+        name = self.declaration.version_field or ""
         try:
-            seen = parse_value(columns_of(self.outline.admin.model)[name], self.version)
+            seen = parse_value(columns_of(self.declaration.admin.model)[name], self.version)
         except MalformedKeyError:
             return self.version  # It is the version of no row, so the save is refused.
         return None if seen == 0 and getattr(self.stored, name) is None else seen
@@ -67,7 +69,7 @@ class Page(Parent):
     def validate(self, faults: Sequence[Fault]) -> bool:
         self.validate_groups()
         places: dict[str, Parent | Group] = {entry.prefix: entry for entry in self.entries()}
-        places |= {group.prefix: group for group in self.all_groups() if group.level.is_shown}
+        places |= {group.prefix: group for group in self.all_groups() if group.declared.is_shown}
         for prefix, field, text in faults:
             place = places.get(prefix, self)
             if isinstance(place, Group):

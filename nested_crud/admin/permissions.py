@@ -3,43 +3,47 @@
 from collections.abc import Iterator
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import AdminDeclaration, InlineRelation
+from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
 from nested_crud.engine import Change, Declaration, Message, Plan, Problem
 from nested_crud.engine.schema import label
 
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 
 
-def refusals(outline: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change, Problem]]:
-    levels: dict[Declaration, InlineRelation] = {
-        level.below: level for level in outline.levels.values()
+def refusals(declaration: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change, Problem]]:
+    children: dict[Declaration, InlineRelation] = {
+        declared.below: declared for declared in declaration.by_name.values()
     }
     seen = set()
     for change in plan.changes:
         verb = _VERBS.get(change.action)
-        if verb is None or change.declaration is outline:
+        if verb is None or change.declaration is declaration:
             continue
         # A row that goes with its parent comes without its place, and is known by its model.
-        own = levels.get(change.declaration) if change.declaration else None
-        judges = [own] if own else [one for one in levels.values() if one.model is change.model]
+        own = children.get(change.declaration) if change.declaration else None
+        judges = [own] if own else [one for one in children.values() if one.model is change.model]
         if judges:
-            is_allowed = any(_by_inline(level, verb) for level in judges)
+            is_allowed = any(_by_inline(declared, verb) for declared in judges)
         else:
-            is_allowed = _by_site(outline, change, verb)
+            is_allowed = _by_site(declaration, change, verb)
         if not is_allowed and (change.path, change.model) not in seen:
             seen.add((change.path, change.model))
             text = wording.NO_PERMISSION[verb] % {"name": label(change.model)}
             yield change, Problem(change.path, Message(text, "permission_denied"))
 
 
-def _by_inline(level: InlineRelation, verb: str) -> bool:
-    return {"create": level.may_add, "update": level.may_change, "delete": level.may_delete}[verb]
+def _by_inline(declared: InlineRelation, verb: str) -> bool:
+    return {
+        "create": declared.may_add,
+        "update": declared.may_change,
+        "delete": declared.may_delete,
+    }[verb]
 
 
-def _by_site(outline: AdminDeclaration, change: Change, verb: str) -> bool:
+def _by_site(declaration: AdminDeclaration, change: Change, verb: str) -> bool:
     """As on Django's delete page, a row that goes with another is up to its own admin, if any."""
-    site = outline.admin.admin_site
+    site = declaration.admin.admin_site
     if verb != "delete" or not site.is_registered(change.model):
         return True
     admin = site.get_model_admin(change.model)
-    return bool(admin.has_delete_permission(outline.request, change.instance))
+    return bool(admin.has_delete_permission(declaration.request, change.instance))

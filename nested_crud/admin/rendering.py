@@ -16,8 +16,8 @@ from django.template.loader import get_template
 from django.urls import reverse
 from django.utils.http import urlencode
 
-from nested_crud.admin.loading import Loader
-from nested_crud.admin.outline import AdminDeclaration, InlineRelation
+from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
+from nested_crud.admin.loading import PageLoader
 from nested_crud.admin.page import VERSION, Page
 from nested_crud.admin.rows import Entry, Group, Parent
 
@@ -29,8 +29,8 @@ def key_text(row: Model) -> str:
 class Renderer:
     """Works from the deepest rows up: templates that include each other run out of stack."""
 
-    def __init__(self, outline: AdminDeclaration) -> None:
-        self.outline = outline
+    def __init__(self, declaration: AdminDeclaration) -> None:
+        self.declaration = declaration
         self._group = get_template("nested_crud/admin/group.html")
         self._stacked = get_template("nested_crud/admin/stacked.html")
         self._tabular = get_template("nested_crud/admin/tabular.html")
@@ -40,11 +40,13 @@ class Renderer:
     def blanks(self) -> dict[InlineRelation, Entry]:
         """For each inline, the row that the browser copies to add one."""
         return {
-            level: self._blank(level) for level in self.outline.levels.values() if level.is_shown
+            declared: self._blank(declared)
+            for declared in self.declaration.by_name.values()
+            if declared.is_shown
         }
 
-    def _blank(self, level: InlineRelation) -> Entry:
-        return Loader().fill_entry(Entry(Group(level, Parent({}), ""), "__prefix__"))
+    def _blank(self, declared: InlineRelation) -> Entry:
+        return PageLoader().fill_entry(Entry(Group(declared, Parent({}), ""), "__prefix__"))
 
     def top_group(self, group: Group) -> str:
         for entry in group.entries:
@@ -57,19 +59,20 @@ class Renderer:
 
     def _prepare(self, parent: Parent) -> None:
         for group in reversed(parent.all_groups()):
-            if group.level.is_shown:
+            if group.declared.is_shown:
                 self._html[group] = self._render_group(group)
 
     def _render_group(self, group: Group) -> str:
-        level, inline = group.level, group.level.inline
+        declared, inline = group.declared, group.declared.inline
         classes = " ".join(inline.classes or ())
         return self._group.render(
             {
                 "group": group,
-                "level": level,
+                "level": declared,
                 "inline": inline,
                 "rows": [self._render_entry(entry) for entry in group.entries],
-                "columns": level.is_tabular and list(_fields(_admin_form(self.blanks[level]))),
+                "columns": declared.is_tabular
+                and list(_fields(_admin_form(self.blanks[declared]))),
                 "classes": classes,
                 "is_collapsible": "collapse" in classes.split() and not _has_errors(group),
                 "is_top": not group.parent.prefix,
@@ -78,20 +81,20 @@ class Renderer:
         )
 
     def _render_entry(self, entry: Entry) -> str:
-        level, form = entry.level, _admin_form(entry)
-        if level.is_tabular:
+        declared, form = entry.declared, _admin_form(entry)
+        if declared.is_tabular:
             for bound in entry.form:
                 bound.field.widget.attrs.setdefault("aria-label", bound.label)
-        return (self._tabular if level.is_tabular else self._stacked).render(
+        return (self._tabular if declared.is_tabular else self._stacked).render(
             {
                 "entry": entry,
-                "level": level,
-                "inline": level.inline,
+                "level": declared,
+                "inline": declared.inline,
                 "form": form,
-                "cells": level.is_tabular and list(_fields(form)),
+                "cells": declared.is_tabular and list(_fields(form)),
                 "key": (entry.bad_key or "") if entry.source is None else key_text(entry.source),
                 "errors": [*entry.errors, *entry.form.non_field_errors()],
-                "groups": [self._html[group] for group in entry.groups if group.level.is_shown],
+                "groups": [self._html[group] for group in entry.groups if group.declared.is_shown],
                 "change_url": _change_url(entry),
                 "prepopulated": _prepopulated(form),
                 "heading": min(1 + 2 * len(entry.lineage), 6),
@@ -99,7 +102,7 @@ class Renderer:
         )
 
     def url(self, view: str) -> str:
-        admin, obj = self.outline.admin, self.outline.obj
+        admin, obj = self.declaration.admin, self.declaration.obj
         name = f"admin:{admin.opts.app_label}_{admin.opts.model_name}_nested_{view}"
         query = "" if obj is None else f"?{urlencode({'object': obj.pk})}"
         return reverse(name, current_app=admin.admin_site.name) + query
@@ -107,10 +110,10 @@ class Renderer:
     @property
     def media(self) -> Media:
         media = Media()
-        for level, entry in self.blanks.items():
-            media += level.inline.media + entry.form.media
-        if any(level.can_pick for level in self.blanks):
-            media += AutocompleteSelect(None, self.outline.admin.admin_site).media
+        for declared, entry in self.blanks.items():
+            media += declared.inline.media + entry.form.media
+        if any(declared.can_pick for declared in self.blanks):
+            media += AutocompleteSelect(None, self.declaration.admin.admin_site).media
         scripts = ["admin/js/jquery.init.js", "nested_crud/admin.js"]
         return media + Media(js=scripts, css={"all": ["nested_crud/admin.css"]})
 
@@ -137,7 +140,7 @@ class Block:
     def shared(self) -> dict[str, Any]:
         """What the groups of a page have in common."""
         renderer = self.renderer
-        addable = [e for level, e in renderer.blanks.items() if level.can_add]
+        addable = [e for declared, e in renderer.blanks.items() if declared.can_add]
         return {
             "search_url": renderer.url("search"),
             "row_url": renderer.url("row"),
@@ -145,7 +148,7 @@ class Block:
             "limit": str(settings.DATA_UPLOAD_MAX_NUMBER_FIELDS or ""),
             "version_name": VERSION,
             "blanks": [
-                (entry.level.name, renderer.lone_entry(entry))
+                (entry.declared.name, renderer.lone_entry(entry))
                 for entry in addable
                 if self.page.is_editable
             ],
@@ -153,15 +156,15 @@ class Block:
 
 
 def add_to_context(context: dict[str, Any], page: Page) -> None:
-    outline, renderer = page.outline, Renderer(page.outline)
-    declared = list(outline.admin.get_inlines(outline.request, outline.obj))
+    declaration, renderer = page.declaration, Renderer(page.declaration)
+    inlines = list(declaration.admin.get_inlines(declaration.request, declaration.obj))
     blocks = [(formset.opts, formset) for formset in context["inline_admin_formsets"]]
     blocks += [
-        (group.level.inline, Block("top", page, renderer, group))
+        (group.declared.inline, Block("top", page, renderer, group))
         for group in page.groups
-        if group.level.is_shown
+        if group.declared.is_shown
     ]
-    places = {inline: place for place, inline in enumerate(declared)}
+    places = {inline: place for place, inline in enumerate(inlines)}
     blocks.sort(key=lambda pair: places.get(type(pair[0]), len(places)))
     last = Block("page", page, renderer, None)
     context["inline_admin_formsets"] = [*(block for _, block in blocks), last]
@@ -170,10 +173,10 @@ def add_to_context(context: dict[str, Any], page: Page) -> None:
 
 
 def _admin_form(entry: Entry) -> AdminForm:
-    level = entry.level
-    readonly = level.readonly if entry.is_editable else level.field_names
-    prepopulated = level.prepopulated if entry.source is None else {}
-    return AdminForm(entry.form, level.fieldsets, prepopulated, readonly, level.inline)
+    declared = entry.declared
+    readonly = declared.readonly if entry.is_editable else declared.field_names
+    prepopulated = declared.prepopulated if entry.source is None else {}
+    return AdminForm(entry.form, declared.fieldsets, prepopulated, readonly, declared.inline)
 
 
 def _fields(form: AdminForm) -> Iterator[Any]:
@@ -188,8 +191,8 @@ def _has_errors(group: Group) -> bool:
 
 
 def _change_url(entry: Entry) -> str:
-    inline, meta = entry.level.inline, entry.level.model._meta
-    if entry.source is None or not (inline.show_change_link and entry.level.own_admin):
+    inline, meta = entry.declared.inline, entry.declared.model._meta
+    if entry.source is None or not (inline.show_change_link and entry.declared.own_admin):
         return ""
     name = f"admin:{meta.app_label}_{meta.model_name}_change"
     return reverse(name, args=[quote(entry.source.pk)], current_app=inline.admin_site.name)

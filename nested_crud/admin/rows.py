@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import Model
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import InlineRelation
+from nested_crud.admin.declarations import InlineRelation
 
 
 class Parent:
@@ -27,8 +27,8 @@ class Parent:
     #: Its fields that are declared read-only.
     readonly: Sequence[Any] = ()
 
-    def __init__(self, levels: dict[str, InlineRelation]) -> None:
-        self.levels = levels
+    def __init__(self, children: dict[str, InlineRelation]) -> None:
+        self.children = children
         self.groups: list[Group] = []
         self.errors: list[str] = []
 
@@ -54,7 +54,7 @@ class Parent:
     def validate_groups(self) -> None:
         for group in self.groups:
             group.validate()
-            if not group.level.is_shown:
+            if not group.declared.is_shown:
                 self.errors += group.errors
                 group.errors = []
 
@@ -69,10 +69,10 @@ class Entry(Parent):
     is_needed = False
 
     def __init__(self, group: Group, prefix: str, source: Model | None = None) -> None:
-        super().__init__(group.level.children)
-        self.group, self.level, self.prefix = group, group.level, prefix
+        super().__init__(group.declared.children)
+        self.group, self.declared, self.prefix = group, group.declared, prefix
         self.source = self.stored = source
-        self.readonly = group.level.readonly
+        self.readonly = group.declared.readonly
         self.title = "" if source is None else str(source)
 
     @property
@@ -121,8 +121,8 @@ class Entry(Parent):
 class Group:
     """The rows of one inline under one parent."""
 
-    def __init__(self, level: InlineRelation, parent: Parent, name: str) -> None:
-        self.level, self.parent, self.name = level, parent, name
+    def __init__(self, declared: InlineRelation, parent: Parent, name: str) -> None:
+        self.declared, self.parent, self.name = declared, parent, name
         self.prefix = f"{parent.prefix}-{name}" if parent.prefix else name
         #: The rows that the parent's source has now, by key.
         self.current: dict[Any, Model] = {}
@@ -130,13 +130,13 @@ class Group:
         self.errors: list[str] = []
         self.next_index = 0
         # A shared row's link belongs to the parent; a child holds its own.
-        kind = level.kind
+        kind = declared.kind
         may_link = kind.exclusive or (parent.is_editable and kind.name not in parent.readonly)
         is_open = may_link and not parent.is_frozen
-        self.can_add = is_open and level.can_add
-        self.can_pick = is_open and level.can_pick
-        self.can_remove = is_open and level.can_remove
-        self.can_reorder = is_open and level.can_reorder
+        self.can_add = is_open and declared.can_add
+        self.can_pick = is_open and declared.can_pick
+        self.can_remove = is_open and declared.can_remove
+        self.can_reorder = is_open and declared.can_reorder
 
     def add(self, source: Model | None = None, index: int | None = None) -> Entry:
         index = self.next_index if index is None else index
@@ -168,9 +168,11 @@ class Group:
 
     @property
     def fewest(self) -> int:
-        level = self.level
-        is_settable = level.kind.name not in self.parent.readonly
-        return max(level.min_num if level.is_shown else 0, level.is_required and is_settable)
+        declared = self.declared
+        is_settable = declared.kind.name not in self.parent.readonly
+        return max(
+            declared.min_num if declared.is_shown else 0, declared.is_required and is_settable
+        )
 
     def validate(self) -> None:
         is_at_stake = self.parent.stored is None or self.is_rearranged
@@ -182,24 +184,24 @@ class Group:
             entry.validate()
         if is_at_stake:
             self.errors += self._count_errors()
-        if self.level.is_shown and not any(e.errors or e.form.errors for e in self.entries):
+        if self.declared.is_shown and not any(e.errors or e.form.errors for e in self.entries):
             self._ask_inline()
 
     def _count_errors(self) -> Iterator[str]:
-        wanted, most = self.wanted, self.level.max_num
+        wanted, most = self.wanted, self.declared.max_num
         if len(wanted) < self.fewest:
             yield self.say(wording.REQUIRED if self.fewest == 1 else wording.TOO_FEW, self.fewest)
         if most is not None and len(wanted) > most and not all(e.is_member for e in wanted):
             yield self.say(wording.TOO_MANY, most)
 
     def _ask_inline(self) -> None:
-        level = self.level
+        declared = self.declared
         try:
-            level.inline.clean_forms(level.outline.request, [e.form for e in self.wanted])
+            declared.inline.clean_forms(declared.declaration.request, [e.form for e in self.wanted])
         except ValidationError as error:
             self.errors += error.messages
 
     def say(self, text: Any, count: int = 0) -> str:
-        inline = self.level.inline
+        inline = self.declared.inline
         names = {"name": inline.verbose_name, "plural": inline.verbose_name_plural}
         return str(text % {**names, "count": count})

@@ -6,7 +6,7 @@ from typing import Any
 from django.db.models import Model
 
 from nested_crud.admin import wording
-from nested_crud.admin.outline import InlineRelation
+from nested_crud.admin.declarations import InlineRelation
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
@@ -53,8 +53,8 @@ class Saving:
         self.saved: dict[Parent, Model] = {}
 
     def run(self, obj: Model, own_code: AdminCode, job: Job, *, is_changed: bool) -> None:
-        page, outline = self.page, self.page.outline
-        root = self.rows[page] = WantedRow(outline)
+        page, declaration = self.page, self.page.declaration
+        root = self.rows[page] = WantedRow(declaration)
         root.instance, root.own_code, root.changed = obj, own_code, is_changed
         if page.stored is not None:
             root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
@@ -70,7 +70,7 @@ class Saving:
     def _authorize(self, plan: Plan) -> None:
         self.plan = plan
         refuse(list(self._unpickable()))
-        refuse([problem for _, problem in refusals(self.page.outline, plan)])
+        refuse([problem for _, problem in refusals(self.page.declaration, plan)])
 
     def _unpickable(self) -> Iterator[Problem]:
         """``match_on`` may only link what the user could have picked."""
@@ -78,12 +78,14 @@ class Saving:
         for entry, wanted in self.rows.items():
             row = wanted.stored if wanted.matched else None
             if row is not None and isinstance(entry, Entry) and row.pk not in entry.group.current:
-                found.setdefault(entry.level, []).append((entry, wanted, row.pk))
-        for level, matches in found.items():
-            allowed = by_key(level.pickable(level.outline.db), [key for _, _, key in matches])
+                found.setdefault(entry.declared, []).append((entry, wanted, row.pk))
+        for declared, matches in found.items():
+            allowed = by_key(
+                declared.pickable(declared.declaration.db), [key for _, _, key in matches]
+            )
             for entry, wanted, key in matches:
                 if key not in allowed or not entry.group.can_pick:
-                    yield wanted.problem_at(messages.NOT_FOUND.format(model=label(level.model)))
+                    yield wanted.problem_at(messages.NOT_FOUND.format(model=label(declared.model)))
 
     def _add_relations(self, parent: Parent, wanted: WantedRow) -> None:
         for group in parent.groups:
@@ -92,8 +94,8 @@ class Saving:
 
     def _relation(self, group: Group, parent: WantedRow) -> None:
         """Only what changes is named, unless the order of the whole list is at stake."""
-        is_whole = not group.level.kind.many or (group.can_reorder and group.is_rearranged)
-        relation = parent.add_relation(group.level, (group.name,), partial=not is_whole)
+        is_whole = not group.declared.kind.many or (group.can_reorder and group.is_rearranged)
+        relation = parent.add_relation(group.declared, (group.name,), partial=not is_whole)
         self.relations[group] = relation
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
@@ -109,8 +111,8 @@ class Saving:
         groups = {relation.path: group for group, relation in self.relations.items()}
         for path, message in problems:
             place, field = _locate(path, entries, groups) or (self.page, None)
-            admin = place.level.inline if isinstance(place, Entry | Group) else None
-            model = (admin or self.page.outline.admin).model
+            admin = place.declared.inline if isinstance(place, Entry | Group) else None
+            model = (admin or self.page.declaration.admin).model
             name = admin.verbose_name if admin else label(model)
             own = wording.reworded(message, model)
             yield Fault(place.prefix, field, own % {"name": name} if own else str(message.text))
@@ -129,13 +131,13 @@ def _locate(
 
 
 def _stored_row(entry: Entry) -> WantedRow:
-    wanted = WantedRow(entry.level.below)
+    wanted = WantedRow(entry.declared.below)
     wanted.key, wanted.may_create = entry.key, False
     return wanted
 
 
 def _wanted_row(entry: Entry) -> WantedRow:
-    form, declared = entry.form, entry.level
+    form, declared = entry.form, entry.declared
     instance = form.save(commit=False) if form.is_judged else form.instance
     if entry.stored is not None:
         wanted = _stored_row(entry)
@@ -153,33 +155,33 @@ def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
     deferred = after.get_deferred_fields()
     return {
         field.attname: getattr(after, field.attname)
-        for field in writable_columns(entry.level.model)
+        for field in writable_columns(entry.declared.model)
         if field.attname not in deferred
         and not same(field, getattr(before, field.attname), getattr(after, field.attname))
     }
 
 
 def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
-    model, form = entry.level.model, entry.form
+    model, form = entry.declared.model, entry.form
     fields = columns_of(model)
     values = {
         name: value
         for name, value in _differences(entry, model(), instance).items()
         if fields[name].name in form.changed_data or not callable(fields[name].default)
     }
-    return values | {name: getattr(instance, name) for name in entry.level.match_on}
+    return values | {name: getattr(instance, name) for name in entry.declared.match_on}
 
 
 def _edits_many_to_many(entry: Entry) -> bool:
     return any(
-        field.name in entry.form.changed_data for field in entry.level.model._meta.many_to_many
+        field.name in entry.form.changed_data for field in entry.declared.model._meta.many_to_many
     )
 
 
 def _save_many_to_many(entry: Entry, row: Model) -> None:
     """Many-to-many fields of a row's own form, which are not inlines."""
     form, original = entry.form, entry.source if entry.stored is None else None
-    for field in entry.level.model._meta.many_to_many:
+    for field in entry.declared.model._meta.many_to_many:
         if form.is_judged and field.name not in form.changed_data:
             form.cleaned_data.pop(field.name, None)
         elif not form.is_judged and original is not None and field.name in form.fields:

@@ -20,9 +20,9 @@ from django.http import HttpRequest, HttpResponseRedirect
 
 from nested_crud.admin import wording
 from nested_crud.admin.base import BaseInline, NestingAdmin
+from nested_crud.admin.declarations import AdminDeclaration, replaced_fields, without
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.history import change_messages
-from nested_crud.admin.outline import AdminDeclaration, replaced_fields, without
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.rendering import add_to_context
 from nested_crud.admin.saving import AdminCode, Saving
@@ -145,7 +145,7 @@ class FormHooks(Hooks):
         saving = visit.saving = Saving(visit.page)
         is_changed = form.has_changed() or any(one.has_changed() for one in visit.formsets)
         self._job.on(
-            visit.page.outline.db, lambda job: saving.run(obj, own, job, is_changed=is_changed)
+            visit.page.declaration.db, lambda job: saving.run(obj, own, job, is_changed=is_changed)
         )
         # Nothing has changed, but the project's own code is used to running on every save.
         if not own.has_run and overrides(original_class(type(self)), ModelAdmin, "save_model"):
@@ -180,17 +180,17 @@ class Visit:
         faults: Sequence[Fault],
     ) -> None:
         self.admin, self.request, self.object_id, self.faults = admin, request, object_id, faults
-        self._outline: AdminDeclaration | None = None
+        self._declaration: AdminDeclaration | None = None
 
-    def outline(self, obj: Model | None) -> AdminDeclaration:
-        self._outline = self._outline or AdminDeclaration(self.admin, self.request, obj)
-        return self._outline
+    def declaration(self, obj: Model | None) -> AdminDeclaration:
+        self._declaration = self._declaration or AdminDeclaration(self.admin, self.request, obj)
+        return self._declaration
 
     def replaced(self, obj: Model | None) -> set[str]:
-        return replaced_fields(self.outline(obj).children)
+        return replaced_fields(self.declaration(obj).children)
 
     def open(self, obj: Model | None, form: Any) -> Page:
-        self.page = Page(self.outline(obj), form, self._original())
+        self.page = Page(self.declaration(obj), form, self._original())
         return self.page
 
     def _original(self) -> Model | None:

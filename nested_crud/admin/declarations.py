@@ -42,31 +42,31 @@ class AdminDeclaration(FormDeclaration):
         self.admin, self.request, self.obj = admin, request, obj
         self.db = write_database(admin.model, [obj])
         #: Every inline of the page, by its dotted name.
-        self.levels: dict[str, InlineRelation] = {}
+        self.by_name: dict[str, InlineRelation] = {}
         self._known: dict[tuple[ModelClass, type], InlineRelation] = {}
         inlines = _top_inlines(admin, request, obj)
         stock = {inline.model for inline in inlines if not isinstance(inline, BaseInline)}
         own = [inline for inline in inlines if isinstance(inline, BaseInline)]
-        self.children = self._levels(own, "", stock)
+        self.children = self._children(own, "", stock)
 
-    def _levels(
+    def _children(
         self, inlines: Iterable[BaseInline], path: str, stock: Collection[ModelClass] = ()
     ) -> dict[str, InlineRelation]:
-        levels: dict[str, InlineRelation] = {}
+        children: dict[str, InlineRelation] = {}
         for inline in inlines:
             if inline._fault:
                 raise inline._fault
             name = inline._kind.name
             name = f"{inline.opts.model_name}_set" if "+" in name else name
-            if name in levels or inline.model in stock:  # A stock inline would take that name.
-                name = f"{name}_{len(levels) + 1}"
-            levels[name] = self._level(inline, path + name)
-        return levels
+            if name in children or inline.model in stock:  # A stock inline would take that name.
+                name = f"{name}_{len(children) + 1}"
+            children[name] = self._declared(inline, path + name)
+        return children
 
-    def _level(self, inline: BaseInline, name: str) -> InlineRelation:
+    def _declared(self, inline: BaseInline, name: str) -> InlineRelation:
         key = (inline.parent_model, type(inline))
         if key not in self._known:
-            level = self._known[key] = self.levels[name] = InlineRelation(self, inline, name)
+            declared = self._known[key] = self.by_name[name] = InlineRelation(self, inline, name)
             classes = inline_classes(inline, inline.get_inlines(self.request, self.obj))
             if not all(map(is_inline_class, classes)):
                 raise ImproperlyConfigured(
@@ -74,7 +74,7 @@ class AdminDeclaration(FormDeclaration):
                     'RelatedInline classes, and "self".'
                 )
             below = [one(inline.model, inline.admin_site) for one in classes]
-            level.children.update(self._levels(below, f"{name}."))
+            declared.children.update(self._children(below, f"{name}."))
         return self._known[key]
 
 
@@ -83,11 +83,11 @@ class InlineRelation(DeclaredRelation):
 
     below: FormDeclaration
 
-    def __init__(self, outline: AdminDeclaration, inline: BaseInline, name: str) -> None:
-        request, obj = self._hook_arguments = outline.request, outline.obj
+    def __init__(self, declaration: AdminDeclaration, inline: BaseInline, name: str) -> None:
+        request, obj = self._hook_arguments = declaration.request, declaration.obj
         options, where = _scoped_options(inline, request), type(inline).__name__
         super().__init__(name, inline._kind, options, where=where, model=inline.model)
-        self.outline, self.inline = outline, inline
+        self.declaration, self.inline = declaration, inline
         self.below = FormDeclaration(self.model)
         self.children = self.below.children
         self.may_view = inline.has_view_or_change_permission(request, obj)
@@ -200,12 +200,12 @@ class InlineRelation(DeclaredRelation):
         rows = self.nameable(db)
         if self.own_admin is None:
             return rows
-        return within(rows, self.own_admin.get_queryset(self.outline.request))
+        return within(rows, self.own_admin.get_queryset(self.declaration.request))
 
 
-def replaced_fields(levels: dict[str, InlineRelation]) -> set[str]:
+def replaced_fields(children: dict[str, InlineRelation]) -> set[str]:
     """The parent's fields that these inlines stand in for."""
-    return {level.kind.name for level in levels.values() if not level.kind.exclusive}
+    return {declared.kind.name for declared in children.values() if not declared.kind.exclusive}
 
 
 def without(fieldsets: Iterable[Any], names: Collection[str]) -> list[Any]:
@@ -232,9 +232,9 @@ def _top_inlines(admin: NestingAdmin, request: HttpRequest, obj: Model | None) -
         if isinstance(inline, BaseInline) and not inline.has_add_permission(request, obj):
             vars(inline).pop("max_num", None)  # Django's 0 would rule picking out as well.
     present = {type(inline) for inline in inlines}
-    for declared in admin.get_inlines(request, obj):
-        if is_inline_class(declared) and declared not in present:
-            inline = declared(admin.model, admin.admin_site)
+    for cls in admin.get_inlines(request, obj):
+        if is_inline_class(cls) and cls not in present:
+            inline = cls(admin.model, admin.admin_site)
             if not (
                 inline.has_view_or_change_permission(request, obj)
                 or inline.has_add_permission(request, obj)

@@ -32,7 +32,7 @@ help:
 	@echo "make browser        run the tests that drive Chromium, which must be installed"
 	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
 	@echo "make install-check  follow the README from a wheel, an sdist and a Git URL"
-	@echo "make lint           run ruff and mypy"
+	@echo "make lint           run ruff, mypy and import-linter"
 	@echo "make tox            test the wheel across versions and databases (ARGS=... goes to tox)"
 	@echo "make bench          compare speed with other packages (ARGS=--help for the options)"
 	@echo "make load           put the example site under load (ARGS=--help for the options)"
@@ -59,6 +59,7 @@ lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # setuptools reuses build/, so a module deleted since the last run would stay in the wheel.
 tox: $(VENV)/tox.installed

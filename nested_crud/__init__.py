@@ -1,5 +1,5 @@
 """Nested writes for Django: one payload, one plan, one transaction."""
 
-from nested_crud.engine.options import Relation
+from nested_crud.engine import Relation
 
 __all__ = ["Relation"]

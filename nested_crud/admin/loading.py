@@ -1,16 +1,17 @@
 """Fill a page with stored and posted rows, with a few queries an inline and depth."""
 
 import copy
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django.db.models import FileField, Model, prefetch_related_objects
+from django.http import HttpRequest
 
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
 from nested_crud.admin.declarations import InlineRelation
 from nested_crud.admin.forms import is_posted
-from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
 from nested_crud.engine import kinds
@@ -23,6 +24,42 @@ from nested_crud.engine.schema import (
     parse_key,
     writable_columns,
 )
+
+_INDEX = re.compile(r"0|[1-9][0-9]{0,8}")
+
+
+class Posted:
+    """The rows in a POST. Their names say which there are, so no management form is needed."""
+
+    def __init__(self, request: HttpRequest) -> None:
+        self.data, self.files = request.POST, request.FILES
+        self._names: dict[str, Any] = {}
+        for key in (*self.data, *self.files):
+            below = self._names
+            for part in key.split("-"):
+                below = below.setdefault(part, {})
+
+    def names(self, prefix: str) -> dict[str, Any]:
+        """The parts that follow this prefix in the names of fields."""
+        below = self._names
+        for part in prefix.split("-"):
+            below = below.get(part, {})
+        return below
+
+    def indexes(self, prefix: str) -> list[int]:
+        """The rows of a group, in the order that was chosen for them."""
+        found = sorted(int(part) for part in self.names(prefix) if _INDEX.fullmatch(part))
+        return sorted(found, key=lambda index: self._place(f"{prefix}-{index}", index))
+
+    def text(self, prefix: str, name: str) -> str:
+        return self.data.get(f"{prefix}-{name}", "")
+
+    def is_ticked(self, prefix: str, name: str) -> bool:
+        return self.text(prefix, name).lower() not in ("", "false", "0")
+
+    def _place(self, prefix: str, index: int) -> int:
+        text = self.text(prefix, "ORDER")
+        return int(text) if _INDEX.fullmatch(text) else index
 
 
 class PageLoader:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.admin.declarations import AdminDeclaration
-from nested_crud.admin.loading import PageLoader
-from nested_crud.admin.posted import Posted
+from nested_crud.admin.loading import PageLoader, Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine.reading import lock_rows, pin, remember
 from nested_crud.engine.schema import MalformedKeyError, columns_of, parse_value

@@ -11,8 +11,7 @@ from rest_framework.relations import PrimaryKeyRelatedField
 from nested_crud.engine import DeclaredRelation, Relation, given_options, kinds, relations_below
 from nested_crud.engine.schema import all_rows
 from nested_crud.serializers.declaration.fields import AnySerializer, child_of, related_field_of
-from nested_crud.serializers.fields import AnyField, IdField
-from nested_crud.serializers.spelling import transient_keys
+from nested_crud.serializers.fields import AnyField, IdField, transient_keys
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from django.db.models.lookups import IExact
 
 from nested_crud.engine.schema.columns import Field, is_text, value_field
 from nested_crud.engine.schema.constraints import Term
-from nested_crud.engine.schema.keys import is_storable
-from nested_crud.engine.schema.values import instant
+from nested_crud.engine.schema.values import instant, is_storable
 from nested_crud.engine.sql.comparing import first_equals
 
 #: One value for each of some columns.

@@ -5,8 +5,7 @@ from django.utils.translation import gettext_lazy as _
 from nested_crud.engine.errors import Message
 
 NOT_FOUND = Message(
-    _("No %(model)s with this id is available here. Send the id of one that is."),
-    "does_not_exist",
+    _("No %(model)s with this id is available here. Send the id of one that is."), "does_not_exist"
 )
 MALFORMED_KEY = Message(
     _("This is not a valid %(model)s id. Send the id as you received it."), "invalid"
@@ -24,8 +23,7 @@ KEY_CHANGED = Message(
     "key_changed",
 )
 NO_CREATE = Message(
-    _("A new %(model)s cannot be created here. Send the id of an existing one."),
-    "create_forbidden",
+    _("A new %(model)s cannot be created here. Send the id of an existing one."), "create_forbidden"
 )
 NO_UPDATE = Message(
     _("This %(model)s cannot be edited here. Send only its id, or its current values."),
@@ -88,8 +86,7 @@ AT_COMMIT = Message(
     "constraint",
 )
 UNSAVED = Message(
-    _("This %(model)s is not saved yet. Save it first, or declare its relation."),
-    "unsaved",
+    _("This %(model)s is not saved yet. Save it first, or declare its relation."), "unsaved"
 )
 TOO_MANY_ITEMS = Message(
     _("This list may hold %(limit)s items at most (max_items). Send fewer."), "max_items"

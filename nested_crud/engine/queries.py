@@ -12,8 +12,7 @@ from nested_crud.engine.equality import Equality, Values
 from nested_crud.engine.schema.batching import can_look_up_together
 from nested_crud.engine.schema.columns import ModelClass, Query, columns_of, key_columns
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.schema.keys import is_storable
-from nested_crud.engine.schema.values import instant
+from nested_crud.engine.schema.values import instant, is_storable
 from nested_crud.engine.sql.statements import chunks
 
 

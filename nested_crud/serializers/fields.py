@@ -1,8 +1,10 @@
-"""The field behind a transient key, and the way in which we take a turn in any field's place."""
+"""Transient keys and their field, and the way in which we take a turn in any field's place."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from django.db.models import Manager, Model
@@ -12,11 +14,11 @@ from rest_framework.serializers import BaseSerializer
 from nested_crud.classes import adapt
 from nested_crud.engine import kinds
 from nested_crud.engine.schema import ModelClass
-from nested_crud.serializers.spelling import transient_keys
 
 AnyField: TypeAlias = "Field[Any, Any, Any, Any]"
 Handler = Callable[[Any], Any]
 
+_ID_SUFFIX = re.compile(r"(?<=.)(_ids?|Ids?)$")
 _handlers: ContextVar[dict[AnyField, Handler]] = ContextVar("nested_crud_handlers")
 
 
@@ -97,3 +99,22 @@ def id_field_arguments(
         )
         return {**arguments, "required": is_required, "allow_null": not kind.many and kind.optional}
     return None
+
+
+def camel_case(name: str) -> str:
+    return re.sub(r"(?<=[^_])_([a-z0-9])", lambda match: match[1].upper(), name)
+
+
+@lru_cache(maxsize=4096)
+def transient_keys(name: str, *, many: bool) -> tuple[str, ...]:
+    """The accepted spellings for a field of this name, the usual one first."""
+    name = _ID_SUFFIX.sub("", name)
+    suffix = "ids" if many else "id"
+    spellings = (camel_case(name) + suffix.title(), name + suffix.title(), f"{name}_{suffix}")
+    return tuple(dict.fromkeys(spellings))
+
+
+def stem(key: str) -> str | None:
+    """What all near misses of one transient key share. None if it does not look like one."""
+    match = re.fullmatch(r"(.+?)(?:set)?ids?", re.sub(r"[-_ ]", "", key[:200].lower()))
+    return re.sub(r"(ies|y|es|e|s)$", "", match[1]) if match else None

@@ -21,9 +21,7 @@ from nested_crud.serializers.declaration.fields import (
     model_of,
     protect_managed_fields,
 )
-from nested_crud.serializers.declaration.serializers import (
-    DeclaringSerializer,
-)
+from nested_crud.serializers.declaration.serializers import DeclaringSerializer
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.fields import AnyField, Handler, IdField, id_field_arguments
 from nested_crud.serializers.input.identity import read_version

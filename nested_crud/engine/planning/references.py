@@ -16,7 +16,7 @@ from nested_crud.engine.schema.columns import (
     target_column,
 )
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.schema.keys import MalformedKeyError, parse_value
+from nested_crud.engine.schema.values import MalformedKeyError, parse_value
 from nested_crud.engine.tree import WantedRow
 
 

@@ -273,13 +273,7 @@ class PlannedRows:
     def set_by(self, row: PlannedRow, field: Field) -> Origin:
         return self._set_by.get((row, field.attname), row.origin)
 
-    def point(
-        self,
-        row: PlannedRow,
-        field: Field,
-        target: PlannedRow | None,
-        by: Origin,
-    ) -> bool:
+    def point(self, row: PlannedRow, field: Field, target: PlannedRow | None, by: Origin) -> bool:
         """Set a foreign key."""
         value = target.get(target_column(field)) if target else None
         changed = self.set(row, field, value, by)

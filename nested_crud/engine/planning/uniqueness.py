@@ -16,7 +16,7 @@ from nested_crud.engine.schema.columns import Field, is_expression, label
 from nested_crud.engine.schema.constraints import Term, UniqueRule, own_error_message, rules
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.schema.keys import is_storable
+from nested_crud.engine.schema.values import is_storable
 from nested_crud.engine.tree import WantedRow
 
 Key = tuple[Any, ...]

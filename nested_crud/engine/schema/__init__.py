@@ -26,5 +26,10 @@ from nested_crud.engine.schema.conventions import (
     version_fields,
 )
 from nested_crud.engine.schema.databases import all_rows, write_database
-from nested_crud.engine.schema.keys import MalformedKeyError, key_names, parse_key, parse_value
-from nested_crud.engine.schema.values import same
+from nested_crud.engine.schema.values import (
+    MalformedKeyError,
+    key_names,
+    parse_key,
+    parse_value,
+    same,
+)

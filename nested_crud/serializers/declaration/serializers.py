@@ -37,9 +37,8 @@ from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
 )
-from nested_crud.serializers.fields import AnyField, IdField
+from nested_crud.serializers.fields import AnyField, IdField, stem, transient_keys
 from nested_crud.serializers.recursive import unfold_recursion
-from nested_crud.serializers.spelling import stem, transient_keys
 
 
 @dataclass(frozen=True)

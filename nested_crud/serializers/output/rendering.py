@@ -21,9 +21,8 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
-from nested_crud.serializers.fields import AnyField, ids_of
+from nested_crud.serializers.fields import AnyField, camel_case, ids_of
 from nested_crud.serializers.input.sent import sent_row_of
-from nested_crud.serializers.spelling import camel_case
 
 #: The replies that are being rendered, by their outermost nested serializer.
 _renderings: ContextVar[Mapping[object, "Rendering"]] = ContextVar("nested_crud_renderings")

@@ -48,6 +48,8 @@ def _check_setting(name: str, value: Any) -> Messages:
 
 def _wanted(default: Any, value: Any) -> str | None:
     """What to give instead, if the value is not of the default's kind."""
+    if isinstance(default, bool):
+        return None if isinstance(value, bool) else "Give True or False."
     if isinstance(default, int):
         return None if type(value) is int and value > 0 else "Give a whole number from 1."
     if isinstance(default, str):

@@ -54,7 +54,7 @@ INSTALLED_APPS = [
 MIGRATION_MODULES = {"auth": None, "contenttypes": None}
 
 # MariaDB has neither conditional nor functional unique constraints; their tests skip there.
-SILENCED_SYSTEM_CHECKS = ["models.W036", "models.W044"]
+SILENCED_SYSTEM_CHECKS = ["models.W036", "models.W038", "models.W044"]
 
 MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",

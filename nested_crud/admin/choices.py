@@ -16,7 +16,12 @@ from django.utils.text import Truncator
 
 from nested_crud.classes import adapt
 from nested_crud.engine.reading import can_filter, fingerprint, select_in
-from nested_crud.engine.schema import MalformedKeyError, columns_of, parse_value
+from nested_crud.engine.schema import (
+    MalformedKeyError,
+    can_look_up_together,
+    columns_of,
+    parse_value,
+)
 
 
 def share_queries(forms: Iterable[Any]) -> None:
@@ -46,7 +51,8 @@ class Pool:
         field: Any = bound.field
         widget = getattr(field.widget, "widget", field.widget)  # Inside the admin's wrapper.
         self._fields.append(bound)
-        if type(field).to_python is ModelChoiceField.to_python:
+        is_stock = type(field).to_python is ModelChoiceField.to_python
+        if is_stock and can_look_up_together(self.queryset, []):
             adapt(field, _PooledField).pool = self
         if isinstance(widget, AutocompleteMixin):
             widget.choices = SimpleNamespace(field=field, queryset=self)

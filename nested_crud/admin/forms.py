@@ -12,7 +12,7 @@ from django.forms.utils import ErrorDict
 from django.utils.functional import cached_property
 
 from nested_crud.classes import overrides
-from nested_crud.engine.schema import foreign_keys, write_database
+from nested_crud.engine.schema import exclusions, foreign_keys, write_database
 
 _LINE_END = re.compile(r"\r\n?")
 
@@ -87,9 +87,11 @@ def _check_own_uniqueness(form: Any, exclude: set[str]) -> None:
 def _check_constraints(form: Any, exclude: set[str]) -> None:
     instance = form.instance
     db = write_database(type(instance), [instance])
+    # Other rows on the page may make room for this one, so the database judges these in the end.
+    later = () if hasattr(form, "nested_page") else exclusions(type(instance))
     for model, constraints in instance.get_constraints():
         for constraint in constraints:
-            if not isinstance(constraint, UniqueConstraint):
+            if not isinstance(constraint, UniqueConstraint) and constraint not in later:
                 constraint.validate(model, instance, exclude=exclude, using=db)
 
 

@@ -15,7 +15,7 @@ from nested_crud.admin.forms import is_posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
 from nested_crud.engine import kinds
-from nested_crud.engine.reading import by_key, load_single, pin, visible_rows
+from nested_crud.engine.reading import by_id, load_single, pin, visible_rows
 from nested_crud.engine.schema import (
     MalformedKeyError,
     foreign_keys,
@@ -179,7 +179,7 @@ def pick(declared: InlineRelation, texts: Iterable[str]) -> dict[Any, Model]:
     if not keys:
         return {}
     db = declared.declaration.db
-    rows = by_key(declared.pickable(db), keys)
+    rows = by_id(declared.pickable(db), keys)
     for row in rows.values():
         pin(row, db)
     return rows

@@ -20,6 +20,7 @@ from nested_crud.engine.schema.columns import (
     table_of,
 )
 from nested_crud.engine.schema.conventions import live, soft_delete_field
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.querysets import can_filter
 
 
@@ -117,7 +118,7 @@ class DeclaredRelation:
     def visible(self, db: str) -> Query:
         """The rows that count when they are linked."""
         if self.options.queryset is None and not self.kind.many:
-            return live(self.model._base_manager.using(db))  # As Django's own accessors do.
+            return live(all_rows(self.model, db))  # As Django's own accessors do.
         return live(self.scope.using(db))
 
     def nameable(self, db: str) -> Query:

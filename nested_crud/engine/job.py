@@ -11,18 +11,18 @@ from nested_crud.engine.declarations import Declaration
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planning.planner import Planner, Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
-from nested_crud.engine.queries import by_key
-from nested_crud.engine.reading.edits import remember
+from nested_crud.engine.queries import stored_rows
+from nested_crud.engine.reading.edits import remember_saved
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.reading.output import pin
 from nested_crud.engine.schema.columns import first
-from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.instances import copy_columns, forget_relations
 from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
 from nested_crud.engine.writing.phases import write
+from nested_crud.engine.writing.repairs import restore_orders
 from nested_crud.signals import nested_saved
 
 T = TypeVar("T")
@@ -141,14 +141,14 @@ class Job:
         current: dict[PlannedRow, Model | None] = {}
         for model, group in rows.by_model(written).items():
             with current_reads(self.db):
-                found = by_key(all_rows(model, self.db), [row.pk for row in group])
+                found = stored_rows(model, [row.pk for row in group], self.db)
             current.update({row: found.get(row.pk) for row in group})
         for instance, row in pairs:
             source = first(current.get(row), row.instance, row.stored)
             if source is not None and source is not instance:
                 copy_columns(source, instance)
             instance._state.adding, instance._state.db = False, self.db
-            remember(instance)
+            remember_saved(instance)
             pin(instance, self.db)
 
 
@@ -183,6 +183,7 @@ class Part(Job):
         for wanted, row in self._whole.visited:
             row.instance = first(row.instance, self._saved.get(wanted.tag or wanted))
             wanted.saved = object_of(row)
+        restore_orders(self._whole)
 
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
         for root in roots:

@@ -65,10 +65,11 @@ def _describe(rows: PlannedRows) -> Iterator[Change]:
     links: dict[PlannedRow, dict[Any, PlannedLink]] = {}
     for link in rows.links:
         links.setdefault(link.child, {}).setdefault((link.declared.kind, link.parent), link)
+    revived = set(rows.revived)
     for row in rows:
         if not row.is_through:
             yield from _row_changes(rows, row, list(links.get(row, {}).values()))
-        elif row.stored is not None and row.values and row.declared and row.fate is None:
+        elif row.old and row.declared and row.fate is None and row not in revived:
             yield _change(rows, "update", row, _fields(row))
 
 

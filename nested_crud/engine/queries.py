@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
 from typing import Any
 
-from django.core.exceptions import MultipleObjectsReturned, ObjectDoesNotExist
+from django.core.exceptions import ImproperlyConfigured, MultipleObjectsReturned, ObjectDoesNotExist
 from django.db import connections
 from django.db.models import Model, Q
 
@@ -22,9 +22,22 @@ def locking(queryset: Query) -> Query:
     return queryset.select_for_update(no_key=features.has_select_for_no_key_update).order_by("pk")
 
 
+def stored_rows(
+    model: ModelClass, keys: Iterable[Any], db: str, *, lock: bool = False
+) -> dict[Any, Model]:
+    """These rows as they are now. A key that names two could lead us to another tenant's."""
+    queryset = all_rows(model, db)
+    rows = list(_having_keys(locking(queryset) if lock else queryset, keys))
+    if len(found := keyed(rows)) < len(rows):
+        raise ImproperlyConfigured(
+            f"Several {model.__name__} rows have one primary key. Give the model a "
+            "CompositePrimaryKey, or a default manager that finds each key once."
+        )
+    return found
+
+
 def lock_rows(model: ModelClass, keys: Iterable[Any], db: str) -> dict[Any, Model]:
-    """Lock these rows, and read them as they are now."""
-    return by_key(locking(all_rows(model, db)), keys)
+    return stored_rows(model, keys, db, lock=True)
 
 
 def in_order(queryset: Query, *order: str) -> Query:
@@ -66,11 +79,22 @@ def _among(name: str, values: Sequence[Any]) -> Q:
 
 def by_key(queryset: Query, keys: Iterable[Any]) -> dict[Any, Model]:
     """The rows with these primary keys, spelled as they are stored."""
+    return keyed(_having_keys(queryset, keys))
+
+
+def by_id(queryset: Query, keys: Iterable[Any]) -> dict[Any, Model]:
+    """As `by_key`, for keys that a client sent: the queryset's own ``get()`` may refuse some."""
+    if can_look_up_together(queryset, []):
+        return by_key(queryset, keys)
+    return keyed(row for key in dict.fromkeys(keys) for row in _get(queryset, {"pk": key}))
+
+
+def _having_keys(queryset: Query, keys: Iterable[Any]) -> Iterator[Model]:
     names = key_columns(queryset.model)
     if len(names) == 1:
-        return keyed(select_in(queryset, names[0], keys))
+        return select_in(queryset, names[0], keys)
     wanted = dict.fromkeys(keys)
-    return keyed(row for row in select_any(queryset, names, wanted) if row.pk in wanted)
+    return iter(keyed(r for r in select_any(queryset, names, wanted) if r.pk in wanted).values())
 
 
 def keyed(rows: Iterable[Model]) -> dict[Any, Model]:
@@ -121,7 +145,7 @@ def _get(queryset: Query, lookup: dict[str, Any]) -> list[Model]:
         lookup = {"pk": next(iter(lookup.values()))}  # As DRF's related fields spell it.
     try:
         return [queryset.get(**lookup)]
-    except ObjectDoesNotExist:
+    except (ObjectDoesNotExist, TypeError, ValueError):  # DRF answers each with a 400.
         return []
     except MultipleObjectsReturned:
         return list(keyed(queryset.filter(**lookup)).values())

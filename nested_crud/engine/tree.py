@@ -71,6 +71,8 @@ class WantedRow:
     problem: Problem | None = None
     #: The row of another parent that has to let go of this one.
     holder: Model | None = None
+    #: Soft-deleted through rows between it and its parent, which a new link brings back.
+    hidden_links: Sequence[Model] = ()
     #: The values it was looked up by, under which a recurring new row is one row.
     identity: Any = None
     #: Whether those values, and not a key, found it.

@@ -14,7 +14,7 @@ from rest_framework.exceptions import NotFound
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import Job, Plan, Relation, WantedRow, find_kind, messages
-from nested_crud.engine.reading import by_key, lock_rows, remember, track
+from nested_crud.engine.reading import by_id, lock_rows, remember, track
 from nested_crud.engine.schema import (
     MalformedKeyError,
     ModelClass,
@@ -258,7 +258,7 @@ class NestedServiceMixin:
         if job.is_running:
             lock_rows(self._model, keys, job.db)
         scope = live(self.get_queryset(job.user)).using(job.db)
-        roots = list(by_key(scope, keys).values())
+        roots = list(by_id(scope, keys).values())
         serializer = self._serializer(job.user, instance=roots, data=batch, partial=True, many=True)
         serializer._more_roots = scope
         with saving_in(serializer, job):
@@ -270,9 +270,9 @@ class NestedServiceMixin:
             key, rows = parse_key(self._model, pk), live(self.get_queryset(user))
             if db and lock:  # Before it is read, so that validation sees what the write will.
                 lock_rows(self._model, [key], db)
-            for instance in (rows.using(db) if db else rows).filter(pk=key)[:1]:
+            for instance in by_id(rows.using(db) if db else rows, [key]).values():
                 remember(instance)
-                return cast(Model, instance)
+                return instance
         raise NotFound(messages.NOT_FOUND.format(model=label(self._model)).text)
 
     def _atomically(self, job: Job, work: Callable[[Job], T], *, repeatable: bool = True) -> T:

@@ -118,6 +118,7 @@ class Diff:
         """Returns the rows that the relation names, the stored ones by key."""
         declared, position = relation.declared, relation.next_position
         named: dict[Any, PlannedRow] = {}
+        placed: list[PlannedRow] = []
         for wanted in relation.rows:
             if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
@@ -143,9 +144,12 @@ class Diff:
             if declared.order and not (key in relation.current and relation.merges):
                 for target in links.position_rows(self.rows, relation, parent, wanted, row):
                     target.declared = target.declared or declared
+                    placed.append(target)
                     if self.rows.set(target, declared.order, position, wanted):
                         relation.parent.mark_changed()
                 position += 1
+        if placed and not relation.merges:
+            self.rows.orders.append((declared.order, placed))
         return named
 
     def _leave(self, departure: Departure) -> None:

@@ -9,7 +9,14 @@ from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, Ref
 from nested_crud.engine.relations import LinkedRow, ModelRelation
 from nested_crud.engine.schema import on_delete
-from nested_crud.engine.schema.columns import Field, ModelClass, columns_of, target_column
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    columns_of,
+    target_column,
+    writable_columns,
+)
+from nested_crud.engine.schema.conventions import deleted_value, soft_delete_field
 from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
 
 
@@ -42,27 +49,45 @@ def link(
             value = parent.get(parent.model._meta.pk.attname)
             rows.set(child, key, value if type(value) is Ref else key.to_python(value), wanted)
     through_rows = [
-        _new_through_row(rows, declared, {near: parent, far: child}, wanted)
+        _through_row(rows, declared, {near: parent, far: child}, wanted)
         for near, far in kind.through_keys
     ]
     rows.links.append(PlannedLink("link", declared, parent, child, wanted, through_rows))
 
 
-def _new_through_row(
-    rows: PlannedRows, declared: DeclaredRelation, ends: dict[Field, PlannedRow], origin: Origin
+def _through_row(
+    rows: PlannedRows, declared: DeclaredRelation, ends: dict[Field, PlannedRow], wanted: WantedRow
 ) -> PlannedRow:
-    """The same row from whichever side of the relation it is asked for."""
+    """The row for a new link: the same one from whichever side of the relation it is asked for."""
     through = cast(ModelClass, declared.kind.through)
-    row = rows.new(through, origin, frozenset((key.name, end) for key, end in ends.items()))
+    for hidden in wanted.hidden_links:
+        if all(getattr(hidden, k.attname) == end.get(target_column(k)) for k, end in ends.items()):
+            row = rows.of(hidden, wanted)
+            break
+    else:
+        row = rows.new(through, wanted, frozenset((key.name, end) for key, end in ends.items()))
     if not row.is_through:
         row.is_through, row.declared = True, declared
-        for key, end in ends.items():
-            row.refer(key, end)
+        if row.stored is None:
+            for key, end in ends.items():
+                row.refer(key, end)
+        else:
+            _revive(rows, row)
         for name, default in (declared.options.through_defaults or {}).items():
             field, value = columns_of(through)[name], default() if callable(default) else default
             value = getattr(value, target_column(field)) if isinstance(value, Model) else value
             rows.force(row, field, value)
     return row
+
+
+def _revive(rows: PlannedRows, row: PlannedRow) -> None:
+    """Give a soft-deleted link the defaults of a new one, whichever of them hides it."""
+    flag = soft_delete_field(row.model)
+    for field in writable_columns(row.model):
+        is_constant = not (field.is_relation or field.unique or callable(field.default))
+        if field is flag or (is_constant and (field.has_default() or field.null)):
+            rows.force(row, field, field.get_default())
+    rows.revived.append(row)
 
 
 def stay_linked(kind: ModelRelation, parent: PlannedRow, child: PlannedRow) -> None:
@@ -86,7 +111,7 @@ def position_rows(
         return [child]
     near, far = kind.through_keys[0]
     if (linked := relation.current.get(child.stored_key)) is None:
-        return [_new_through_row(rows, declared, {near: parent, far: child}, wanted)]
+        return [_through_row(rows, declared, {near: parent, far: child}, wanted)]
     key = parent.get(target_column(near))
     own = [rows.of(one, wanted) for one in linked.links if getattr(one, near.attname) == key]
     for row in own:
@@ -97,6 +122,10 @@ def position_rows(
 def unlink(rows: PlannedRows, departure: Departure) -> None:
     declared, parent, linked, origin = departure
     through_rows = detach(rows, departure)
+    for row in through_rows:
+        if flag := soft_delete_field(row.model):
+            row.fate = "soft_delete"
+            rows.force(row, flag, deleted_value(flag))
     child = rows.of(linked.instance, origin)
     rows.links.append(PlannedLink("unlink", declared, parent, child, origin, through_rows))
 

@@ -24,6 +24,7 @@ from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
     cache,
+    columns_of,
     key_columns,
     label,
     table_of,
@@ -92,6 +93,17 @@ class PlannedRow:
         self.related[field] = target
         if target.stored is None:
             self.waits = True
+
+    def edit_instead(self, stored: Model) -> None:
+        """Turn a new row into an edit of one that has appeared. Mere defaults are not written."""
+        is_object = self.wanted is not None and self.wanted.instance is not None
+        self.stored, self.stored_key, fields = stored, stored.pk, columns_of(self.model)
+        self.values = {
+            name: value
+            for name, value in self.values.items()
+            if name not in key_columns(self.model)
+            and not (is_object and value == fields[name].get_default())
+        }
 
     @property
     def pk(self) -> Any:
@@ -178,6 +190,10 @@ class PlannedRows:
         self.sets: dict[
             tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[PlannedRow]]
         ] = {}
+        #: Soft-deleted through rows that link again.
+        self.revived: list[PlannedRow] = []
+        #: For each ordered list: the rows that hold its positions, in order.
+        self.orders: list[tuple[Field, list[PlannedRow]]] = []
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False

@@ -13,7 +13,13 @@ from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import select_any
 from nested_crud.engine.schema.batching import has_stock_pre_save
 from nested_crud.engine.schema.columns import Field, is_expression, label
-from nested_crud.engine.schema.constraints import Term, UniqueRule, own_error_message, rules
+from nested_crud.engine.schema.constraints import (
+    Term,
+    UniqueRule,
+    is_deferred,
+    own_error_message,
+    rules,
+)
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import is_storable
@@ -116,7 +122,7 @@ class Claims:
         return is_settled and is_plain and self.rows.why_row_by_row(row) is None
 
     def handovers(self) -> Iterator[Handover]:
-        for key, holder in self.given_up.items():
+        for key, holder in () if is_deferred(self.rule.constraint) else self.given_up.items():
             if key in self.taken:
                 yield Handover(self.rule, holder, self.taken[key][0])
 

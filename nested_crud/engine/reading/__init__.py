@@ -1,6 +1,6 @@
 """Stored rows, for a write and for output. Doors import from here."""
 
-from nested_crud.engine.queries import by_key, find_ids, in_order, lock_rows, select_in
+from nested_crud.engine.queries import by_id, by_key, find_ids, in_order, lock_rows, select_in
 from nested_crud.engine.reading.edits import rebase, remember, track
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.reading.output import load_single, pin, visible_rows

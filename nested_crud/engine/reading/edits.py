@@ -1,49 +1,136 @@
 """Tell the attributes that a caller set on an instance from those that have merely gone stale.
 
 Both differ from the stored row. Writing a stale one would undo another request's work, and
-Django keeps no record of what was loaded, so models that serve as roots get one here.
+Django keeps no record of what was loaded, so models that serve as roots get one here. Django has
+no signal for a refresh, and ``post_init`` is slow, so the model's own methods are wrapped.
 """
 
+import marshal
+import pickle
+from collections.abc import Collection
+from contextlib import suppress
+from functools import update_wrapper
 from typing import Any
 
-from django.db.models import Model
-from django.db.models.signals import post_init
+from django.core.files import File
+from django.db import connections, models
+from django.db.models import DEFERRED, Model
 
+from nested_crud.conf import setting
 from nested_crud.engine.schema.columns import Field, ModelClass, key_columns, target_column
 from nested_crud.engine.schema.conventions import managed_fields
-from nested_crud.engine.schema.values import same
+from nested_crud.engine.schema.values import IMMUTABLE, is_upload, same
 from nested_crud.engine.sql.instances import notes
 
-_LOADED = "nested_crud_loaded"
-_ABSENT = object()
+#: Notes on an instance: its columns as they were last read or saved, and as they were before a
+#: save that may have been rolled back since.
+_LOADED, _EARLIER = "nested_crud_loaded", "nested_crud_earlier"
 
 
-class _Loaded(dict[str, Any]):
-    """Column values as they were loaded. Left out of pickles and deep copies."""
+class _Columns(list[Any]):
+    """A value or a fingerprint for each column. Left out of pickles and deep copies."""
 
     __slots__ = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (dict, ())
+        return (list, ())
 
 
-def track(model: ModelClass) -> None:
-    post_init.connect(remember, sender=model, dispatch_uid=_LOADED)
+def track(model: Any) -> None:
+    """Have the model's instances note their columns whenever they are read or saved."""
+    if hasattr(model, "_nested_crud_tracked") or not setting("TRACK_EDITS"):
+        return
+    model._nested_crud_tracked, own = True, dict(vars(model))
+    own_init, mutable = own.get("__init__"), dict[ModelClass, list[int]]()
+
+    def call(name: str, self: Any, *args: Any, **kwargs: Any) -> Any:
+        method = own[name].__get__(self) if name in own else getattr(super(model, self), name)
+        return method(*args, **kwargs)
+
+    def __init__(self: Any, *args: Any, **kwargs: Any) -> None:
+        if own_init is None:
+            super(model, self).__init__(*args, **kwargs)
+        else:
+            own_init(self, *args, **kwargs)
+        if args:  # A query passes every column, in order.
+            loaded = self._state.nested_crud_loaded = _Columns(args)
+            if (indexes := mutable.get(type(self))) is None:
+                indexes = mutable[type(self)] = _mutable_columns(type(self))
+            for index in indexes:
+                if index < len(args):
+                    loaded[index] = _fingerprint(args[index])
+
+    def refresh_from_db(self: Any, *args: Any, **kwargs: Any) -> Any:
+        result = call("refresh_from_db", self, *args, **kwargs)
+        remember(self, args[1] if len(args) > 1 else kwargs.get("fields"))
+        return result
+
+    def save_base(self: Any, *args: Any, **kwargs: Any) -> Any:
+        result = call("save_base", self, *args, **kwargs)
+        remember_saved(self, args[4] if len(args) > 4 else kwargs.get("update_fields"))
+        return result
+
+    def _prepare_related_fields_for_save(self: Any, operation_name: str, fields: Any = None) -> Any:
+        if operation_name != "save":  # The one call that bulk_update() makes on each instance.
+            remember_saved(self, fields and [field.name for field in fields], is_sure=False)
+        return call("_prepare_related_fields_for_save", self, operation_name, fields)
+
+    for wrapper in (__init__, refresh_from_db, save_base, _prepare_related_fields_for_save):
+        name = wrapper.__name__
+        setattr(model, name, update_wrapper(wrapper, getattr(model, name)))
+        vars(wrapper)["own"] = own.get(name)  # The batching gate judges this one in its place.
 
 
-def remember(instance: Model, **_: Any) -> None:
-    """Take the instance's values as unedited."""
-    loaded = _Loaded(vars(instance))
-    del loaded["_state"]
-    for name, value in loaded.items():
-        if type(value) in (dict, list):
-            loaded[name] = _print(value)
-    notes(instance)[_LOADED] = loaded
+def _mutable_columns(model: ModelClass) -> list[int]:
+    """The columns that may hold a container, or any object of a custom field's."""
+    return [
+        index
+        for index, field in enumerate(model._meta.concrete_fields)
+        if not type(field).__module__.startswith("django.db.")
+        or isinstance(field, models.JSONField)
+    ]
 
 
-def _print(value: Any) -> Any:
-    """Containers are edited in place, so they are known by a fingerprint."""
-    return (hash(repr(value)),) if type(value) in (dict, list) else value
+def _fingerprint(value: Any) -> Any:
+    """The value itself, or for one that can be edited in place, a hash inside a tuple."""
+    if type(value) in IMMUTABLE or value is DEFERRED:
+        return value
+    try:
+        return (hash(marshal.dumps(value, 2)),)  # Later versions depend on reference counts.
+    except ValueError:
+        if isinstance(value, File):
+            return DEFERRED if is_upload(value) else value.name
+    with suppress(Exception):
+        return (hash(pickle.dumps(value)),)
+    return DEFERRED
+
+
+def _noted(instance: Model, note: str) -> dict[Field, Any]:
+    return dict(zip(instance._meta.concrete_fields, notes(instance).get(note, ()), strict=False))
+
+
+def remember(instance: Model, names: Collection[str] | None = None) -> None:
+    """Take the instance's values, or those of these fields, as unedited."""
+    track(type(instance))
+    loaded, earlier = _noted(instance, _LOADED), _noted(instance, _EARLIER)
+    for field in (fields := instance._meta.concrete_fields):
+        if names is None or field.name in names or field.attname in names:
+            loaded[field] = _fingerprint(vars(instance).get(field.attname, DEFERRED))
+            earlier.pop(field, None)
+    for note, values in ((_LOADED, loaded), (_EARLIER, earlier)):
+        notes(instance)[note] = _Columns(values.get(field, DEFERRED) for field in fields)
+
+
+def remember_saved(
+    instance: Model, names: Collection[str] | None = None, *, is_sure: bool = True
+) -> None:
+    """Inside a transaction, the earlier values are kept too: it may yet be rolled back."""
+    before, earlier = _noted(instance, _LOADED), _noted(instance, _EARLIER)
+    remember(instance, names)
+    if not is_sure or connections[instance._state.db or "default"].in_atomic_block:
+        now = _noted(instance, _LOADED)
+        earlier |= {field: value for field, value in before.items() if value != now[field]}
+        notes(instance)[_EARLIER] = _Columns(earlier.get(field, DEFERRED) for field in now)
 
 
 def column_value(instance: Model, field: Field) -> Any:
@@ -56,31 +143,41 @@ def column_value(instance: Model, field: Field) -> Any:
 
 def edits(instance: Model, stored: Model) -> dict[str, Any]:
     """The columns in which the instance differs from its stored row through the caller's doing."""
-    loaded = {} if instance._state.adding else notes(instance).get(_LOADED, {})
-    keys = key_columns(type(stored))
+    is_built, keys, found = instance._state.adding, key_columns(type(stored)), {}
+    loaded = {} if is_built or not setting("TRACK_EDITS") else _noted(instance, _LOADED)
+    earlier = _noted(instance, _EARLIER)
     # An object that was built, not loaded, knows nothing of the row's history.
-    history = managed_fields(type(stored)) if instance._state.adding else ()
-    found = {}
+    history = managed_fields(type(stored)) if is_built else ()
     for field in stored._meta.concrete_fields:
         name = field.attname
-        value = vars(instance).get(name, _ABSENT)
-        if value is _ABSENT or field.primary_key or name in keys or field.generated:
+        if name not in vars(instance) or field.primary_key or name in keys or field.generated:
             continue
-        if value is None:
-            value = column_value(instance, field)
+        value, held = column_value(instance, field), getattr(stored, name)
         if field in history or (value is None and getattr(field, "auto_now_add", False)):
             continue
-        if getattr(field, "auto_now", False) or same(field, getattr(stored, name), value):
+        if getattr(field, "auto_now", False) or same(field, held, value):
             continue
-        if name not in loaded or not same(field, loaded[name], _print(value)):
-            found[name] = column_value(instance, field)
+        is_stale = _is_as_noted(field, loaded, value if field.is_relation else vars(instance)[name])
+        if not is_stale or _is_as_noted(field, earlier, held):
+            found[name] = value
     return found
+
+
+def _is_as_noted(field: Field, values: dict[Field, Any], value: Any) -> bool:
+    noted = values.get(field, DEFERRED)
+    if noted is DEFERRED or type(noted) is tuple:
+        return noted is not DEFERRED and bool(noted == _fingerprint(value))
+    with suppress(Exception):  # A descriptor may have wrapped the value since.
+        is_wrapped = type(value) not in IMMUTABLE and not is_upload(value)
+        prepared = map(field.get_prep_value, (noted, value))
+        return same(field, noted, value) or (is_wrapped and same(field, *prepared))
+    return False
 
 
 def rebase(instance: Model, stored: Model) -> None:
     """Take as unedited all that is no edit now, whatever happens to the row later."""
     edited = edits(instance, stored)
     remember(instance)
-    loaded = notes(instance)[_LOADED]
-    for name in edited:
-        loaded.pop(name, None)
+    for index, field in enumerate(instance._meta.concrete_fields):
+        if field.attname in edited:
+            notes(instance)[_LOADED][index] = DEFERRED

@@ -10,11 +10,10 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.equality import Equality, Values, as_looked_up
 from nested_crud.engine.errors import Message
-from nested_crud.engine.queries import by_key, find, find_ids, keyed, locking
+from nested_crud.engine.queries import find, find_ids, keyed, stored_rows
 from nested_crud.engine.relations import LinkedRow
 from nested_crud.engine.schema.columns import ModelClass, columns_of, key_columns, label
 from nested_crud.engine.schema.constraints import identifies
-from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import instant
 from nested_crud.engine.tree import WantedRelation, WantedRow
 
@@ -43,8 +42,7 @@ class Loader:
         ]
         for model in dict.fromkeys(model for _, model in named):
             keys = [n.key for n, its in named if its is model and (its, n.key) not in self._roots]
-            rows = all_rows(model, self.db)
-            found = by_key(locking(rows) if self.lock else rows, keys)
+            found = stored_rows(model, keys, self.db, lock=self.lock)
             self._roots.update({(model, key): found.get(key) for key in keys})
         for wanted, model in named:
             wanted.stored = self._roots[model, wanted.key]
@@ -116,6 +114,8 @@ class Finder:
             self._check_holders(unsettled)
         self._check_removals(relations)
         self._load_positions(relations)
+        if unsettled and self.loader.final and self.kind.hides_links():
+            self._load_hidden_links(unsettled)
 
     def _load_linked(self, relations: list[WantedRelation]) -> None:
         whole = _with_parents(r for r in relations if not r.merges and self._needs_linked(r))
@@ -261,6 +261,17 @@ class Finder:
             wanted.holder = self._holders[row.pk]
             if wanted.holder is not None and not self.declared.options.adopt:
                 self._refuse(wanted, messages.NOT_FOUND)
+
+    def _load_hidden_links(self, unsettled: list[Unsettled]) -> None:
+        pairs = [
+            (one.wanted, (parent, row))
+            for one in unsettled
+            if (parent := one.relation.parent.stored) is not None
+            and (row := one.wanted.stored) is not None
+        ]
+        found = self.kind.hidden_links([ends for _, ends in pairs], self.db)
+        for (wanted, _), links in zip(pairs, found, strict=True):
+            wanted.hidden_links = links
 
     def _check_removals(self, relations: list[WantedRelation]) -> None:
         for relation in relations:

@@ -10,6 +10,7 @@ from nested_crud.engine.queries import by_key
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.conventions import is_soft_deleted
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.instances import notes
 
 _PIN = "nested_crud_db"
@@ -29,8 +30,9 @@ def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[l
     """Each parent's rows. Those that are loaded on a parent already are used, less hidden ones."""
     kind, order = declared.kind, declared.order
     db, is_pinned = _database(declared.model, parents[0])
-    can_sort = order is None or issubclass(declared.model, order.model)
-    loaded = [kind.cached(parent) if can_sort else None for parent in parents]
+    # A loaded list does not tell where its links stand, or whether they are soft-deleted.
+    can_use = (order is None or issubclass(declared.model, order.model)) and not kind.hides_links()
+    loaded = [kind.cached(parent) if can_use else None for parent in parents]
     if any(loaded):
         loaded = _without_hidden(declared, loaded, db)
     missing = [
@@ -49,7 +51,7 @@ def load_single(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
     missing = [parent for parent in parents if kind.cached(parent) is None]
     if missing:
         db, is_pinned = _database(kind.target, missing[0])
-        shares = kind.read(missing, kind.target._base_manager.using(db))
+        shares = kind.read(missing, all_rows(kind.target, db))
         for parent, rows in zip(missing, _pinned(shares, db) if is_pinned else shares, strict=True):
             kind.cache(parent, rows)
     return [row for parent in parents for row in kind.cached(parent) or ()]

@@ -83,6 +83,14 @@ class ModelRelation(ABC):
         """For each parent, the position after its last row."""
         return [0] * len(parents)
 
+    def hides_links(self) -> bool:
+        """Whether a through row may be soft-deleted, and then links nothing."""
+        return False
+
+    def hidden_links(self, pairs: Sequence[tuple[Model, Model]], db: str) -> list[list[Model]]:
+        """For each parent and row that are not linked, the through rows to bring back."""
+        return [[] for _ in pairs]
+
     def choices(self) -> Q | None:
         """The model's own limit on what may be linked."""
         return None

@@ -9,7 +9,10 @@ from nested_crud.engine.queries import by_key, in_order, keyed, select_crossed, 
 from nested_crud.engine.relations.base import LinkedRow, ModelRelation, limit_of
 from nested_crud.engine.schema.batching import is_stock_many_to_many
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
+from nested_crud.engine.schema.constraints import identifies
+from nested_crud.engine.schema.conventions import live, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.querysets import has_narrow_manager
 from nested_crud.engine.sql.statements import chunks
 
 _SCRATCH = "_nested_crud_rows"
@@ -58,6 +61,33 @@ class ManyToMany(Managed):
     def read(
         self, parents: Sequence[Model], queryset: Query, order: Field | None = None
     ) -> list[list[Model]]:
+        shares = self._read_all(parents, queryset, order)
+        if not self.hides_links():
+            return shares
+        keys, column = self._keys_of(parents), self.far.target_field.attname
+        links = self._links(self._live_links(queryset.db), keys, None)
+        pairs = zip(keys, shares, strict=True)
+        return [[row for row in rows if getattr(row, column) in links[key]] for key, rows in pairs]
+
+    def hides_links(self) -> bool:
+        return bool(soft_delete_field(self.through)) or has_narrow_manager(self.through)
+
+    def hidden_links(self, pairs: Sequence[tuple[Model, Model]], db: str) -> list[list[Model]]:
+        """Where a manager hides them and the pair is not unique, ``add()`` makes another row."""
+        is_unique = identifies(self.through, frozenset({self.near.attname, self.far.attname}))
+        if not is_unique and not soft_delete_field(self.through):
+            return super().hidden_links(pairs, db)
+        nears = self._keys_of([parent for parent, _ in pairs])
+        fars = [getattr(row, self.far.target_field.attname) for _, row in pairs]
+        links = self._links(all_rows(self.through, db), nears, fars)
+        return [links[near].get(far, []) for near, far in zip(nears, fars, strict=True)]
+
+    def _live_links(self, db: str) -> Query:
+        return live(self.through._default_manager.using(db).order_by())
+
+    def _read_all(
+        self, parents: Sequence[Model], queryset: Query, order: Field | None
+    ) -> list[list[Model]]:
         if self.is_managed and order is None:
             return super().read(parents, queryset)
         if order is None:
@@ -79,11 +109,11 @@ class ManyToMany(Managed):
         column = self.far.target_field.attname
         keys = self._keys_of(parents)
         fars = None if among is None else [getattr(row, column) for row in among]
-        links = self._links(all_rows(self.through, queryset.db), keys, fars)
+        links = self._links(self._live_links(queryset.db), keys, fars)
         if among is not None:
             shares: Iterable[Iterable[Model]] = [among] * len(parents)
         elif self.is_managed:
-            shares = self.read(parents, queryset)
+            shares = super().read(parents, queryset)
         else:
             rows = select_in(queryset.order_by(), column, chain.from_iterable(links.values()))
             targets = {getattr(row, column): row for row in rows}

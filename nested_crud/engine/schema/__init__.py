@@ -16,7 +16,7 @@ from nested_crud.engine.schema.columns import (
     value_field,
     writable_columns,
 )
-from nested_crud.engine.schema.constraints import identifies, rules
+from nested_crud.engine.schema.constraints import exclusions, identifies, rules
 from nested_crud.engine.schema.conventions import (
     audit_fields,
     check_version_field,

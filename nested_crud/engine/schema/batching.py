@@ -20,6 +20,7 @@ from django.db.models.lookups import Exact
 from django.db.models.query_utils import DeferredAttribute
 
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
+from nested_crud.engine.schema.constraints import exclusions, is_deferred
 
 Operation = Literal["create", "update", "delete"]
 
@@ -71,6 +72,8 @@ def why_not_batched(
         return "its model has a concrete parent"
     if operation == "create" and options.order_with_respect_to:
         return "its model has order_with_respect_to"
+    if operation == "update" and any(not is_deferred(one) for one in exclusions(model)):
+        return "its model has an exclusion constraint"
     needs_keys = operation == "create" and options.pk.db_returning and not options.auto_created
     if needs_keys and not features.can_return_rows_from_bulk_insert:
         return "this database does not return the keys of a batch"
@@ -100,7 +103,8 @@ def _own_code(model: ModelClass, operation: Operation, db: str) -> Iterator[str]
     pair = pair if is_saved else (signals.pre_delete, signals.post_delete)
     if not model._meta.auto_created and any(signal.has_listeners(model) for signal in pair):
         yield f"its model has a {'save' if is_saved else 'delete'} signal receiver"
-    yield from _managers(model, elsewhere | ({"create"} if operation == "update" else set()))
+    unused = {"create": "", "update": "create", "delete": "get_queryset"}[operation]
+    yield from _managers(model, elsewhere | _names(unused))
     fields = {type(field): field for field in model._meta.concrete_fields if is_saved}
     for cls, field in fields.items():
         for name in _overridden(cls, _OF_A_FIELD):
@@ -154,6 +158,12 @@ def has_stock_pre_save(field: Field) -> bool:
     return bool(type(field).pre_save.__module__.startswith("django."))
 
 
+def has_own_rows(model: ModelClass) -> bool:
+    """Whether one of the model's managers may hide rows."""
+    classes = (type(model._default_manager), type(model._base_manager))
+    return any(cls.get_queryset is not models.Manager.get_queryset for cls in classes)
+
+
 def has_own_create(model: ModelClass) -> bool:
     manager = model._default_manager
     classes = (type(manager), type(manager.get_queryset()))
@@ -200,4 +210,5 @@ def _origin(value: Any) -> str | None:
     value = value.fget if isinstance(value, property) else getattr(value, "__func__", value)
     if isinstance(value, type) or not callable(value):
         return None
-    return str(getattr(value, "__globals__", {}).get("__name__", type(value).__module__))
+    module = str(getattr(value, "__globals__", {}).get("__name__", type(value).__module__))
+    return _origin(value.own) if module == "nested_crud.engine.reading.edits" else module

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
-from django.db.models import F, Func, Model, OrderBy, Q, UniqueConstraint, Value
+from django.db.models import Deferrable, F, Func, Model, OrderBy, Q, UniqueConstraint, Value
 from django.db.models.functions import Lower, Trim, Upper
 
 from nested_crud.engine.schema.columns import (
@@ -164,6 +164,16 @@ def _comparison(model: ModelClass, path: str, wanted: Any, fields: list[Field]) 
     compare = _LOOKUPS[lookup or "exact"]
     wanted = [field.to_python(one) for one in wanted] if lookup == "in" else field.to_python(wanted)
     return lambda values: (value := values[field.attname]) is not None and compare(value, wanted)
+
+
+def exclusions(model: ModelClass) -> list[Any]:
+    """The exclusion constraints, known by an attribute since importing them needs psycopg."""
+    owners = (model, *model._meta.get_parent_list())
+    return [one for its in owners for one in its._meta.constraints if hasattr(one, "index_type")]
+
+
+def is_deferred(constraint: object) -> bool:
+    return getattr(constraint, "deferrable", None) is Deferrable.DEFERRED
 
 
 def own_error_message(field: Field, code: str) -> Any:

@@ -1,11 +1,13 @@
 """Which database a write uses, and which of a table's rows its statements may reach."""
 
 from collections.abc import Iterable
+from contextlib import closing
 
-from django.db import router
+from django.db import connections, router
 from django.db.models import Model, QuerySet
 
-from nested_crud.engine.schema.columns import ModelClass, Query
+from nested_crud.engine.schema.batching import has_own_rows
+from nested_crud.engine.schema.columns import ModelClass, Query, cache, foreign_keys, table_of
 
 
 def write_database(source: "ModelClass | Query", instances: Iterable[object] = ()) -> str:
@@ -25,5 +27,24 @@ def write_database(source: "ModelClass | Query", instances: Iterable[object] = (
 
 
 def all_rows(model: ModelClass, db: str) -> Query:
-    """The rows that Django's own ``save()`` and ``delete()`` reach."""
-    return model._base_manager.using(db).order_by()
+    """The rows that Django's ``save()`` reaches or, where keys repeat, just the project's own."""
+    manager = model._default_manager if has_repeated_keys(model, db) else model._base_manager
+    return manager.using(db).order_by()
+
+
+def has_repeated_keys(model: ModelClass, db: str) -> bool:
+    """Whether only the managers tell its rows apart, as in a table keyed on tenant and id."""
+    if not has_own_rows(model):
+        return False
+    tables = (model, *(key.related_model for key in foreign_keys(model)))
+    return any(has_own_rows(one) and _has_wider_key(table_of(one), db) for one in tables)
+
+
+@cache
+def _has_wider_key(model: ModelClass, db: str) -> bool:
+    """Asked once a process, and like Django's own questions about the server, not logged."""
+    connection, options = connections[db], model._meta
+    connection.ensure_connection()
+    with closing(connection.create_cursor()) as cursor:
+        key = connection.introspection.get_primary_key_columns(cursor, options.db_table)
+    return not key or not {field.column for field in options.pk_fields}.issuperset(key)

@@ -4,7 +4,7 @@ import copy
 import json
 import re
 from contextlib import suppress
-from datetime import date, datetime, timezone
+from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
@@ -28,6 +28,7 @@ from nested_crud.engine.schema.columns import (
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _BIGINT = 2**63
 _SCALARS = frozenset({int, str, bool, float, Decimal, UUID, date, type(None)})
+IMMUTABLE = _SCALARS | {datetime, time, timedelta, bytes}
 
 
 def same(field: Field, old: Any, new: Any) -> bool:

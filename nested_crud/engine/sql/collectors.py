@@ -10,7 +10,7 @@ from django.db.models.deletion import Collector
 
 from nested_crud.engine.schema import on_delete
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, foreign_keys
-from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.schema.databases import all_rows, has_repeated_keys
 from nested_crud.engine.sql.statements import chunks, having_keys
 
 #: Given rows, those that go with them and the name of their key, returns those to go on with.
@@ -21,6 +21,11 @@ class _LargeBatches(Collector):
     def get_del_batches(self, objs: Any, fields: Iterable[Field]) -> Any:
         """Django 5.2 gives SQLite 500 keys a query."""
         return list(chunks(objs, self.using, len(list(fields))))
+
+    def related_objects(self, related_model: ModelClass, related_fields: Any, objs: Any) -> Query:
+        rows: Query = super().related_objects(related_model, related_fields, objs)
+        is_scoped = has_repeated_keys(related_model, self.using)
+        return all_rows(related_model, self.using) & rows if is_scoped else rows
 
 
 class Deletion(_LargeBatches):

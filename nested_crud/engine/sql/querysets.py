@@ -3,9 +3,10 @@
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
-from nested_crud.engine.schema.columns import Query
+from nested_crud.engine.schema.batching import has_own_rows
+from nested_crud.engine.schema.columns import ModelClass, Query
 
 
 def is_filtered(queryset: Query) -> bool:
@@ -29,6 +30,14 @@ def fingerprint(queryset: Query) -> tuple[Any, ...]:
     except EmptyResultSet:
         sql = ""
     return (queryset.model, queryset.db, sql)
+
+
+def has_narrow_manager(model: ModelClass) -> bool:
+    """Whether the default manager hides rows. Some add their filter only as the SQL is made."""
+    if not has_own_rows(model):
+        return False
+    own = model._default_manager.order_by().values("pk")
+    return fingerprint(own) != fingerprint(QuerySet(model, using=own.db).order_by().values("pk"))
 
 
 def fill(queryset: Query, rows: list[Model]) -> Query:

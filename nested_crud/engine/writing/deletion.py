@@ -17,6 +17,7 @@ from nested_crud.engine.schema.columns import (
 from nested_crud.engine.sql.collectors import Deletion
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.order import needs_first
+from nested_crud.engine.writing.repairs import one_by_one
 
 
 def delete_removed(rows: PlannedRows) -> None:
@@ -42,7 +43,9 @@ def delete(rows: PlannedRows, removed: Sequence[PlannedRow]) -> None:
 def _delete_batch(rows: PlannedRows, batch: list[PlannedRow]) -> None:
     instances = [cast(Model, row.stored) for row in batch]
     if rows.why_row_by_row(batch[0]):
-        instances[0].delete()
+        for row in one_by_one(batch, rows.db):
+            with blamed_on([row], but=RestrictedError):
+                cast(Model, row.stored).delete()
     else:
         collector = Deletion(rows.db, origin=instances[0] if len(batch) == 1 else None)
         collector.collect(instances)
@@ -65,9 +68,9 @@ def _batches(rows: PlannedRows, group: list[PlannedRow]) -> Iterator[list[Planne
             if any((key, getattr(row.stored, target_column(key))) in held for key in keys)
         }
         waiting = waiting if len(waiting) < len(group) else set()  # They form a loop.
-        yield from ([row] for row in group if row not in waiting and is_alone[row])
-        if together := [row for row in group if row not in waiting and not is_alone[row]]:
-            yield together
+        for alone in (True, False):
+            if batch := [row for row in group if row not in waiting and is_alone[row] == alone]:
+                yield batch
         group = [row for row in group if row in waiting]
 
 

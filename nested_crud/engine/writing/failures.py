@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import DataError, IntegrityError
@@ -21,9 +22,11 @@ REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
 
 
 @contextmanager
-def blamed_on(rows: Sequence[PlannedRow]) -> Iterator[None]:
+def blamed_on(rows: Sequence[PlannedRow], but: Any = ()) -> Iterator[None]:
     try:
         yield
+    except but:
+        raise
     except ValidationError as error:
         raise RefusedError(problems_of(rows[0], error)) from error
     except (ProtectedError, RestrictedError) as error:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any, cast
 
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
+from nested_crud.classes import overrides
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, object_of
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.writing.failures import blamed_on
@@ -20,6 +21,8 @@ class ManagerLinks:
         for link in rows.links:
             kind = link.declared.kind
             if kind.field.many_to_many and rows.why_links_not_batched(kind.field):
+                if _keeps_rows(link):
+                    continue
                 self.through_rows.update(link.through_rows)
                 if (kind, link.parent) not in rows.sets:
                     self._links.setdefault((link.action, kind, link.parent), []).append(link)
@@ -44,6 +47,16 @@ class ManagerLinks:
                 objects += [row for row in manager.all() if row.pk not in seen]
             with blamed_on([parent]):
                 manager.set(objects, **_as_options(relation.declared.options.through_defaults))
+
+
+def _keeps_rows(link: PlannedLink) -> bool:
+    """Whether a through row is soft-deleted or brought back, which no related manager does."""
+    for row in link.through_rows:
+        if row.fate != "delete":
+            return row.stored is not None
+        is_soft = overrides(row.model, Model, "delete") and link.declared.kind.hides_links()
+        return is_soft and not overrides(type(row.model._default_manager.all()), QuerySet, "delete")
+    return False
 
 
 def _manager(kind: ModelRelation, parent: PlannedRow) -> Any:

@@ -7,6 +7,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.errors import RefusedError
 from nested_crud.engine.planning.rows import PlannedRow, Ref
 from nested_crud.engine.schema.columns import columns_of
+from nested_crud.engine.schema.constraints import exclusions
 
 T = TypeVar("T", bound=Hashable)
 
@@ -43,12 +44,14 @@ class Schedule:
             self._groups.setdefault(_group(row), []).append(row)
 
     def __iter__(self) -> Iterator[list[PlannedRow]]:
-        order = needs_first(
-            {
-                group: dict.fromkeys(_group(other) for row in rows for other in self._awaited(row))
-                for group, rows in self._groups.items()
-            }
-        )
+        needs = {
+            group: dict.fromkeys(_group(other) for row in rows for other in self._awaited(row))
+            for group, rows in self._groups.items()
+        }
+        for model, is_new in needs:
+            if is_new and exclusions(model):  # Stored rows may have to make room.
+                needs[model, True][model, False] = None
+        order = needs_first(needs)
         while self._pending:
             before = len(self._pending)
             for group in order:

@@ -5,12 +5,13 @@ from functools import partial
 
 from django.db.models import F
 
-from nested_crud.engine.errors import RacedError
+from nested_crud.engine import messages
+from nested_crud.engine.errors import RacedError, refuse
 from nested_crud.engine.planning.planner import Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, resolved
 from nested_crud.engine.planning.uniqueness import Handover
-from nested_crud.engine.queries import lock_rows
-from nested_crud.engine.schema.columns import columns_of
+from nested_crud.engine.queries import by_key, lock_rows
+from nested_crud.engine.schema.columns import columns_of, label
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.isolation import fails_only_on_updated_rows
 from nested_crud.engine.sql.statements import having_keys
@@ -57,6 +58,7 @@ def write(work: Work, attempt: Attempt) -> None:
     save([row for row in written if not row.is_through], after)
     save([row for row in written if row.is_through], after)
     links.add()
+    _confirm_revived(rows)
     if work.planned is not rows:
         repair(repairs, rows.db)
         _unpark([one.holder for one in (*pending, *work.below)], rows.db)
@@ -75,6 +77,14 @@ def _unpark(parked: list[PlannedRow], db: str) -> None:
         },
         db,
     )
+
+
+def _confirm_revived(rows: PlannedRows) -> None:
+    """A link that is still hidden was no soft-deleted one: it may be another tenant's."""
+    for model, group in rows.by_model(rows.revived).items():
+        shown = by_key(model._default_manager.using(rows.db), [row.pk for row in group])
+        message = messages.NOT_FOUND.format(model=label(model))
+        refuse([row.problem_at(message) for row in group if row.pk not in shown])
 
 
 def _is_link(row: PlannedRow) -> bool:

@@ -1,12 +1,20 @@
-"""See that what the engine assigned is stored, though a project's own code saved the row."""
+"""Keep rows right around a project's own code, which may skip a column or change other rows."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from nested_crud.engine.planning.rows import PlannedRow
-from nested_crud.engine.queries import by_key
+from django.core.exceptions import ImproperlyConfigured
+from django.db import connections
+from django.db.models import QuerySet
+
+from nested_crud.engine.errors import RacedError
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
+from nested_crud.engine.queries import lock_rows, stored_rows
 from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
-from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.schema.databases import all_rows, has_repeated_keys
+from nested_crud.engine.sql.instances import copy_columns
+from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.writing.failures import blamed_on
 
@@ -33,7 +41,7 @@ def repair(repairs: Repairs, db: str) -> None:
     for row in repairs:
         groups.setdefault(row.model, []).append(row)
     for model, group in groups.items():
-        current = by_key(all_rows(model, db), [row.pk for row in group])
+        current = stored_rows(model, [row.pk for row in group], db)
         cells: list[Cell] = []
         for row in (row for row in group if row.pk in current):
             for field, (unwritten, wanted) in repairs[row].items():
@@ -41,6 +49,69 @@ def repair(repairs: Repairs, db: str) -> None:
                 if held != wanted and held in unwritten:
                     cells.append((row, field, wanted))
         update_cells(cells, db)
+
+
+def restore_orders(rows: PlannedRows) -> None:
+    """A model's own code may renumber a list. Where that has upset its order, ours is put back."""
+    busy = {row.model for row in rows if (row.is_written or row.fate) and rows.why_row_by_row(row)}
+    lists = [(field, placed) for field, placed in rows.orders if placed[0].model in busy]
+    groups = rows.by_model([row for _, placed in lists for row in placed])
+    now = {m: stored_rows(m, [row.pk for row in group], rows.db) for m, group in groups.items()}
+    cells: list[Cell] = []
+    for field, placed in lists:
+        held: list[Any] = [
+            getattr(now[row.model].get(row.pk), field.attname, None) for row in placed
+        ]
+        if None not in held and held != sorted(set(held)):
+            cells += [(row, field, at) for at, row in enumerate(placed) if held[at] != at]
+    update_cells(cells, rows.db)
+
+
+def one_by_one(rows: list[PlannedRow], db: str) -> Iterator[PlannedRow]:
+    """Rows of one model for their own ``save()`` or ``delete()``, each as it is at its turn.
+
+    ``save()`` writes every column, so the rows are locked. They are read again one at a time only
+    once that code is seen to write more than its own row.
+    """
+    model, quote = rows[0].model, connections[db].ops.quote_name
+    writes = {quote(field.model._meta.db_table): 0 for field in model._meta.concrete_fields}
+
+    def count(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
+        for table in () if str(sql).startswith("SELECT") else writes:
+            writes[table] += table in str(sql)
+        return execute(sql, *arguments)
+
+    current = lock_rows(model, [row.pk for row in rows if row.stored is not None], db)
+    others = _of_other_tenants(model, list(current), db)
+    for number, row in enumerate(rows):
+        if row.stored is not None:
+            is_stale = max(writes.values()) > number
+            now = (lock_rows(model, [row.pk], db) if is_stale else current).get(row.pk)
+            if now is None and row.fate == "delete":
+                continue
+            if now is None:
+                raise RacedError
+            copy_columns(now, row.stored, but=row.values)
+        with connections[db].execute_wrapper(count):
+            yield row
+    if others and others != _of_other_tenants(model, list(current), db):
+        raise ImproperlyConfigured(
+            f"The save() or delete() of a {model.__name__} also changed a row that has the same "
+            "primary key and that its manager hides, so nothing was written. Give the model a "
+            "CompositePrimaryKey, or have those methods filter as the manager does."
+        )
+
+
+def _of_other_tenants(model: ModelClass, keys: list[Any], db: str) -> Counter[str]:
+    """Where keys repeat: the rows with these keys that the managers hide."""
+    if not has_repeated_keys(model, db):
+        return Counter()
+    names = [field.attname for field in model._meta.concrete_fields]
+    everyone, own = (
+        Counter(repr(row) for part in having_keys(rows, keys) for row in part.values_list(*names))
+        for rows in (QuerySet(model, using=db), all_rows(model, db))
+    )
+    return everyone - own
 
 
 def update_cells(cells: Iterable[Cell], db: str) -> None:

@@ -1,16 +1,21 @@
 """Insert and update one batch of rows: together where possible, else one at a time."""
 
+from contextlib import nullcontext
 from typing import Any, cast
 
+from django.db import IntegrityError
 from django.db.models import Model
+from django.db.transaction import atomic
 
 from nested_crud.classes import overrides
-from nested_crud.engine.errors import RacedError
+from nested_crud.engine.errors import RacedError, RefusedError
 from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref, object_of
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.schema.batching import has_own_create
 from nested_crud.engine.schema.columns import columns_of, key_columns, table_of, value_field
+from nested_crud.engine.schema.constraints import exclusions
+from nested_crud.engine.schema.databases import all_rows, write_database
 from nested_crud.engine.schema.values import column_values, is_upload, same
 from nested_crud.engine.sql.inserts import insert_rows
 from nested_crud.engine.sql.instances import copy_columns, refuse_unsaved_relations
@@ -18,7 +23,7 @@ from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.writing.failures import blamed_on
-from nested_crud.engine.writing.repairs import Repairs, assigned_columns
+from nested_crud.engine.writing.repairs import Repairs, assigned_columns, one_by_one
 
 
 class Saver:
@@ -29,7 +34,9 @@ class Saver:
 
     def save(self, batch: list[PlannedRow]) -> None:
         """The rows are of one model, and all new or all stored."""
-        is_new = batch[0].stored is None
+        if made := self._made_meanwhile(batch):
+            self.save(made)
+        batch = [row for row in batch if row.instance is None] if made else batch
         alone: list[PlannedRow] = []
         together: list[PlannedRow] = []
         for row in batch:
@@ -37,12 +44,42 @@ class Saver:
         for group in [[row] for row in together] if self.attempt.careful else [together]:
             if group:
                 with blamed_on(group):
-                    (self._insert if is_new else self._update)(group)
-        if alone and not is_new:
-            self._refresh(alone)
-        for row in alone:
-            with blamed_on([row]):
-                self._save_alone(row)
+                    (self._insert if group[0].stored is None else self._update)(group)
+        while alone:
+            alone = self._save_each(alone)
+
+    def _made_meanwhile(self, batch: list[PlannedRow]) -> list[PlannedRow]:
+        """New one-to-one rows that their parent's own code has just made. They are edited."""
+        kinds = (row.declared.kind for row in batch if row.stored is None and row.declared)
+        made = []
+        for kind in {kind for kind in kinds if kind.in_place and kind.exclusive}:
+            parents = ((row, row.related.get(kind.field)) for row in batch)
+            pairs = {
+                row: parent.instance
+                for row, parent in parents
+                if isinstance(parent, PlannedRow) and parent.instance is not None
+                if row.stored is None and self.rows.why_row_by_row(parent)
+            }
+            found = kind.read(list(pairs.values()), all_rows(batch[0].model, self.db))
+            for row, (stored,) in (pair for pair in zip(pairs, found, strict=True) if pair[1]):
+                row.edit_instead(stored)
+                made.append(row)
+        return made
+
+    def _save_each(self, rows: list[PlannedRow]) -> list[PlannedRow]:
+        """Returns the rows to try again: under an exclusion constraint, others may make room."""
+        may_wait, refused = len(rows) > 1 and exclusions(rows[0].model), {}
+        for row in one_by_one(rows, self.db):
+            try:
+                with blamed_on([row]), atomic(self.db) if may_wait else nullcontext():
+                    self._save_alone(row)
+            except RefusedError as error:
+                if not (may_wait and isinstance(error.__cause__, IntegrityError)):
+                    raise
+                refused[row] = error
+        if len(refused) == len(rows):
+            raise refused[rows[0]]
+        return list(reversed(refused))
 
     def _insert(self, rows: list[PlannedRow]) -> None:
         insert_rows(rows[0].model, [self._apply(row) for row in rows], self.db)
@@ -59,16 +96,8 @@ class Saver:
                     values[name] = new
             if values:
                 edits.append(Edit(row.stored_key, values))
-        if edits and update_rows(rows[0].model, edits, self.db) < len(edits):
+        if edits and update_rows(rows[0].model, edits, self.db) != len(edits):
             raise RacedError
-
-    def _refresh(self, rows: list[PlannedRow]) -> None:
-        """``save()`` writes every column, so the others must be current and stay so."""
-        current = lock_rows(rows[0].model, [row.pk for row in rows], self.db)
-        for row in rows:
-            if row.pk not in current or row.stored is None:
-                raise RacedError
-            copy_columns(current[row.pk], row.stored, but=row.values)
 
     def _refresh_kin(self, row: PlannedRow) -> None:
         """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""
@@ -89,9 +118,15 @@ class Saver:
         wanted = row.wanted
         if wanted and wanted.own_code:
             self._save_by_own_code(wanted.own_code, row)
-        elif row.stored is not None:
-            self._apply(row).save(force_update=True, using=self.db)
-        elif has_own_create(row.model) and (wanted is None or wanted.instance is None):
+        elif row.stored is not None or (wanted and wanted.instance is not None):
+            # The project's save() gets no argument that Django's own callers would not give it.
+            instance, options = self._apply(row), dict[str, Any]()
+            if row.stored is None and row.pk is not None and not row.model._meta.pk.has_default():
+                options["force_insert"] = True
+            if write_database(row.model, [instance]) != self.db:
+                options["using"] = self.db
+            instance.save(**options)
+        elif has_own_create(row.model):
             manager = row.model._default_manager.db_manager(self.db)
             row.instance = manager.create(**row.extras, **self._hand_over(row))
         else:

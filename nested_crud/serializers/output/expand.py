@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+from django.db import router
+from django.db.models import QuerySet
+
 from nested_crud.engine import ModelRelation, Problem
-from nested_crud.engine.reading import has_whole_rows
-from nested_crud.engine.schema import Query
+from nested_crud.engine.reading import has_whole_rows, is_filtered
+from nested_crud.engine.schema import Query, all_rows
 from nested_crud.serializers.declaration.fields import model_of
 from nested_crud.serializers.declaration.serializers import DeclaringSerializer
 from nested_crud.serializers.errors import invalid
@@ -48,9 +51,9 @@ def _paths(view: View, prefix: str) -> Iterator[str]:
 
 
 def _joinable(kind: ModelRelation) -> bool:
-    # A queryset class of the project's own may change the rows that it loads, and a join skips it.
-    manager = kind.target._base_manager
-    is_plain = type(manager.get_queryset()).__name__ == "QuerySet"
+    # A join would skip the project's own manager, which may hide or change the rows that it loads.
+    rows = all_rows(kind.target, router.db_for_read(kind.target))
+    is_plain = type(rows) is QuerySet and not is_filtered(rows)
     return (
         is_plain
         and not kind.many

@@ -94,7 +94,9 @@ class Saving:
 
     def _relation(self, group: Group, parent: WantedRow) -> None:
         """Only what changes is named, unless the order of the whole list is at stake."""
-        is_whole = not group.declared.kind.many or (group.can_reorder and group.is_rearranged)
+        kind = group.declared.kind
+        has_order = group.can_reorder or (kind.is_managed and group.declared.may_view)
+        is_whole = not kind.many or (has_order and group.is_rearranged)
         relation = parent.add_relation(group.declared, (group.name,), partial=not is_whole)
         self.relations[group] = relation
         for entry in group.entries:

@@ -22,7 +22,7 @@ from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
 from nested_crud.engine.writing.phases import write
-from nested_crud.engine.writing.repairs import restore_orders
+from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
 from nested_crud.signals import nested_saved
 
 T = TypeVar("T")
@@ -128,8 +128,9 @@ class Job:
             work = stage(planner, roots)
         self._authorized(work)
         part = self.part = Part(self, work.planned)
-        part.write(work)
-        part.finish()
+        with sparing_other_tenants(work.planned):
+            part.write(work)
+            part.finish()
         if model and is_heard:
             send = partial(nested_saved.send, model, plan=Plan(work.planned), using=self.db)
             transaction.on_commit(send, using=self.db)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
+from rest_framework.fields import ReadOnlyField
 
 from nested_crud.engine import ModelRelation, Relation, find_kind, relations_below, with_defaults
 from nested_crud.engine.schema import ModelClass, columns_of, table_of
@@ -38,6 +39,8 @@ def serializer_for(
         child = serializer_for(kind.target, below, f"{where}.{name}", (name, relation))
         declared[name] = child(**_arguments(kind))
     names = [field.name for field in model._meta.concrete_fields if not _is_parent_link(field)]
+    if model._meta.auto_field:  # Some packages' keys have no serializer field of their own.
+        declared[model._meta.auto_field.name] = ReadOnlyField()
     meta = {
         "model": model,
         "fields": list(dict.fromkeys([*names, *declared])),

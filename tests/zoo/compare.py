@@ -127,14 +127,14 @@ def _comparable(after, before, started):
 
 
 #: By model, the columns that hold random values or copies of new keys.
-VARYING = {}
+VARYING = {"pets.HistoricalRemembered": ["id"], "auditlog.LogEntry": ["object_pk", "object_id"]}
 
 
-def batched(model):
-    """Whether the plans of a create and of an edit batch this model's rows."""
+def reasons(model):
+    """Why the plans of a create and of an edit write this model row by row. None is a batch."""
     scenes, answers = dict(animal_scenes(model, oracle.by_manager)), set()
     for title in ("child: create, 3", "child: edit, 1"):
         serializer = bound_serializer(scenes[title])
         serializer.is_valid(raise_exception=True)
-        answers |= {c.row_by_row is None for c in serializer.plan().changes if c.model is model}
+        answers |= {c.row_by_row for c in serializer.plan().changes if c.model is model}
     return answers

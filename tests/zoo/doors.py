@@ -63,9 +63,14 @@ def through_serializer(roots, client):
             raise ValidationError(response.data)
 
 
+def _is_heir(model):
+    key = getattr(model, "keeper", None)
+    return key is not None and key.field.model is not model
+
+
 def service_for(root):
     declared = {"model": root.model, "relations": relations(root)}
-    if root.relation and getattr(root.model, root.relation).field.model is not root.child_model:
+    if root.relation and _is_heir(root.child_model):
         declared = {
             "serializer_class": serializer_for(root)
         }  # Only it can name a proxy or an heir.
@@ -102,7 +107,7 @@ def through_objects(roots, client):
 
 def through_admin(roots, client):
     root, site, urls = roots[0], admin.AdminSite(), ModuleType("urls")
-    fields = ["keeper"] if root.keeper else oracle.field_names(root.model)
+    fields = ["keeper"] if root.keeper else oracle.form_names(root.model)
     inlines = [_inline(root, options) for options in relations(root).values()]
     site.register(root.model, NestedModelAdmin, fields=fields, inlines=inlines)
     urls.urlpatterns = [path("admin/", site.urls)]
@@ -120,7 +125,7 @@ def through_admin(roots, client):
 
 
 def _inline(root, options):
-    declared = {"fields": oracle.field_names(root.child_model), "options": options}
+    declared = {"fields": oracle.form_names(root.child_model), "options": options}
     if root.relation in (field.name for field in root.model._meta.many_to_many):
         return type("Inline", (RelatedInline,), {"relation": root.relation, **declared})
     return type("Inline", (NestedInline,), {"model": root.child_model, **declared})

@@ -1,5 +1,6 @@
 """Carry a scene out with plain Django. Comments mark the differences that the manual lists."""
 
+from django.db import connection
 from django.forms import modelform_factory
 from rest_framework.serializers import ModelSerializer
 
@@ -8,8 +9,13 @@ def field_names(model):
     return ["name", *getattr(model, "sent", ())]
 
 
+def form_names(model):
+    return [name for name in field_names(model) if model._meta.get_field(name).editable]
+
+
 def plain_serializer(model, base=ModelSerializer, more=(), meta=None, **declared):
     fields = ["pk", *field_names(model), *more, *declared]
+    declared |= getattr(model, "serializer_fields", {})
     options = type("Meta", (), {"model": model, "fields": fields, **(meta or {})})
     return type(f"{model.__name__}Serializer", (base,), {"Meta": options, **declared})
 
@@ -46,7 +52,7 @@ def by_form(row, **more):
     instance = row.fetch()
     if row.name is not None:
         data = {k: "" if v is None else v for k, v in row.values(typed=True).items()}
-        form = modelform_factory(row.model, fields=field_names(row.model))(data, instance=instance)
+        form = modelform_factory(row.model, fields=form_names(row.model))(data, instance=instance)
         instance = form.save(commit=False)
     return _saved(instance, more)
 
@@ -72,7 +78,10 @@ def write(root, save):
         return
     manager = getattr(parent, root.relation)
     if hasattr(manager, "through"):
-        manager.set([save(row) if row.name else row.fetch() for row in root.rows])
+        rows = [save(row) if row.name else row.fetch() for row in root.rows]
+        if rows != stored:  # A list that is as it was is not set again.
+            manager.set(rows)
+        connection.check_constraints([manager.through._meta.db_table])  # As the commit would.
     else:
         _write_children(root, parent, {row.pk: row for row in stored}, save)
 

@@ -5,7 +5,7 @@ import pprint
 import pytest
 
 from tests.zoo import oracle
-from tests.zoo.compare import batched, differences
+from tests.zoo.compare import differences, reasons
 from tests.zoo.doors import DOORS
 from tests.zoo.scenes import animal_scenes, animals, link_scenes, relations
 
@@ -35,7 +35,8 @@ def suite_for(label):
             "model", [m for m in animals(label) if m.batched is not None], ids=lambda m: m.__name__
         )
         def test_only_harmless_models_are_batched(self, model):
-            assert batched(model) == {model.batched}
+            found = reasons(model)
+            assert {reason is None for reason in found} == {model.batched}, found
 
         @each_door
         @each_relation

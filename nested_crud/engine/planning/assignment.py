@@ -52,8 +52,10 @@ def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> N
         setattr(instance, name, value)
     for name, value in values.items():
         field = fields[name]
-        is_loaded = name == field.attname and name in vars(instance)
-        if name in row.derived or (is_loaded and same(field, getattr(instance, name), value)):
+        is_loaded = field.attname in vars(instance) and (name == field.attname or value is None)
+        if name in row.derived or (
+            is_loaded and same(field, getattr(instance, field.attname), value)
+        ):
             continue
         try:
             setattr(instance, name, value)

@@ -99,6 +99,9 @@ class Claims:
             raise _UnknownValueError
         if field.attname in row.values:
             value = row.values[field.attname]
+            is_object = row.stored is None and row.wanted and row.wanted.instance is not None
+            if is_object and value in (None, "") and not self._keeps_default(row, field):
+                raise _UnknownValueError  # The model's own code may fill it in.
         elif row.stored is not None:
             return getattr(row.stored, field.attname)
         elif callable(field.default) or not self._keeps_default(row, field):

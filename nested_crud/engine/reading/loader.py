@@ -114,7 +114,7 @@ class Finder:
             self._check_holders(unsettled)
         self._check_removals(relations)
         self._load_positions(relations)
-        if unsettled and self.loader.final and self.kind.hides_links():
+        if unsettled and self.kind.hides_links():
             self._load_hidden_links(unsettled)
 
     def _load_linked(self, relations: list[WantedRelation]) -> None:

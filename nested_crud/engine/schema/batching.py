@@ -32,7 +32,8 @@ def _names(text: str) -> frozenset[str]:
 #: Showing, ordering, copying and declaring an object.
 _OF_ANY_CLASS = _names(
     "__str__ __repr__ __format__ __lt__ __le__ __gt__ __ge__ __eq__ __ne__ __hash__ __reduce__ "
-    "__getstate__ __setstate__ __init_subclass__ check deconstruct contribute_to_class"
+    "__getstate__ __setstate__ __copy__ __deepcopy__ __init_subclass__ __class_getitem__ check "
+    "deconstruct contribute_to_class"
 )
 _OF_A_MODEL = _names(
     "clean clean_fields full_clean validate_unique validate_constraints get_constraints "
@@ -44,7 +45,8 @@ _OF_A_FIELD = _names(
     "db_parameters formfield get_choices flatchoices save_form_data clean validate validators "
     "run_validators get_default has_default to_python from_db_value get_db_converters "
     "get_prep_value get_db_prep_value get_db_prep_save value_to_string value_from_object "
-    "get_lookup get_transform get_col select_format generate_filename contribute_to_related_class"
+    "get_lookup get_transform get_col select_format generate_filename contribute_to_related_class "
+    "non_db_attrs db_type_suffix choices get_limit_choices_to"
 )
 _OF_A_MANAGER = _names("__init__ all as_manager order_by")
 _OF_SAVING = _names("save asave save_base create acreate bulk_create update bulk_update")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
@@ -82,7 +83,6 @@ def one_by_one(rows: list[PlannedRow], db: str) -> Iterator[PlannedRow]:
         return execute(sql, *arguments)
 
     current = lock_rows(model, [row.pk for row in rows if row.stored is not None], db)
-    others = _of_other_tenants(model, list(current), db)
     for number, row in enumerate(rows):
         if row.stored is not None:
             is_stale = max(writes.values()) > number
@@ -94,18 +94,28 @@ def one_by_one(rows: list[PlannedRow], db: str) -> Iterator[PlannedRow]:
             copy_columns(now, row.stored, but=row.values)
         with connections[db].execute_wrapper(count):
             yield row
-    if others and others != _of_other_tenants(model, list(current), db):
-        raise ImproperlyConfigured(
-            f"The save() or delete() of a {model.__name__} also changed a row that has the same "
-            "primary key and that its manager hides, so nothing was written. Give the model a "
-            "CompositePrimaryKey, or have those methods filter as the manager does."
-        )
 
 
-def _of_other_tenants(model: ModelClass, keys: list[Any], db: str) -> Counter[str]:
-    """Where keys repeat: the rows with these keys that the managers hide."""
-    if not has_repeated_keys(model, db):
-        return Counter()
+@contextmanager
+def sparing_other_tenants(rows: PlannedRows) -> Iterator[None]:
+    """Where keys repeat, ``save()`` and ``delete()`` may reach rows that the managers hide."""
+    watched = [
+        (model, [row.pk for row in group if row.stored is not None], rows.db)
+        for model, group in rows.by_model().items()
+        if has_repeated_keys(model, rows.db) and any(map(rows.why_row_by_row, rows))
+    ]
+    before = [_hidden_rows(*one) for one in watched]
+    yield
+    for one, hidden in zip(watched, before, strict=True):
+        if hidden - _hidden_rows(*one):
+            raise ImproperlyConfigured(
+                f"Saving or deleting a {one[0].__name__} also changed a row that has the same "
+                "primary key and that its manager hides, so nothing was written. Give the model a "
+                "CompositePrimaryKey, or have its save() and delete() filter as the manager does."
+            )
+
+
+def _hidden_rows(model: ModelClass, keys: list[Any], db: str) -> Counter[str]:
     names = [field.attname for field in model._meta.concrete_fields]
     everyone, own = (
         Counter(repr(row) for part in having_keys(rows, keys) for row in part.values_list(*names))

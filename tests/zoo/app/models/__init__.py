@@ -1,1 +1,1 @@
-from tests.zoo.app.models import base, deletion, fields, links, managers, methods, options  # noqa: F401
+from . import base, deletion, fields, links, managers, methods, options, reach, values  # noqa: F401

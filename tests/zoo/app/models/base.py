@@ -50,6 +50,8 @@ class Animal(Named):
     sent = {}
     #: The same for a form, where its inputs differ.
     typed = None
+    #: The serializer fields that DRF cannot make itself.
+    serializer_fields = {}
     #: Whether its creates and edits must be batched, or must not. None leaves that open.
     batched = False
     order_field = "position"

@@ -164,7 +164,7 @@ class Echoed(Animal):
 
 class Measuring(DeferredAttribute):
     def __set__(self, instance, value):
-        if self.field.attname in vars(instance):
+        if vars(instance).get(self.field.attname, value) != value:
             instance.trace += f"{len(value)},"
         vars(instance)[self.field.attname] = value
 
@@ -174,7 +174,7 @@ class MeasuredField(models.CharField):
 
 
 class Measured(Batched):
-    """Each assignment leaves a mark in a second column."""
+    """Each change leaves a mark in a second column."""
 
     call = MeasuredField(max_length=20)
     sent = {"call": ("moo", "cock-a-doodle")}

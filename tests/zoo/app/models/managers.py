@@ -45,7 +45,7 @@ class Annotated(Batched):
 
 
 class Deferring(Batched):
-    objects = reading(lambda rows: rows.defer("trace", "name"))
+    objects = reading(lambda rows: rows.defer("trace"))
 
 
 class FilteredBase(OwnBase):

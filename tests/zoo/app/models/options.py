@@ -1,6 +1,6 @@
 """``Meta`` options, constraints and inheritance."""
 
-from django.db import models
+from django.db import connection, models
 from django.db.models import Q
 from django.db.models.functions import Lower
 
@@ -103,3 +103,22 @@ class Pen(Named):
             ),
             models.CheckConstraint(condition=Q(position__range=(0, 1)), name="rule_pen_range"),
         ]
+
+
+def _no_overlap():
+    from django.contrib.postgres.constraints import ExclusionConstraint
+    from django.contrib.postgres.fields import IntegerRangeField
+
+    span = models.Func("start", "end", function="int4range", output_field=IntegerRangeField())
+    return [ExclusionConstraint(name="rule_no_overlap", expressions=[(span, "&&")])]
+
+
+class Booking(Named):
+    """On PostgreSQL, no two may overlap."""
+
+    keeper = models.ForeignKey(Keeper, models.CASCADE, related_name="bookings")
+    start = models.IntegerField()
+    end = models.IntegerField()
+
+    class Meta(Named.Meta):
+        constraints = _no_overlap() if connection.vendor == "postgresql" else []

@@ -83,9 +83,8 @@ def _check_view(view: Any, cls: Any) -> Messages:
     # Views import the project's REST_FRAMEWORK classes, which is too early at start-up.
     from nested_crud.viewsets import NestedModelViewSetMixin
 
-    is_nested = isinstance(view, NestedModelViewSetMixin) or issubclass(
-        cls, NestedModelSerializerMixin
-    )
+    is_nested = isinstance(view, NestedModelViewSetMixin)
+    is_nested |= issubclass(cls, NestedModelSerializerMixin)
     if not is_nested:
         yield from _check_permissions(view, cls)
     if not is_nested and not any(map(is_legacy, cls.__mro__)):
@@ -110,9 +109,8 @@ def _is_about_declarations(error: Exception) -> bool:
 
 def _check_nested(serializer: AnySerializer) -> Messages:
     for declaration in declarations(as_nested(serializer)._declaration):
-        if declaration.is_written and not _has_own_code(
-            declaration.top.serializer, declaration.serializer
-        ):
+        has_code = _has_own_code(declaration.top.serializer, declaration.serializer)
+        if declaration.is_written and not has_code:
             yield from _check_unwritable(declaration.serializer)
 
 

@@ -96,8 +96,5 @@ def _refusal(change: Change) -> str:
         'You do not have permission for the change "%(action)s" to a %(model)s%(place)s. '
         "Leave that change out, or ask for the permission."
     )
-    return text % {
-        "action": change.action,
-        "model": label(change.model),
-        "place": place and f" ({place})",
-    }
+    place = place and f" ({place})"
+    return text % {"action": change.action, "model": label(change.model), "place": place}

@@ -13,6 +13,7 @@ from rest_framework.response import Response
 from rest_framework.serializers import ModelSerializer
 from rest_framework.viewsets import ModelViewSet
 
+from nested_crud.classes import overrides
 from nested_crud.engine import Plan, is_contention
 from nested_crud.engine.reading import can_filter, remember
 from nested_crud.engine.schema import live, write_database
@@ -63,7 +64,7 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         return instance
 
     def handle_exception(self, exc: Exception) -> Response:
-        """Inside the request's transaction, contention may strike before or after ``save()``."""
+        """Under ``ATOMIC_REQUESTS`` a lock error can arise outside ``save()``. It is a 409 too."""
         return super().handle_exception(Conflict() if is_contention(exc) else exc)
 
     def create(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -74,9 +75,8 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
     def update(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         if self._is_dry_run():
             partial = kwargs.get("partial", False)
-            return self._preview(
-                self.get_serializer(self.get_object(), data=request.data, partial=partial)
-            )
+            instance = self.get_object()
+            return self._preview(self.get_serializer(instance, data=request.data, partial=partial))
         return super().update(request, *args, **kwargs)  # type: ignore[misc,no-any-return]
 
     def destroy(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -113,9 +113,8 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
         return Response(plan_as_json(plan, serializer._declaration))
 
     def _nested_serializer(self) -> NestedModelSerializerMixin | None:
-        if self.serializer_class is None and (
-            type(self).get_serializer_class is GenericAPIView.get_serializer_class
-        ):
+        has_own = overrides(type(self), GenericAPIView, "get_serializer_class")
+        if self.serializer_class is None and not has_own:
             return None
         return nested_child(self.get_serializer())
 

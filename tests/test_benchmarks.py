@@ -74,6 +74,19 @@ def test_each_way_to_update_leaves_the_same_rows(page):
     assert prose(page, "updates") == before
 
 
+def test_tracking_reports_both_kinds_of_row(page):
+    before = prose(page, "tracking")
+
+    done = bench(
+        f"benchmarks.tracking --database {DATABASE} --size 3 --repeat 1 --write-docs {page}"
+    )
+
+    assert "plain columns" in done.stdout
+    assert "JSON" in done.stdout
+    assert done.stdout.strip() in page.read_text()
+    assert prose(page, "tracking") == before
+
+
 def test_profile_runs_without_a_postgres_server(tmp_path):
     no_server = f"postgres:///test?host={tmp_path}"
 

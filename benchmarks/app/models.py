@@ -42,3 +42,13 @@ class Item(Child):
 
 class Part(Child):
     item = models.ForeignKey(Item, models.CASCADE, related_name="parts")
+
+
+class Record(Named):
+    quantity = models.IntegerField()
+    text = models.CharField(max_length=100)
+    is_open = models.BooleanField()
+
+
+class Document(Named):
+    body = models.JSONField()

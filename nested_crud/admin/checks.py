@@ -109,9 +109,8 @@ def _check_numbers(inline: BaseInline) -> Iterator[CheckMessage]:
 
 
 def _check_fields(inline: BaseInline) -> Iterator[CheckMessage]:
-    if BaseModelAdminChecks().check(inline) or overrides(
-        type(inline), BaseInline, "get_readonly_fields", "get_form"
-    ):
+    has_own_form = overrides(type(inline), BaseInline, "get_readonly_fields", "get_form")
+    if BaseModelAdminChecks().check(inline) or has_own_form:
         return
     meta = inline.model._meta
     lines = [line for _, options in inline.fieldsets or () for line in options["fields"]]

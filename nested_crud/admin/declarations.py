@@ -235,10 +235,9 @@ def _top_inlines(admin: NestingAdmin, request: HttpRequest, obj: Model | None) -
     for cls in admin.get_inlines(request, obj):
         if is_inline_class(cls) and cls not in present:
             inline = cls(admin.model, admin.admin_site)
-            if not (
-                inline.has_view_or_change_permission(request, obj)
-                or inline.has_add_permission(request, obj)
-                or inline.has_delete_permission(request, obj)
+            rights = (inline.has_add_permission, inline.has_delete_permission)
+            if not any(
+                has(request, obj) for has in (inline.has_view_or_change_permission, *rights)
             ):
                 inlines.append(inline)
     return inlines

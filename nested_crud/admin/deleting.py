@@ -21,9 +21,8 @@ Preview = tuple[list[Any], dict[Any, int], set[Any], list[str]]
 class Deletion:
     def __init__(self, admin: NestingAdmin, request: HttpRequest, objs: Iterable[Model]) -> None:
         self.objs = list(objs)
-        self.declaration = AdminDeclaration(
-            admin, request, self.objs[0] if len(self.objs) == 1 else None
-        )
+        obj = self.objs[0] if len(self.objs) == 1 else None
+        self.declaration = AdminDeclaration(admin, request, obj)
         self.job = Job(write_database(admin.model, self.objs), request.user)
 
     def run(self) -> None:
@@ -38,17 +37,10 @@ class Deletion:
             return [], {}, set(), [str(problem.message.text) for problem in error.problems]
         except MissingRootError:
             return [], {}, set(), [wording.GONE % {"name": label(admin.model)}]
-        gone = [
-            change
-            for change in plan.changes
-            if change.action in ("delete", "soft_delete") and not change.model._meta.auto_created
-        ]
+        removals = (one for one in plan.changes if one.action in ("delete", "soft_delete"))
+        gone = [change for change in removals if not change.model._meta.auto_created]
         lacking = {label(change.model) for change, _ in refusals(self.declaration, plan)}
         if not all(admin.has_delete_permission(request, obj) for obj in self.objs):
             lacking.add(label(admin.model))
-        return (
-            [f"{capfirst(label(change.model))}: {change.instance}" for change in gone],
-            Counter(change.model._meta.verbose_name_plural for change in gone),
-            lacking,
-            [],
-        )
+        titles = [f"{capfirst(label(change.model))}: {change.instance}" for change in gone]
+        return titles, Counter(one.model._meta.verbose_name_plural for one in gone), lacking, []

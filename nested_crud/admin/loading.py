@@ -74,9 +74,7 @@ class PageLoader:
                 for group in self._groups_of(parent):
                     if group.declared.is_shown:
                         by_declared.setdefault(group.declared, []).append(group)
-            parents = [
-                e for declared, groups in by_declared.items() for e in self._load(declared, groups)
-            ]
+            parents = [entry for its in by_declared.items() for entry in self._load(*its)]
 
     def fill_entry(self, entry: Entry) -> Entry:
         """Complete one row that the browser will add to a page."""
@@ -208,9 +206,7 @@ def _loops(lineage: list[Entry]) -> bool:
     if not lineage or lineage[0].source is None:
         return False
     own = lineage[0]
-    return any(
-        above.declared is own.declared and above.source == own.source for above in lineage[1:]
-    )
+    return any(one.declared is own.declared and one.source == own.source for one in lineage[1:])
 
 
 def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
@@ -224,9 +220,8 @@ def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
 def _add_blanks(group: Group) -> None:
     declared, parent = group.declared, group.parent
     # Under a blank row of the same inline, blank rows would never end.
-    if not group.can_add or any(
-        e.declared is declared and e.source is None for e in parent.lineage
-    ):
+    is_under_blank = any(e.declared is declared and e.source is None for e in parent.lineage)
+    if is_under_blank or not group.can_add:
         return
     fewest = group.fewest if parent.source is None else declared.min_num
     total = max(len(group.entries), fewest) + declared.extra

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from nested_crud.admin import wording
 from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
-from nested_crud.engine import Change, Declaration, Message, Plan, Problem
+from nested_crud.engine import Change, Message, Plan, Problem
 from nested_crud.engine.schema import label
 
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 
 
 def refusals(declaration: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change, Problem]]:
-    children: dict[Declaration, InlineRelation] = {
-        declared.below: declared for declared in declaration.by_name.values()
+    children: dict[object, InlineRelation] = {
+        one.below: one for one in declaration.by_name.values()
     }
     seen = set()
     for change in plan.changes:
@@ -33,11 +33,8 @@ def refusals(declaration: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change
 
 
 def _by_inline(declared: InlineRelation, verb: str) -> bool:
-    return {
-        "create": declared.may_add,
-        "update": declared.may_change,
-        "delete": declared.may_delete,
-    }[verb]
+    rights = {"create": declared.may_add, "update": declared.may_change}
+    return rights.get(verb, declared.may_delete)
 
 
 def _by_site(declaration: AdminDeclaration, change: Change, verb: str) -> bool:

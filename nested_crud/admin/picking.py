@@ -74,9 +74,5 @@ def _search(declared: InlineRelation, term: str) -> Query:
 
 def _text_fields(declared: InlineRelation) -> list[str]:
     """Only those on the page, so that a search cannot be used to guess the others."""
-    return [
-        field.name
-        for field in declared.model._meta.concrete_fields
-        if isinstance(field, models.CharField | models.TextField)
-        and field.name in declared.field_names
-    ]
+    shown = (f for f in declared.model._meta.concrete_fields if f.name in declared.field_names)
+    return [field.name for field in shown if isinstance(field, models.CharField | models.TextField)]

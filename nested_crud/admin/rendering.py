@@ -39,11 +39,7 @@ class Renderer:
     @cached_property
     def blanks(self) -> dict[InlineRelation, Entry]:
         """For each inline, the row that the browser copies to add one."""
-        return {
-            declared: self._blank(declared)
-            for declared in self.declaration.by_name.values()
-            if declared.is_shown
-        }
+        return {one: self._blank(one) for one in self.declaration.by_name.values() if one.is_shown}
 
     def _blank(self, declared: InlineRelation) -> Entry:
         return PageLoader().fill_entry(Entry(Group(declared, Parent({}), ""), "__prefix__"))
@@ -159,11 +155,8 @@ def add_to_context(context: dict[str, Any], page: Page) -> None:
     declaration, renderer = page.declaration, Renderer(page.declaration)
     inlines = list(declaration.admin.get_inlines(declaration.request, declaration.obj))
     blocks = [(formset.opts, formset) for formset in context["inline_admin_formsets"]]
-    blocks += [
-        (group.declared.inline, Block("top", page, renderer, group))
-        for group in page.groups
-        if group.declared.is_shown
-    ]
+    shown = (group for group in page.groups if group.declared.is_shown)
+    blocks += [(group.declared.inline, Block("top", page, renderer, group)) for group in shown]
     places = {inline: place for place, inline in enumerate(inlines)}
     blocks.sort(key=lambda pair: places.get(type(pair[0]), len(places)))
     last = Block("page", page, renderer, None)

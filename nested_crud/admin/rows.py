@@ -170,9 +170,8 @@ class Group:
     def fewest(self) -> int:
         declared = self.declared
         is_settable = declared.kind.name not in self.parent.readonly
-        return max(
-            declared.min_num if declared.is_shown else 0, declared.is_required and is_settable
-        )
+        least = declared.min_num if declared.is_shown else 0
+        return max(least, declared.is_required and is_settable)
 
     def validate(self) -> None:
         is_at_stake = self.parent.stored is None or self.is_rearranged

@@ -154,10 +154,13 @@ def _wanted_row(entry: Entry) -> WantedRow:
 
 
 def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
-    deferred = after.get_deferred_fields()
+    """The typed columns come first, so that those which they have set keep their values."""
+    deferred, typed = after.get_deferred_fields(), entry.form.fields
     return {
         field.attname: getattr(after, field.attname)
-        for field in writable_columns(entry.declared.model)
+        for field in sorted(
+            writable_columns(entry.declared.model), key=lambda f: f.name not in typed
+        )
         if field.attname not in deferred
         and not same(field, getattr(before, field.attname), getattr(after, field.attname))
     }

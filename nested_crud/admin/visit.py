@@ -138,15 +138,11 @@ class FormHooks(Hooks):
         return self._visit.formsets, inlines
 
     def save_model(self, request: HttpRequest, obj: Model, form: Any, change: bool) -> None:
-        visit, own = (
-            self._visit,
-            AdminCode(partial(self._own("save_model"), request, obj, form, change)),
-        )
+        visit, db = self._visit, self._visit.page.declaration.db
+        own = AdminCode(partial(self._own("save_model"), request, obj, form, change))
         saving = visit.saving = Saving(visit.page)
         is_changed = form.has_changed() or any(one.has_changed() for one in visit.formsets)
-        self._job.on(
-            visit.page.declaration.db, lambda job: saving.run(obj, own, job, is_changed=is_changed)
-        )
+        self._job.on(db, lambda job: saving.run(obj, own, job, is_changed=is_changed))
         # Nothing has changed, but the project's own code is used to running on every save.
         if not own.has_run and overrides(original_class(type(self)), ModelAdmin, "save_model"):
             own.save_model()

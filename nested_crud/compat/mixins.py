@@ -156,9 +156,8 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
         instance, unnamed = self.instance, list(_without_pk(getattr(self, "initial_data", None)))
         if self.parent is not None:
             # Under a list, the last item to be validated need not be the one that is saved.
-            self._sent_ids = sent_ids(
-                self._relations, getattr(self, "initial_data", None), self._db
-            )
+            data = getattr(self, "initial_data", None)
+            self._sent_ids = sent_ids(self._relations, data, self._db)
         self._is_atomic = True
         try:
             with self._errors_as_sent(), transaction.atomic(using=self._db):

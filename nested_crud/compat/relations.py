@@ -57,9 +57,8 @@ def declared_relations(serializer: Any, inherited: Mapping[str, Relation]) -> di
 
 def _own_options(serializer: Any) -> Mapping[str, Relation]:
     options = getattr(serializer.Meta, "relations", None) or {}
-    if not isinstance(options, Mapping) or not all(
-        isinstance(relation, Relation) for relation in options.values()
-    ):
+    values = options.values() if isinstance(options, Mapping) else [None]
+    if not all(isinstance(relation, Relation) for relation in values):
         _wrong(serializer, "Meta.relations must be a dict of field names to Relation objects.")
     fields = {**serializer._declared_fields, **serializer.fields}
     choices = [name for name, field in fields.items() if child_of(field)]

@@ -125,13 +125,8 @@ def _overrides_hooks(classes: list[type]) -> bool:
 
 
 def _nested_bases(classes: list[type]) -> list[type]:
-    return [
-        base
-        for base in classes
-        if base.__module__.startswith("drf_writable_nested.")
-        and is_legacy(base)
-        and base.__name__ != "UniqueFieldsMixin"
-    ]
+    theirs = (base for base in classes if base.__module__.startswith("drf_writable_nested."))
+    return [base for base in theirs if is_legacy(base) and base.__name__ != "UniqueFieldsMixin"]
 
 
 def place_legacy_bases(classes: list[type], mixin: type) -> list[type]:

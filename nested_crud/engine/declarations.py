@@ -138,9 +138,8 @@ class DeclaredRelation:
         return self._checked_scope(scope)
 
     def _checked_scope(self, scope: Any) -> Query:
-        if not isinstance(scope, QuerySet | Manager) or (
-            table_of(scope.model) is not table_of(self.model)
-        ):
+        is_rows = isinstance(scope, QuerySet | Manager)
+        if not is_rows or table_of(scope.model) is not table_of(self.model):
             self._wrong(
                 f"queryset must be a queryset of {self.model.__name__}, or a function of the "
                 "context that returns one."
@@ -177,10 +176,8 @@ class DeclaredRelation:
 
     def _match_columns(self) -> tuple[str, ...]:
         names = self.options.match_on or ()
-        fields = [
-            self._column("match_on", name, self.model)
-            for name in ([names] if isinstance(names, str) else names)
-        ]
+        names = [names] if isinstance(names, str) else names
+        fields = [self._column("match_on", name, self.model) for name in names]
         if not fields and len(key_fields(self.model)) > 1:
             fields = list(key_fields(self.model))
         return tuple(field.attname for field in fields if field not in self.kind.remote_keys)

@@ -31,7 +31,7 @@ Stage = Callable[[Planner, Sequence[WantedRow]], Work]
 
 
 class Job:
-    """`authorize` is called with the plan before anything is written. It raises to refuse."""
+    """One caller's write. `authorize` sees the plan before it is written, and raises to refuse."""
 
     #: Whether new rows may be their own ancestors.
     allow_loops = False

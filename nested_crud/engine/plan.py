@@ -96,11 +96,8 @@ def _row_changes(rows: PlannedRows, row: PlannedRow, links: list[PlannedLink]) -
 
 def _fields(row: PlannedRow) -> dict[str, FieldChange]:
     stamps, known = audit_fields(row.model), columns_of(row.model)
-    return {
-        known[name].name: FieldChange(row.old.get(name), resolved(value))
-        for name, value in row.values.items()
-        if known[name] not in stamps
-    }
+    shown = ((name, value) for name, value in row.values.items() if known[name] not in stamps)
+    return {known[name].name: FieldChange(row.old.get(name), resolved(new)) for name, new in shown}
 
 
 def _change(

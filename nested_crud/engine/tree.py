@@ -73,7 +73,7 @@ class WantedRow:
     holder: Model | None = None
     #: Soft-deleted through rows between it and its parent, which a new link brings back.
     hidden_links: Sequence[Model] = ()
-    #: The values it was looked up by, under which a recurring new row is one row.
+    #: The values that it was looked up by. New rows with equal ones are created once.
     identity: Any = None
     #: Whether those values, and not a key, found it.
     matched: bool = False
@@ -111,9 +111,8 @@ class WantedRow:
     def is_like(self, other: WantedRow) -> bool:
         """Whether the two say the same about the same row, and about all under it."""
         is_alike = (self.key, self.values) == (other.key, other.values)
-        return (
-            is_alike and self.instance is other.instance and _alike(self.relations, other.relations)
-        )
+        is_alike = is_alike and self.instance is other.instance
+        return is_alike and _alike(self.relations, other.relations)
 
     def mark_changed(self) -> None:
         wanted: WantedRow | None = self

@@ -81,11 +81,8 @@ def id_field_arguments(
     key: str, model: ModelClass, declared: Mapping[str, Any]
 ) -> dict[str, Any] | None:
     """The arguments of the IdField for a name in ``Meta.fields``, if it is a transient key."""
-    sources = {
-        name: field.source or name
-        for name, field in declared.items()
-        if isinstance(field, BaseSerializer)
-    }
+    nested = {name: field for name, field in declared.items() if isinstance(field, BaseSerializer)}
+    sources = {name: field.source or name for name, field in nested.items()}
     for name, source in [*sources.items(), *((name, name) for name in kinds(model))]:
         kind = kinds(model).get(source)
         if kind is None or key not in transient_keys(name, many=kind.many):
@@ -94,9 +91,7 @@ def id_field_arguments(
         arguments = {"relation": name, "source": source, "many": kind.many}
         if column is not None and not column.editable:
             return {**arguments, "read_only": True}
-        is_required = column is not None and not (
-            column.null or column.blank or column.has_default()
-        )
+        is_required = bool(column and not (column.null or column.blank or column.has_default()))
         return {**arguments, "required": is_required, "allow_null": not kind.many and kind.optional}
     return None
 

@@ -75,9 +75,8 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
     def build_field(self, field_name: str, info: Any, model_class: Any, nested_depth: int) -> Any:
         column = columns_of(model_class).get(field_name)
         is_taken = column.name == field_name if column else hasattr(model_class, field_name)
-        arguments = not is_taken and id_field_arguments(
-            field_name, model_class, self._declared_fields
-        )
+        declared = self._declared_fields
+        arguments = not is_taken and id_field_arguments(field_name, model_class, declared)
         if arguments:
             return IdField, arguments
         return super().build_field(field_name, info, model_class, nested_depth)

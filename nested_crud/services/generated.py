@@ -67,11 +67,8 @@ def _check(path: str, relation: Any, direct: Mapping[str, Relation], where: str)
 
 def _beside(name: str, relations: Mapping[str, Relation]) -> dict[str, Relation]:
     """The relations that repeat along with a recursive one: all but the other recursive ones."""
-    return {
-        path: relation
-        for path, relation in relations.items()
-        if (first := path.partition(".")[0]) != name and not relations[first].recursive
-    }
+    repeating = {key for key, one in relations.items() if key != name and not one.recursive}
+    return {path: one for path, one in relations.items() if path.partition(".")[0] in repeating}
 
 
 def _arguments(kind: ModelRelation) -> dict[str, Any]:

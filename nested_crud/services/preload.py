@@ -21,11 +21,8 @@ def load_eager(declaration: SerializerDeclaration, instance: Model, expand: set[
     for declaration, parents in pending:
         for declared in declaration.related:
             is_asked = declared.options.eager or declared.dotted_name in expand
-            if (
-                not is_asked
-                or declared.steps
-                or not (declared.child or (declared.kind.many and declared.id_fields))
-            ):
+            is_shown = declared.child or (declared.kind.many and declared.id_fields)
+            if declared.steps or not (is_asked and is_shown):
                 continue
             rows = _load(declared, parents)
             if declared.child and declared.child._repeats:
@@ -47,9 +44,8 @@ def load_sent(
             continue
         rows = _load(declared, parents)
         if declared.nests and declared.nested:
-            items = (
-                [item for value in values for item in value or ()] if declared.kind.many else values
-            )
+            lists = values if declared.kind.many else [values]
+            items = [item for value in lists for item in value or ()]
             load_sent(declared.nested, rows, items)
 
 

@@ -142,15 +142,12 @@ class NestedServiceMixin:
             with self._batch(job, batch) as serializer:
                 serializer.save()
 
-        def save_all(job: Job) -> int:
+        def save_batch(batch: list[Data]) -> None:
             # A job for each batch gives it a savepoint, so that it can be cut and tried again.
-            return in_batches(
-                iterable,
-                batch_size,
-                lambda b: self._atomically(self._job(db, user), partial(save, b)),
-            )
+            self._atomically(self._job(db, user), partial(save, batch))
 
-        return self._atomically(self._job(db, user), save_all, repeatable=False)
+        save_all = partial(in_batches, iterable, batch_size, save_batch)
+        return self._atomically(self._job(db, user), lambda job: save_all(), repeatable=False)
 
     def persist(self, instance: Any, *, user: Any = None) -> Any:
         """Save the instance and the declared relations that are loaded on it, to any depth."""
@@ -167,9 +164,8 @@ class NestedServiceMixin:
             job.persist(root)
             return root
 
-        forget_whole(
-            self._atomically(self._job(write_database(self._model, [instance]), user), save)
-        )
+        job = self._job(write_database(self._model, [instance]), user)
+        forget_whole(self._atomically(job, save))
         return instance
 
     async def acreate(self, data: Data, **options: Any) -> Any:

@@ -1,5 +1,6 @@
 """Run a scene through the oracle and through a door, and report where they differ."""
 
+import re
 from contextlib import ExitStack
 from datetime import datetime
 
@@ -10,6 +11,7 @@ from django.db.models import QuerySet, signals
 from django.utils import timezone
 from rest_framework.exceptions import ValidationError
 
+from tests.helpers import statements
 from tests.zoo import oracle
 from tests.zoo.doors import DOORS, bound_serializer
 from tests.zoo.scenes import animal_scenes
@@ -25,6 +27,8 @@ def differences(scenes, door, client=None, *, listen_to=()):
     found, scenes = {}, list(scenes)
     before = tables()
     for title, roots in scenes:
+        if len(roots) > 1 and (door == "persist" or (door == "admin" and not roots[0].is_deleted)):
+            continue  # These take one root at a time.
 
         def plain(roots=roots):
             for root in roots:
@@ -65,11 +69,14 @@ def outcome(work, refusals, before, listen_to):
             for model in listen_to:
                 _listen(stack, name, model, heard)
         try:
-            with transaction.atomic():
+            with transaction.atomic(), statements() as run:
                 work()
         except refusals as error:
             return [Refusal(repr(error))]
-        result = sorted([*_comparable(tables(), before, started), *heard])
+        # A table that was empty, and that no INSERT names, is empty still.
+        inserted = {word for sql in run if "INSERT" in sql for word in re.split('[`"]', sql)}
+        after = tables(lambda model: model in before or model._meta.db_table in inserted)
+        result = sorted([*_comparable(after, before, started), *heard])
         transaction.set_rollback(True)
     return result
 
@@ -85,21 +92,15 @@ def _listen(stack, name, model, heard):
     stack.callback(signal.disconnect, receiver, model)
 
 
-def tables():
+def tables(among=None):
     """Every column of every table that has rows, past all managers."""
-    models = [
-        model
+    found = {
+        model: list(QuerySet(model).values(*(f.attname for f in model._meta.concrete_fields)))
         for model in apps.get_models(include_auto_created=True)
         if model._meta.app_label not in UNWATCHED and model._meta.can_migrate(connection)
-    ]
-    names = (connection.ops.quote_name(model._meta.db_table) for model in models)
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT " + ", ".join(f"EXISTS(SELECT 1 FROM {name})" for name in names))
-        filled = [model for model, has in zip(models, cursor.fetchone(), strict=True) if has]
-    return {
-        model: list(QuerySet(model).values(*(f.attname for f in model._meta.concrete_fields)))
-        for model in filled
+        if among is None or among(model)
     }
+    return {model: rows for model, rows in found.items() if rows}
 
 
 def _comparable(after, before, started):

@@ -113,15 +113,17 @@ def through_admin(roots, client):
     urls.urlpatterns = [path("admin/", site.urls)]
     base = f"/admin/{root.model._meta.app_label}/{root.model._meta.model_name}/"
     with override_settings(ROOT_URLCONF=urls):
-        for one in roots:
-            if one.is_deleted:
-                response = client.post(f"{base}{one.pk}/delete/", {"post": "yes"})
-            else:
-                url = f"{base}add/" if one.pk is None else f"{base}{one.pk}/change/"
-                page = Page(client, url, client.get(url))
-                response = page.post(_typed(one, "") | _rows_typed(one, page))
-            if response.status_code != 302:
-                raise ValidationError(Form(response.text).errors)
+        if len(roots) > 1:
+            action = {"action": "delete_selected", "_selected_action": [str(r.pk) for r in roots]}
+            response = client.post(base, action | {"post": "yes"})
+        elif root.is_deleted:
+            response = client.post(f"{base}{root.pk}/delete/", {"post": "yes"})
+        else:
+            url = f"{base}add/" if root.pk is None else f"{base}{root.pk}/change/"
+            page = Page(client, url, client.get(url))
+            response = page.post(_typed(root, "") | _rows_typed(root, page))
+        if response.status_code != 302:
+            raise ValidationError(Form(response.text).errors)
 
 
 def _inline(root, options):

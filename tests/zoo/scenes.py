@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from django.apps import apps
 from django.db import connection
 
-from tests.zoo.app.models.base import Animal, Keeper, Note
+from tests.zoo.app.models.base import Creature, Keeper, Note
 from tests.zoo.app.models.links import Box
 
 
@@ -43,7 +43,7 @@ def models_of(label, base):
 
 
 def animals(label):
-    return models_of(label, Animal)
+    return models_of(label, Creature)
 
 
 def relations(label):
@@ -65,7 +65,7 @@ def _stored(model, make, name, count, keeper):
     for number in range(count):
         row = make(Row(model, name=f"{name} {number}"), keeper=keeper, position=number)
         row.furnish()
-        for position in range(2 if model.notes else 0):
+        for position in range(2 if hasattr(model, "notes") else 0):
             row.notes.create(name=f"note {row.name} {position}", position=position)
         keys.append(row.pk)
     return keys
@@ -98,7 +98,7 @@ def _as_root(model, own, other):
     yield "root: unchanged", [Row(model, pk, is_echoed=True) for pk in own]
     yield "root: link", [Row(model, pk, keeper=other) for pk in own]
     yield "root: remove", [Row(model, pk, is_deleted=True) for pk in own]
-    if model.notes:
+    if hasattr(model, "notes"):
         roots = [Row(model, pk, relation="notes", child_model=Note, is_ordered=True) for pk in own]
         for root in roots:
             root.rows = [Row(Note, note.pk) for note in root.fetch().notes.order_by("-position")]

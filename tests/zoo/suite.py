@@ -19,6 +19,7 @@ def suite_for(label):
     each_relation = pytest.mark.parametrize("field", relations(label), ids=lambda one: one.name)
     each_door = pytest.mark.parametrize("door", DOORS)
 
+    @pytest.mark.zoo
     @pytest.mark.django_db
     class Suite:
         @each_door

@@ -11,7 +11,7 @@ from rest_framework.serializers import SlugRelatedField
 from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
 from tests.helpers import column, many, nested, one, receiving, refuse, reply, save, statements
-from tests.zoo.app.models import fields, links, methods, options, values
+from tests.zoo.app.models import deletion, fields, links, methods, options, values
 from tests.zoo.app.models.base import Keeper
 from tests.zoo.doors import through_admin
 from tests.zoo.scenes import Row
@@ -124,14 +124,16 @@ class TestExclusionConstraint:
         assert "bookings" in refuse(self.serializer, {"bookings": {"upsert": rows}}, keeper)
 
 
-def test_leaf_rows_are_deleted_unread(keeper):
-    class Keepers(NestedServiceMixin):
-        model = Keeper
+@pytest.mark.parametrize(("leaf", "key"), [(fields.Leaf, "keeper"), (deletion.Bee, "hive")])
+def test_leaf_rows_are_deleted_unread(leaf, key):
+    class Parents(NestedServiceMixin):
+        model = leaf._meta.get_field(key).related_model
 
-    fields.Leaf.objects.bulk_create(fields.Leaf(keeper=keeper) for _ in range(50))
-    with receiving(signals.post_init, fields.Leaf) as made:
-        Keepers().delete(keeper.pk)
-    assert (made, fields.Leaf.objects.count()) == ([], 0)
+    parent = Parents.model.objects.create()
+    leaf.objects.bulk_create(leaf(**{key: parent}) for _ in range(50))
+    with receiving(signals.post_init, leaf) as made:
+        Parents().delete(parent.pk)
+    assert (made, leaf.objects.count()) == ([], 0)
 
 
 class TestEquality:

@@ -27,9 +27,8 @@ class NestedSerializerExtension(OpenApiSerializerExtension):
 
     def __new__(cls, target: Any) -> Any:
         """An extension that the project wrote for a plain class still holds when that is nested."""
-        own = (
-            OpenApiSerializerExtension.get_match(original) if (original := _plain(target)) else None
-        )
+        original = _plain(target)
+        own = original and OpenApiSerializerExtension.get_match(original)
         return type(own)(target) if own and type(own) is not cls else super().__new__(cls)
 
     def get_identity(self, auto_schema: Any, direction: Any) -> Any:
@@ -40,11 +39,8 @@ class NestedSerializerExtension(OpenApiSerializerExtension):
         if not _is_payload(declaration, direction):
             return _name(auto_schema, declaration, "response")
         suffix = "" if spectacular_settings.COMPONENT_SPLIT_REQUEST else "Request"
-        return (
-            ("Nested" if declaration.above else "")
-            + _name(auto_schema, declaration, direction)
-            + suffix
-        )
+        prefix = "Nested" if declaration.above else ""
+        return prefix + _name(auto_schema, declaration, direction) + suffix
 
     def map_serializer(self, auto_schema: Any, direction: Any) -> Schema:
         declaration = self.target._declaration
@@ -54,9 +50,8 @@ class NestedSerializerExtension(OpenApiSerializerExtension):
         properties = schema.get("properties", {})
         for declared in declaration.related:
             if declared.child and declared.name in properties:
-                properties[declared.name] = _as_shown(
-                    auto_schema, declared, properties[declared.name]
-                )
+                stock = properties[declared.name]
+                properties[declared.name] = _as_shown(auto_schema, declared, stock)
         return schema
 
 
@@ -90,9 +85,8 @@ class IdFieldExtension(OpenApiSerializerFieldExtension):
         key = key_schema(auto_schema, kind.target)
         if kind.many:
             return build_array_type(key)
-        return (
-            append_meta(key, {"nullable": True}) if kind.optional > self.target.allow_null else key
-        )
+        adds_null = kind.optional and not self.target.allow_null
+        return append_meta(key, {"nullable": True}) if adds_null else key
 
 
 def _plain(serializer: object) -> type | None:

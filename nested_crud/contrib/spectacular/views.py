@@ -52,9 +52,8 @@ class NestedAction:
 
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
         operation = super().get_operation(*args, **kwargs)  # type: ignore[misc]
-        if operation and any(
-            one.get("name") == "dry_run" for one in operation.get("parameters", ())
-        ):
+        parameters = operation.get("parameters", ()) if operation else ()
+        if any(one.get("name") == "dry_run" for one in parameters):
             self._add_answers(operation.setdefault("responses", {}))
         return operation
 
@@ -75,12 +74,8 @@ class NestedAction:
 
 
 def _expand(top: SerializerDeclaration) -> list[OpenApiParameter]:
-    nested = [
-        s
-        for one in declarations(top)
-        for s in one.related
-        if s.child and not s.fields[0].write_only
-    ]
+    related = (declared for one in declarations(top) for declared in one.related)
+    nested = [one for one in related if one.child and not one.fields[0].write_only]
     text = "Relations to show in full, as dotted paths with commas between them."
     if lazy := [f"`{declared.dotted_name}`" for declared in nested if not declared.options.eager]:
         text += f" Otherwise these are given by id: {', '.join(lazy)}."

@@ -53,9 +53,8 @@ def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> N
     for name, value in values.items():
         field = fields[name]
         is_loaded = field.attname in vars(instance) and (name == field.attname or value is None)
-        if name in row.derived or (
-            is_loaded and same(field, getattr(instance, field.attname), value)
-        ):
+        is_held = is_loaded and same(field, getattr(instance, field.attname), value)
+        if is_held or name in row.derived:
             continue
         try:
             setattr(instance, name, value)

@@ -198,7 +198,7 @@ def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
 
 
 def _takes_over(wanted: WantedRow, row: PlannedRow, first: WantedRow) -> bool:
-    """Of the wanted rows that name one row, the one that writes it answers for it."""
+    """If a row is sent twice, the occurrence that edits it is used for saving and for errors."""
     if first.via is None or first.instance is not None or first.own_code:
         return False
     return bool(wanted.own_code) or not (row.is_written or wanted.bare)

@@ -16,12 +16,10 @@ from nested_crud.engine.tree import WantedRow
 
 def problems_of(row: PlannedRow, error: ValidationError) -> list[Problem]:
     by_field = getattr(error, "error_dict", None) or {NON_FIELD_ERRORS: error.error_list}
-    return [
-        row.problem_at(Message(text, one.code or "invalid"), name)
-        for name, errors in by_field.items()
-        for one in errors
-        for text in one
-    ]
+    found = (
+        (name, one, text) for name, errors in by_field.items() for one in errors for text in one
+    )
+    return [row.problem_at(Message(text, one.code or "invalid"), name) for name, one, text in found]
 
 
 class Drafts:

@@ -48,10 +48,8 @@ def link(
         else:
             value = parent.get(parent.model._meta.pk.attname)
             rows.set(child, key, value if type(value) is Ref else key.to_python(value), wanted)
-    through_rows = [
-        _through_row(rows, declared, {near: parent, far: child}, wanted)
-        for near, far in kind.through_keys
-    ]
+    ends = ({near: parent, far: child} for near, far in kind.through_keys)
+    through_rows = [_through_row(rows, declared, pair, wanted) for pair in ends]
     rows.links.append(PlannedLink("link", declared, parent, child, wanted, through_rows))
 
 

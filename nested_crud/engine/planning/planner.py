@@ -22,7 +22,7 @@ from nested_crud.engine.tree import WantedRow
 class Work:
     #: Every change, for the plan.
     planned: PlannedRows
-    #: The changes to write here: all but those that a project's own code makes under their rows.
+    #: The changes that the engine writes itself: not those under a custom create() or update().
     rows: PlannedRows
     handovers: list[Handover]
     #: The handovers among the rows that such code saves.

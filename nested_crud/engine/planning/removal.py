@@ -156,9 +156,8 @@ class Cascade:
         known = self._removals.get(one.key)
         if one.is_shared and (one.key in self._spared or self.rows.is_kept(one.instance)):
             return False
-        if known and not (
-            one.fate == "delete" and (known.fate != "delete" or known.implied > one.implied)
-        ):
+        is_harder = known and (known.fate != "delete" or known.implied > one.implied)
+        if known and not (one.fate == "delete" and is_harder):
             return False
         one.by_own_code |= not one.implied and overrides(type(one.instance), Model, "delete")
         self._removals[one.key] = one
@@ -181,9 +180,7 @@ class Cascade:
     def _taken_along(
         self, above: list[Removal], rows: list[Model], key: str | None
     ) -> Iterator[Removal]:
-        kinds = (
-            kind for kind in inbound(type(above[0].instance)) if isinstance(rows[0], kind.target)
-        )
+        kinds = (one for one in inbound(type(above[0].instance)) if isinstance(rows[0], one.target))
         kind = next((k for k in kinds if key == (k.field.name if k.field.concrete else None)), None)
         if kind is None:  # The project's own on_delete function has chosen these rows.
             yield from (above[0].below(row, None, None) for row in rows)
@@ -338,9 +335,8 @@ def _grouped(removals: Iterable[Removal]) -> Iterable[list[Removal]]:
 
 def _is_flagged_along(kind: KeyOnChild, declared: DeclaredRelation | None) -> bool:
     """Whether such rows are soft-deleted with the row that they refer to."""
-    is_owned = (
-        kind.owned if declared else kind.on_parent_delete == "cascade" and not kind.through_of
-    )
+    is_cascaded = kind.on_parent_delete == "cascade" and not kind.through_of
+    is_owned = kind.owned if declared else is_cascaded
     return is_owned and not kind.is_heir and soft_delete_field(kind.target) is not None
 
 

@@ -54,7 +54,7 @@ class PlannedRow:
     is_through: bool = False
     #: Whether any of its columns waits for a new row.
     waits: bool = False
-    #: The wanted row that has the say in how it is saved.
+    #: The wanted row whose own code or object is used to save it.
     wanted: WantedRow | None = None
     #: The relation it was reached through, if that is a declared one.
     declared: DeclaredRelation | None = None
@@ -98,12 +98,10 @@ class PlannedRow:
         """Turn a new row into an edit of one that has appeared. Mere defaults are not written."""
         is_object = self.wanted is not None and self.wanted.instance is not None
         self.stored, self.stored_key, fields = stored, stored.pk, columns_of(self.model)
-        self.values = {
-            name: value
-            for name, value in self.values.items()
-            if name not in key_columns(self.model)
-            and not (is_object and value == fields[name].get_default())
-        }
+        for name, value in list(self.values.items()):
+            is_default = is_object and value == fields[name].get_default()
+            if is_default or name in key_columns(self.model):
+                del self.values[name]
 
     @property
     def pk(self) -> Any:
@@ -187,9 +185,7 @@ class PlannedRows:
         self.visited: list[tuple[WantedRow, PlannedRow]] = []
         self.links: list[PlannedLink] = []
         #: The whole new sets, in order, of relations that only their own manager can write.
-        self.sets: dict[
-            tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[PlannedRow]]
-        ] = {}
+        self.sets: dict[tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[Any]]] = {}
         #: Soft-deleted through rows that link again.
         self.revived: list[PlannedRow] = []
         #: For each ordered list: the rows that hold its positions, in order.
@@ -232,11 +228,9 @@ class PlannedRows:
         if row is not None and any(key.attname in row.values for key in keys):
             return True
         row = self.whole.find(instance) if self.whole else None
-        return (
-            row is not None
-            and not row.implied
-            and any(row.related.get(key) is not None and key.attname in row.values for key in keys)
-        )
+        if row is None or row.implied:
+            return False
+        return any(row.related.get(key) is not None and key.attname in row.values for key in keys)
 
     def is_kept(self, instance: Model) -> bool:
         """Whether another part of the plan still wants the row."""

@@ -55,9 +55,7 @@ class Claims:
     def add(self, rows: Iterable[PlannedRow]) -> None:
         names = {field.attname for field in self.rule.fields}
         rows = [
-            row
-            for row in rows
-            if row.stored is None or row.fate == "delete" or not names.isdisjoint(row.values)
+            r for r in rows if r.stored is None or r.fate == "delete" or names & r.values.keys()
         ]
         spelled = list(map(self._final_key, rows))
         keys = self._comparable([*spelled, *(self._stored_key(row.stored) for row in rows)])
@@ -145,9 +143,8 @@ class Claims:
                 evictions.setdefault(field, []).append((holder, taker))
             else:
                 del self.taken[key]
-                yield self._problem(
-                    taker, messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
-                )
+                message = messages.TAKEN_BY_DELETED if is_removed else messages.TAKEN
+                yield self._problem(taker, message)
         for field, pairs in evictions.items():
             self.add(_evict(self.rows, field, pairs))
 
@@ -157,9 +154,8 @@ class Claims:
         if not keys:
             return iter(())
         rule, names = self.rule, [f"unique_term_{at}" for at in range(len(self.rule.terms))]
-        terms = {
-            n: term.around(F(term.field.attname)) for n, term in zip(names, rule.terms, strict=True)
-        }
+        columns = (term.around(F(term.field.attname)) for term in rule.terms)
+        terms = dict(zip(names, columns, strict=True))
         queryset = all_rows(rule.model, self.rows.db).alias(**terms)
         queryset = queryset.filter(rule.constraint.condition) if rule.applies else queryset
         keys = [tuple(map(Term.around, rule.terms, key)) for key in keys]

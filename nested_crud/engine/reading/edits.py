@@ -52,13 +52,19 @@ def track(model: Any) -> None:
             super(model, self).__init__(*args, **kwargs)
         else:
             own_init(self, *args, **kwargs)
-        if args:  # A query passes every column, in order.
-            loaded = self._state.nested_crud_loaded = _Columns(args)
-            if (indexes := mutable.get(type(self))) is None:
-                indexes = mutable[type(self)] = _mutable_columns(type(self))
-            for index in indexes:
-                if index < len(args):
-                    loaded[index] = _fingerprint(args[index])
+        try:
+            indexes = mutable[type(self)]
+        except KeyError:
+            indexes = mutable[type(self)] = _mutable_columns(type(self))
+        # A query passes every column, in order. This runs for each row, so it copies if it must.
+        loaded = self._state.nested_crud_loaded = [*args] if indexes else args
+        for index in indexes:
+            if index < len(args):
+                loaded[index] = _fingerprint(args[index])  # type: ignore[index]
+
+    def __getstate__(self: Any) -> Any:
+        notes(self)[_LOADED] = _Columns(notes(self).get(_LOADED, ()))
+        return call("__getstate__", self)
 
     def refresh_from_db(self: Any, *args: Any, **kwargs: Any) -> Any:
         result = call("refresh_from_db", self, *args, **kwargs)
@@ -75,7 +81,8 @@ def track(model: Any) -> None:
             remember_saved(self, fields and [field.name for field in fields], is_sure=False)
         return call("_prepare_related_fields_for_save", self, operation_name, fields)
 
-    for wrapper in (__init__, refresh_from_db, save_base, _prepare_related_fields_for_save):
+    saving = (save_base, _prepare_related_fields_for_save)
+    for wrapper in (__init__, __getstate__, refresh_from_db, *saving):
         name = wrapper.__name__
         setattr(model, name, update_wrapper(wrapper, getattr(model, name)))
         vars(wrapper)["own"] = own.get(name)  # The batching gate judges this one in its place.
@@ -83,11 +90,10 @@ def track(model: Any) -> None:
 
 def _mutable_columns(model: ModelClass) -> list[int]:
     """The columns that may hold a container, or any object of a custom field's."""
+    fields = model._meta.concrete_fields
+    is_stock = [type(field).__module__.startswith("django.db.") for field in fields]
     return [
-        index
-        for index, field in enumerate(model._meta.concrete_fields)
-        if not type(field).__module__.startswith("django.db.")
-        or isinstance(field, models.JSONField)
+        at for at, f in enumerate(fields) if not is_stock[at] or isinstance(f, models.JSONField)
     ]
 
 
@@ -134,7 +140,7 @@ def remember_saved(
 
 
 def column_value(instance: Model, field: Field) -> Any:
-    """As in ``save()``, a row that was assigned before it was saved lends its key now."""
+    """As in ``save()``, a related object that was saved after being assigned gives its new key."""
     value = getattr(instance, field.attname)
     if value is None and field.is_relation:
         return getattr(field.get_cached_value(instance, None), target_column(field), None)

@@ -186,7 +186,7 @@ class Finder:
         for (one, sent), parent, key in zip(group, parents, keys, strict=True):
             one.wanted.identity = Search(names, key)
             one.candidates = self._indexes.get((parent, names), {}).get(key, ())
-            # A value that is itself a search stands for a new row, which no stored row refers to.
+            # A Search among the values is a key to a row not yet created, so nothing can match.
             if not one.candidates and Search not in map(type, sent):
                 one.search = self._widen(one.relation, Search(names, sent))
 
@@ -250,11 +250,8 @@ class Finder:
 
     def _check_holders(self, unsettled: list[Unsettled]) -> None:
         """A row that belongs to another parent may be taken only with `adopt`."""
-        strangers = [
-            (one.wanted, row)
-            for one in unsettled
-            if (row := one.wanted.stored) is not None and row.pk not in one.relation.current
-        ]
+        found = ((one, row) for one in unsettled if (row := one.wanted.stored) is not None)
+        strangers = [(one.wanted, row) for one, row in found if row.pk not in one.relation.current]
         if unknown := keyed(row for _, row in strangers if row.pk not in self._holders):
             self._holders |= dict.fromkeys(unknown) | self.kind.holders(unknown.values(), self.db)
         for wanted, row in strangers:

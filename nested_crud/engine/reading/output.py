@@ -35,9 +35,8 @@ def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[l
     loaded = [kind.cached(parent) if can_use else None for parent in parents]
     if any(loaded):
         loaded = _without_hidden(declared, loaded, db)
-    missing = [
-        p for p, rows in zip(parents, loaded, strict=True) if rows is None and p.pk is not None
-    ]
+    pairs = zip(parents, loaded, strict=True)
+    missing = [parent for parent, rows in pairs if rows is None and parent.pk is not None]
     read = iter(kind.read(missing, declared.visible(db), order) if missing else ())
     shares = [
         rows if rows is not None else next(read) if parent.pk is not None else []

@@ -51,11 +51,8 @@ def writable_columns(model: ModelClass) -> list[Field]:
 
 @cache
 def foreign_keys(model: ModelClass) -> tuple[Field, ...]:
-    return tuple(
-        field
-        for field in model._meta.concrete_fields
-        if field.remote_field and not field.remote_field.parent_link
-    )
+    keys: list[Field] = [field for field in model._meta.concrete_fields if field.remote_field]
+    return tuple(key for key in keys if not key.remote_field.parent_link)
 
 
 def target_column(field: Field) -> str:

@@ -81,18 +81,15 @@ class UniqueRule:
 def rules(model: ModelClass) -> tuple[UniqueRule, ...]:
     """The rules of a model and of the models it inherits from."""
     concrete = model._meta.concrete_model or model
-    return tuple(
-        rule for owner in (concrete, *concrete._meta.get_parent_list()) for rule in _rules_of(owner)
-    )
+    owners = (concrete, *concrete._meta.get_parent_list())
+    return tuple(rule for owner in owners for rule in _rules_of(owner))
 
 
 @cache
 def identifies(model: ModelClass, attnames: frozenset[str]) -> bool:
     """Whether no two rows can agree on these columns."""
-    return any(
-        rule.applies is None and {field.attname for field in rule.fields} <= attnames
-        for rule in rules(model)
-    )
+    always = (rule for rule in rules(model) if rule.applies is None)
+    return any({field.attname for field in rule.fields} <= attnames for rule in always)
 
 
 @cache
@@ -156,9 +153,8 @@ def _comparison(model: ModelClass, path: str, wanted: Any, fields: list[Field]) 
     if lookup == "isnull" or wanted is None:
         is_null = wanted is None or wanted
         return lambda values: (values[field.attname] is None) == is_null
-    is_collated = is_text(field) and (
-        value_field(field).db_collation or lookup not in ("", "exact", "in")
-    )
+    is_ordering = lookup not in ("", "exact", "in")
+    is_collated = is_text(field) and (is_ordering or value_field(field).db_collation)
     if is_expression(wanted) or is_collated:
         raise _BeyondPythonError
     compare = _LOOKUPS[lookup or "exact"]

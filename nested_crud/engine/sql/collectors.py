@@ -32,7 +32,11 @@ class Deletion(_LargeBatches):
     """What ``QuerySet.delete()`` does, in as many statements for a thousand rows as for three."""
 
     def add_field_update(self, field: Field, value: Any, objs: Any) -> None:
-        super().add_field_update(field, value, objs.all() if isinstance(objs, QuerySet) else objs)
+        """One UPDATE, unless that would call an ``update()`` that Django's deletion does not."""
+        is_stock = getattr(type(objs), "update", None) is QuerySet.update
+        if isinstance(objs, QuerySet) and (is_stock or has_repeated_keys(objs.model, self.using)):
+            objs = objs.all()
+        super().add_field_update(field, value, objs)
 
     def delete(self) -> Any:
         if any(map(self._has_signal_listeners, self.data)):  # type: ignore[attr-defined]

@@ -1,8 +1,8 @@
 """One INSERT for many rows, with the result of ``bulk_create()``.
 
 That method gives SQLite 999 parameters a statement in Django 5.2, casts on PostgreSQL to types
-that a column need not have, and may exceed MySQL's packet. It still writes all that is not plain
-values and a counted key.
+that a column need not have, and may exceed MySQL's packet. It is still used for expressions, a
+custom ``pre_save()``, and columns that the database fills, other than an auto-increment key.
 """
 
 from collections.abc import Sequence

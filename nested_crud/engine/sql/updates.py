@@ -33,9 +33,8 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     fields = [columns_of(model)[name] for name in names]
     can_join = connection.vendor != "sqlite" or sqlite3.sqlite_version_info >= (3, 33)
     cells = [list(edit.values.values()) for edit in edits]
-    if not (can_join and can_spell([*model._meta.pk_fields, *fields], cells, db)) or is_filtered(
-        rows
-    ):
+    is_plain = can_spell([*model._meta.pk_fields, *fields], cells, db)
+    if is_filtered(rows) or not (can_join and is_plain):
         return _update_with_orm(model, edits, db)
     statement, count = _Update(model, fields, edits, db), 0
     parameters = list(map(statement.parameters, edits))

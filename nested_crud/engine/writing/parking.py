@@ -44,10 +44,7 @@ def park(rows: PlannedRows, handovers: Sequence[Handover]) -> list[Handover]:
             stuck.append(handover)
     for (field, as_null), holders in by_field.items():
         values = [None] * len(holders) if as_null else _spare_values(field, len(holders), rows)
-        edits = [
-            Edit(row.pk, {field.attname: value})
-            for row, value in zip(holders, values, strict=False)
-        ]
+        edits = [Edit(row.pk, {field.attname: v}) for row, v in zip(holders, values, strict=False)]
         with _dangling_allowed(field, rows.db):
             update_rows(field.model, edits, rows.db)
         for row, value in zip(holders, values, strict=False):
@@ -64,11 +61,8 @@ def _column_to_park(rule: UniqueRule, holder: PlannedRow) -> Field | None:
         if term.field.attname not in key_columns(holder.model)
         and ((term.field.null and rule.nulls_distinct) or _generator(term.field))
     ]
-    return min(
-        fields,
-        key=lambda field: (field.attname not in holder.values, not field.null, field.is_relation),
-        default=None,
-    )
+    fields.sort(key=lambda one: (one.attname not in holder.values, not one.null, one.is_relation))
+    return fields[0] if fields else None
 
 
 def _dangling_allowed(field: Field, db: str) -> AbstractContextManager[Any]:

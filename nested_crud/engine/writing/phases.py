@@ -36,15 +36,14 @@ def write(work: Work, attempt: Attempt) -> None:
     _confirm(rows)
     _outdate_snapshots(rows)
     ours = [row for row in rows if row not in links.through_rows]
+    # Unlink and delete.
     links.remove()
     delete(rows, [row for row in ours if row.fate == "delete" and _is_link(row)])
     if not rows.delete_last:
         delete_removed(rows)
-    pending = [
-        one
-        for one in work.handovers
-        if one.holder.fate != "delete" or (rows.delete_last and not _is_link(one.holder))
-    ]
+    # Free the unique values that change hands: save their holders first, or park them.
+    gone = {r for r in rows if r.fate == "delete" and (_is_link(r) or not rows.delete_last)}
+    pending = [one for one in work.handovers if one.holder not in gone]
     first = _free_to_go_first(pending)
     save(list(first), {})
     pending = [one for one in pending if one.holder not in first]
@@ -54,6 +53,7 @@ def write(work: Work, attempt: Attempt) -> None:
             after.setdefault(one.taker, []).append(one.holder)
     with blamed_on([one.holder for one in work.below[:1]]):
         park(work.planned, work.below)
+    # Save the rows, then link them.
     written = [row for row in ours if row.is_written and row not in first]
     save([row for row in written if not row.is_through], after)
     save([row for row in written if row.is_through], after)
@@ -94,11 +94,8 @@ def _is_link(row: PlannedRow) -> bool:
 def _free_to_go_first(handovers: Sequence[Handover]) -> dict[PlannedRow, None]:
     """The rows that can simply be saved before others take their unique values."""
     takers = {one.taker for one in handovers}
-    parked = {
-        one.rule
-        for one in handovers
-        if one.holder in takers or one.holder.waits or not one.holder.is_written
-    }
+    stuck = (one for one in handovers if one.holder in takers or one.holder.waits)
+    parked = {one.rule for one in (*stuck, *(h for h in handovers if not h.holder.is_written))}
     held = {one.holder for one in handovers if one.rule in parked}
     return {one.holder: None for one in handovers if one.holder not in held}
 

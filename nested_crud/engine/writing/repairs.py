@@ -60,9 +60,7 @@ def restore_orders(rows: PlannedRows) -> None:
     now = {m: stored_rows(m, [row.pk for row in group], rows.db) for m, group in groups.items()}
     cells: list[Cell] = []
     for field, placed in lists:
-        held: list[Any] = [
-            getattr(now[row.model].get(row.pk), field.attname, None) for row in placed
-        ]
+        held: list[Any] = [getattr(now[r.model].get(r.pk), field.attname, None) for r in placed]
         if None not in held and held != sorted(set(held)):
             cells += [(row, field, at) for at, row in enumerate(placed) if held[at] != at]
     update_cells(cells, rows.db)

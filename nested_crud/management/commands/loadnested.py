@@ -50,9 +50,8 @@ class Command(BaseCommand):
                 if options["dry_run"]:
                     report = self._dry_run(service, values, size, user)
                 else:
-                    report = (
-                        f"Loaded {_items(service.save_many(values, batch_size=size, user=user))}."
-                    )
+                    count = service.save_many(values, batch_size=size, user=user)
+                    report = f"Loaded {_items(count)}."
         except ValidationError as error:
             raise CommandError(
                 "\n".join(["Nothing was written.", *self._lines(error.detail)])
@@ -121,9 +120,8 @@ def _service(path: str) -> NestedServiceMixin:
         found = import_string(path)
     except ImportError as error:
         raise CommandError(f"Cannot import {path}: {error}") from error
-    service = (
-        found() if isinstance(found, type) and issubclass(found, NestedServiceMixin) else found
-    )
+    is_class = isinstance(found, type) and issubclass(found, NestedServiceMixin)
+    service = found() if is_class else found
     if not isinstance(service, NestedServiceMixin):
         raise CommandError(f"{path} is not a service. Name a subclass of NestedServiceMixin.")
     return service

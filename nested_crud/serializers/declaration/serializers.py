@@ -103,15 +103,10 @@ class SerializerRelation(DeclaredRelation):
     ) -> None:
         serializer, child = owner.serializer, child_of(field)
         where, model = f"{type(serializer).__name__}.{name}", model_of(child) if child else None
-        super().__init__(
-            name, path[-1], options, where=where, context=serializer.context, model=model
-        )
-        self.owner, self.source, self.field, self.id_fields = (
-            owner,
-            self.kind.name,
-            field,
-            id_fields,
-        )
+        context = serializer.context
+        super().__init__(name, path[-1], options, where=where, context=context, model=model)
+        self.owner, self.source = owner, self.kind.name
+        self.field, self.id_fields = field, id_fields
         #: The to-one relations that a dotted source passes on its way.
         self.steps = path[:-1]
         self.fields: list[AnyField] = [one for one in (field, *id_fields) if one is not None]
@@ -144,10 +139,8 @@ class SerializerRelation(DeclaredRelation):
     @cached_property
     def id_keys(self) -> tuple[str, ...]:
         """The keys of the transient form, less those that other fields have taken."""
-        own, related = (
-            [field for field in self.id_fields if not field.read_only],
-            self.related_field,
-        )
+        own = [field for field in self.id_fields if not field.read_only]
+        related = self.related_field
         # A primary key must not pass over a project's own way of finding the row.
         is_by_key = not related or isinstance(related, PrimaryKeyRelatedField)
         if (self.id_fields and not own) or (related and not (is_by_key or reads_as_stock(related))):
@@ -244,15 +237,10 @@ class SerializerDeclaration(Declaration):
             *(declared.name for declared in self.related if declared.input is None),
             *filter(None, [self.version_field]),
         ]
-        spelled = (
-            key
-            for name in ignored
-            if (kind := kinds(self.model).get(name))
-            for key in transient_keys(name, many=kind.many)
-        )
-        return frozenset(
-            {*self.serializer.fields, *self.value_keys, *self.identity.all_keys, *ignored, *spelled}
-        )
+        relations = (kinds(self.model)[name] for name in ignored if name in kinds(self.model))
+        spelled = (key for kind in relations for key in transient_keys(kind.name, many=kind.many))
+        read = (*self.serializer.fields, *self.value_keys, *self.identity.all_keys)
+        return frozenset({*read, *ignored, *spelled})
 
     def meant_by(self, key: str) -> str | None:
         """The transient key that this unknown key is a near miss of."""
@@ -334,9 +322,7 @@ class SerializerDeclaration(Declaration):
         for name, field in sorted(self.serializer.fields.items(), key=lambda f: not f[1].read_only):
             if (source := str(field.source)) in known or source in kinds(self.model):
                 names[known[source].name if source in known else source] = name
-        names.update(
-            {source: declared.input.field_name for source, declared in self.inputs.items()}
-        )
+        names |= {source: declared.input.field_name for source, declared in self.inputs.items()}
         return names
 
     def _wrong(self, what: str) -> NoReturn:

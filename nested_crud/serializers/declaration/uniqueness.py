@@ -20,13 +20,8 @@ def take_over_unique_validators(serializer: AnySerializer) -> dict[frozenset[str
         if column is None or field.read_only:
             continue
         names = frozenset({column.name})
-        repeats = [
-            one
-            for one in field.validators
-            if type(one) is UniqueValidator
-            and one.lookup == "exact"
-            and _repeats(one, model, names)
-        ]
+        stock = (one for one in field.validators if type(one) is UniqueValidator)
+        repeats = [one for one in stock if one.lookup == "exact" and _repeats(one, model, names)]
         for one in repeats:
             if one.message not in (UniqueValidator.message, get_unique_error_message(column)):
                 messages[names] = Message(one.message, "unique")
@@ -70,7 +65,5 @@ def _repeats(validator: Any, model: ModelClass, names: frozenset[str]) -> bool:
     if table_of(validator.queryset.model) is not table_of(model):
         return False
     is_narrowed = getattr(validator, "condition", None) or is_filtered(validator.queryset.all())
-    return any(
-        {term.field.name for term in rule.terms} == names and (rule.applies is None or is_narrowed)
-        for rule in rules(model)
-    )
+    holding = (rule for rule in rules(model) if rule.applies is None or is_narrowed)
+    return any({term.field.name for term in rule.terms} == names for rule in holding)

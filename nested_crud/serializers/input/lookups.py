@@ -102,9 +102,8 @@ class Lookup:
         try:
             return self.field.get_queryset().get(pk=raw.raw)
         except (ObjectDoesNotExist, ValueError) as error:
-            message = (
-                messages.MALFORMED_KEY if isinstance(error, ValueError) else messages.NOT_FOUND
-            )
+            is_malformed = isinstance(error, ValueError)
+            message = messages.MALFORMED_KEY if is_malformed else messages.NOT_FOUND
         raise ValidationError(detail_of(message.format(model=label(model))))
 
     def queryset(self, own: Callable[[], Any]) -> Any:

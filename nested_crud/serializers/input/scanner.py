@@ -118,16 +118,13 @@ class Scanner:
     ) -> bool:
         """Note whether the object only names its row. True if the rest is not to be read."""
         if sent.key is not None or sent.match_on:
-            sent.only_identity = self.terms.link_only or declaration.value_keys.isdisjoint(
-                sent.data
-            )
+            has_values = not declaration.value_keys.isdisjoint(sent.data)
+            sent.only_identity = self.terms.link_only or not has_values
             if self.terms.link_only or (sent.only_identity and sent.key_at[0] in ("id", "pk")):
                 sent.may_create = False
         elif self.terms.link_only:
-            sent.error = sent.error or (
-                messages.ID_NEEDED.format(model=label(declaration.model)),
-                (),
-            )
+            message = messages.ID_NEEDED.format(model=label(declaration.model))
+            sent.error = sent.error or (message, ())
         elif declared.match_on:
             self.anonymous.append(sent)
             fields = columns_of(declaration.model)
@@ -179,7 +176,7 @@ class Scanner:
 def _outvoted(
     sent: SentRow, main: SerializerRelation, other: SerializerRelation
 ) -> SerializerRelation | None:
-    """A related field beside a nested one is its transient form: only one of the two counts."""
+    """Where a related field and a nested one share a source, returns the one to ignore."""
     whole, reference = _sent_relation(sent, main), _sent_relation(sent, other)
     if whole is None and reference is None:
         return None

@@ -29,9 +29,8 @@ _running: ContextVar["Validation | None"] = ContextVar("nested_crud_validation",
 def validation_of(serializer: object) -> "Validation | None":
     """The running validation, if this serializer is at work in it."""
     running = _running.get()
-    return (
-        running if running and (serializer in running.rows or serializer is running.root) else None
-    )
+    is_at_work = running and (serializer in running.rows or serializer is running.root)
+    return running if is_at_work else None
 
 
 class Nested(Handled, ModelSerializer):  # type: ignore[type-arg]
@@ -64,7 +63,7 @@ class Validation:
         self.rows: dict[AnyField, SentRow] = {}
         #: For a list that is being updated: finds the root with a key.
         self.find_root: Callable[[Any], Model | None] | None = None
-        # Fields ask this one whether the update is partial, so a new row has to say no here.
+        # DRF's fields read root.partial. It is turned off for a new row, which needs all fields.
         self._outermost: Any = root.root
         self._partial = getattr(self._outermost, "partial", False)
 
@@ -118,11 +117,11 @@ class Validation:
         """Our ``to_internal_value()``. `stock` is DRF's."""
         sent = self.rows[declaration.serializer]
         if data is not sent.raw or declaration.reads_raw_items:
-            sent = self._scan_again(sent, data)
+            sent = self._scan_and_load(sent, data)
             self._stand_at(declaration.serializer, sent)
         if sent.error or sent.problem or (sent.is_link and not sent.stray and not sent.matched):
             return reference(sent)
-        # With match_on the engine decides, since validation may yet respell the values.
+        # Validation may change the match_on values, so there the planner says what is new.
         above = sent.declared
         if sent.stored is None and above and not (above.options.create or above.match_on):
             raise invalid([Problem((ROW,), messages.NO_CREATE.format(model=label(above.model)))])
@@ -153,9 +152,8 @@ class Validation:
     def _fields(self, sent: SentRow, stock: Handler) -> Any:
         """DRF's loop over the fields, in which each sent relation takes its field's turn."""
         relations = sent.sent_relations
-        handlers: dict[AnyField, Handler] = {
-            field: _skip for declared in (*relations, *sent.skipped) for field in declared.fields
-        }
+        fields = (field for declared in (*relations, *sent.skipped) for field in declared.fields)
+        handlers: dict[AnyField, Handler] = dict.fromkeys(fields, _skip)
         handlers |= {one.input: RelationValue(its, self.row) for one, its in relations.items()}
         errors: dict[Any, Any] = {}
         try:
@@ -185,8 +183,8 @@ class Validation:
             message = messages.NOT_FOUND.format(model=label(sent.declaration.model))
             sent.problem = sent.problem_at_key(message)
 
-    def _scan_again(self, old: SentRow, data: Any) -> SentRow:
-        """Scan and load the data that reached us, which the project's code may have reshaped."""
+    def _scan_and_load(self, old: SentRow, data: Any) -> SentRow:
+        """Read a single root's data, or an item that the project's code may have reshaped."""
         new = SentRow(old.declared, old.nested, data)
         new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
         self.scanner.rows -= old.weight

@@ -54,8 +54,5 @@ def _joinable(kind: ModelRelation) -> bool:
     # A join would skip the project's own manager, which may hide or change the rows that it loads.
     rows = all_rows(kind.target, router.db_for_read(kind.target))
     is_plain = type(rows) is QuerySet and not is_filtered(rows)
-    return (
-        is_plain
-        and not kind.many
-        and (kind.local_key is not None or kind.name == kind.field.related_query_name())
-    )
+    is_single = is_plain and not kind.many
+    return is_single and bool(kind.local_key or kind.name == kind.field.related_query_name())

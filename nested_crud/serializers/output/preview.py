@@ -48,9 +48,8 @@ def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
     for declaration in declarations:
         for declared in declaration.related:
             below = vars(declared.child).get("_declaration") if declared.child else None
-            if (place := below or vars(declared).get("below")) and (
-                readable := _readable(declared)
-            ):
+            place, readable = below or vars(declared).get("below"), _readable(declared)
+            if place and readable:
                 below = below if declared.field in readable else None
                 sights[place] = Sight(_shows_keys(declared), below)
                 declarations += [below] if below else []

@@ -42,9 +42,8 @@ def expansions(serializer: DeclaringSerializer) -> set[str]:
         query: Any = getattr(serializer.context.get("request"), "query_params", None)
         asked = query.getlist("expand") if hasattr(query, "getlist") else ()
     texts = [asked] if isinstance(asked, str) else asked
-    paths = [
-        path.strip().split(".")[:100] for text in texts for path in text.split(",") if path.strip()
-    ]
+    parts = (path.strip() for text in texts for path in text.split(","))
+    paths = [path.split(".")[:100] for path in parts if path]
     paths = [_respelled(serializer._declaration, path) for path in paths]
     return {".".join(path[: end + 1]) for path in paths for end in range(len(path))}
 
@@ -53,12 +52,8 @@ def _respelled(declaration: SerializerDeclaration | None, path: list[str]) -> li
     """A client that is shown camelCase names asks by them."""
     names = []
     for asked in path:
-        relations = [
-            declared for declared in (declaration.related if declaration else ()) if declared.child
-        ]
-        known = {camel_case(declared.name): declared for declared in relations} | {
-            s.name: s for s in relations
-        }
+        relations = [one for one in (declaration.related if declaration else ()) if one.child]
+        known = {camel_case(one.name): one for one in relations} | {r.name: r for r in relations}
         names.append(known[asked].name if asked in known else asked)
         declaration = known[asked].nested if asked in known else None
     return names
@@ -96,9 +91,8 @@ class View:
     def __init__(self, declaration: SerializerDeclaration) -> None:
         self.declaration, self.top = declaration, declaration.top.serializer
         serializer, model = declaration.serializer, declaration.model
-        self.expand: set[str] = (
-            view_of(self.top).expand if declaration.above else expansions(serializer)
-        )
+        self.expand: set[str]
+        self.expand = view_of(self.top).expand if declaration.above else expansions(serializer)
         #: The to-one relations that plain fields read, as in ``source="book.name"``.
         self.chains: list[list[ModelRelation]] = []
         #: The relations whose rows are read for it.
@@ -124,9 +118,8 @@ class View:
         """Have the relation's fields read from the rendering. False if they need no rows."""
         needs_rows = False
         for field in (field for field in declared.fields if not field.write_only):
-            as_ids = field is not declared.field or bool(
-                declared.child and not self.is_nested(declared)
-            )
+            is_folded = declared.child is not None and not self.is_nested(declared)
+            as_ids = is_folded or field is not declared.field
             column = _key_on_parent(declared, field, as_ids=as_ids)
             if not column and declared.is_column:
                 self.chains.append([declared.kind])
@@ -156,11 +149,8 @@ class View:
         if not (self.related or self.chains):
             return stock(instance)
         with self.open() as rendering:
-            key = (
-                original_class(type(self.declaration.serializer)),
-                table_of(type(instance)),
-                instance.pk,
-            )
+            cls = original_class(type(self.declaration.serializer))
+            key = (cls, table_of(type(instance)), instance.pk)
             if self.declaration.serializer._repeats and key in rendering.trail:
                 return ids_of(instance)  # The stored rows loop.
             rendering.prepare(self, instance)
@@ -213,9 +203,7 @@ class Rendering:
         present = [rows[0] for rows in owners if rows]
         found = iter(visible_rows(declared, present) if present else ())
         shares = [next(found) if rows else [] for rows in owners]
-        self._rows.update(
-            {(declared, id(p)): rows for p, rows in zip(parents, shares, strict=True)}
-        )
+        self._rows |= {(declared, id(p)): rows for p, rows in zip(parents, shares, strict=True)}
         if declared.child and view.is_nested(declared):
             self.expect(view_of(declared.child), [row for rows in shares for row in rows])
         return shares

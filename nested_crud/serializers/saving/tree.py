@@ -49,9 +49,8 @@ class TreeBuilder:
         self, declaration: SerializerDeclaration, data: Any, instance: Model | None
     ) -> WantedRow:
         """A root among others, for which those methods have not been called."""
-        has_code = declaration.serializer._has_own(
-            "save", "create" if instance is None else "update"
-        )
+        method = "create" if instance is None else "update"
+        has_code = declaration.serializer._has_own("save", method)
         wanted = self._object(declaration, dict(data), sent_row_of(data), has_code=has_code)
         if has_code:
             wanted.own_code = SerializerCode(declaration, wanted, data, self.job)
@@ -74,7 +73,7 @@ class TreeBuilder:
                 continue
             del values[source]
             if has_code and source not in declaration.inputs:
-                values[f"_{source}_for_own_code"] = value  # It counts as a change, no more.
+                values[f"_{source}_for_own_code"] = value  # Marks the row as changed.
             else:
                 self._add_relation(wanted, declaration, source, value)
         for declared, relation in sent.sent_relations.items() if sent else ():
@@ -115,9 +114,8 @@ class TreeBuilder:
         declared = relation.declared
         below = declared.below if isinstance(declared.below, SerializerDeclaration) else None
         child = below.serializer if below and declared.options.bulk is not True else None
-        for_new, for_stored = (
-            bool(child and child._has_own("save", n)) for n in ("create", "update")
-        )
+        for_new = bool(child and child._has_own("save", "create"))
+        for_stored = bool(child and child._has_own("save", "update"))
         for item in items:
             if type(item) is not ValidatedRow and not isinstance(item, Mapping):
                 relation.add(self._reference(relation, item), remove=remove)
@@ -157,7 +155,7 @@ def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
 
 
 def _has_key(value: Any) -> bool:
-    """An unsaved row without one is no value for a column yet, and is created first."""
+    """Whether a foreign key can hold this instance. One with no key is inserted first."""
     return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
 
@@ -194,19 +192,13 @@ def with_extras(declaration: SerializerDeclaration, data: Any, extras: Mapping[s
     """Add the arguments of ``save()``. An object under a nested relation is passed to its rows."""
     merged = dict(data)
     for name, extra in extras.items():
-        declared = next(
-            (s for s in declaration.inputs.values() if name in (s.name, s.source)), None
-        )
-        if (
-            declared is None
-            or not (declared.nests and declared.nested)
-            or not isinstance(extra, Mapping)
-        ):
+        named = (one for one in declaration.inputs.values() if name in (one.name, one.source))
+        declared = next((one for one in named if one.nests), None)
+        if declared is None or declared.nested is None or not isinstance(extra, Mapping):
             merged[name] = extra
         elif (value := data.get(declared.source)) is not None:
-            merged[declared.source] = _passed_down(
-                declared.nested, value, extra, many=declared.kind.many
-            )
+            many = declared.kind.many
+            merged[declared.source] = _passed_down(declared.nested, value, extra, many=many)
     return validated(merged, sent_row_of(data))
 
 

@@ -1,4 +1,4 @@
-"""What every model of the zoo has. Any concrete subclass of `Animal` meets every scene."""
+"""What every model of the zoo has. Any concrete subclass of `Creature` meets every scene."""
 
 from django.contrib.contenttypes.fields import GenericForeignKey, GenericRelation
 from django.contrib.contenttypes.models import ContentType
@@ -39,12 +39,11 @@ class Note(Named):
     sent, typed, order_field = {}, None, "position"
 
 
-class Animal(Named):
+class Creature(Named):
     keeper = models.ForeignKey(Keeper, models.CASCADE, null=True, blank=True)
     position = models.PositiveIntegerField(default=0, editable=False)
     #: For hooks to write to.
     trace = models.CharField(max_length=200, default="", editable=False)
-    notes = GenericRelation(Note)
 
     #: Beside the name: each field's value for a new row, and for an edit.
     sent = {}
@@ -61,6 +60,13 @@ class Animal(Named):
 
     def furnish(self):
         """Add the rows that depend on this stored one."""
+
+
+class Animal(Creature):
+    notes = GenericRelation(Note)
+
+    class Meta(Named.Meta):
+        abstract = True
 
 
 class Batched(Animal):

@@ -74,3 +74,13 @@ class Missed(Batched):
 @receiver(signals.post_delete, sender=Missed)
 def miss(instance, origin, **kwargs):
     log(instance.name, origin)
+
+
+class Hive(Named):
+    pass
+
+
+class Bee(Named):
+    """From Django 6.1, the database deletes it with its hive."""
+
+    hive = models.ForeignKey(Hive, getattr(models, "DB_CASCADE", models.CASCADE))

@@ -7,17 +7,17 @@ from django.db import models
 from django.db.models.functions import Length
 from django.db.models.query_utils import DeferredAttribute
 
-from tests.zoo.app.models.base import Animal, Batched, Named
+from tests.zoo.app.models.base import Animal, Batched, Creature, Named
 
 
 class Plain(Batched):
     pass
 
 
-class Leaf(Batched):
+class Leaf(Creature):
     """Nothing refers to it, so Django deletes it without loading it."""
 
-    notes = None
+    batched = True
 
 
 class Typed(Batched):

@@ -81,7 +81,7 @@ def track(model: Any) -> None:
             remember_saved(self, fields and [field.name for field in fields], is_sure=False)
         return call("_prepare_related_fields_for_save", self, operation_name, fields)
 
-    saving = (save_base, _prepare_related_fields_for_save)
+    saving: list[Any] = [save_base, _prepare_related_fields_for_save]
     for wrapper in (__init__, __getstate__, refresh_from_db, *saving):
         name = wrapper.__name__
         setattr(model, name, update_wrapper(wrapper, getattr(model, name)))

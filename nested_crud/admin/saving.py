@@ -96,7 +96,7 @@ class Saving:
         """Only what changes is named, unless the order of the whole list is at stake."""
         kind = group.declared.kind
         has_order = group.can_reorder or (kind.is_managed and group.declared.may_view)
-        is_whole = not kind.many or (has_order and group.is_rearranged)
+        is_whole = not kind.many or parent.key is None or (has_order and group.is_rearranged)
         relation = parent.add_relation(group.declared, (group.name,), partial=not is_whole)
         self.relations[group] = relation
         for entry in group.entries:

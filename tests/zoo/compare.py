@@ -128,7 +128,11 @@ def _comparable(after, before, started):
 
 
 #: By model, the columns that hold random values or copies of new keys.
-VARYING = {"pets.HistoricalRemembered": ["id"], "auditlog.LogEntry": ["object_pk", "object_id"]}
+VARYING = {
+    "taggit.TaggedItem": ["object_id"],
+    "pets.HistoricalRemembered": ["id"],
+    "auditlog.LogEntry": ["object_pk", "object_id"],
+}
 
 
 def reasons(model):

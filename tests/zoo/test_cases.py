@@ -42,6 +42,11 @@ class TestProfileMadeByAReceiver:
         assert [member["profile"]["name"] for member in shown] == [f"p{n}" for n in range(count)]
         assert column(methods.Profile, "plan") == ["trial"] * count
 
+    def test_so_is_a_row_under_it(self):
+        profile = one(methods.Profile, preferences=one(methods.Preferences, "name"))
+        save(nested(methods.Member, profile=profile), {"profile": {"preferences": {"name": "x"}}})
+        assert column(methods.Preferences, "name") == ["x"]
+
     def test_by_persist(self):
         class Members(NestedServiceMixin):
             model, relations = methods.Member, {"profile": Relation()}
@@ -90,6 +95,24 @@ def test_a_soft_deleted_link_is_hidden_and_comes_back(name, through, flag, is_he
         assert send([a, b]) == ([a, b], [False, False])
         assert send([]) == ([], [True, True])
         assert send({"upsert": [b]}) == ([b], [True, False])
+
+
+@pytest.mark.parametrize("name", ["flagged", "masked", "repeated"])
+def test_a_link_that_comes_back_takes_its_new_place(name):
+    crate = links.Crate.objects.create()
+    a, b, c = (links.Toy.objects.create(name=toy).pk for toy in "abc")
+    relations = {name: Relation(order_field="place")}
+    serializer = nested(links.Crate, relations=relations, **{name: many(links.Toy)})
+    for keys in ([a, b, c], [b, c], [b, c, a], [c], [a, c]):
+        assert [toy["id"] for toy in reply(serializer, {name: keys}, crate)[name]] == keys
+
+
+def test_a_row_that_is_sent_as_itself_and_as_its_heir_keeps_both_edits(keeper):
+    cafe = options.Cafe.objects.create(keeper=keeper, name="old")
+    children = {"venue": one(options.Venue, "name"), "cafe": one(options.Cafe, "seats")}
+    data = {"venue": {"id": cafe.pk, "name": "new"}, "cafe": {"id": cafe.pk, "seats": 9}}
+    save(nested(options.Outing, **children), data)
+    assert column(options.Cafe, "name", "seats") == [("new", 9)]
 
 
 def test_a_swap_under_a_deferred_constraint_needs_no_spare_value(keeper):

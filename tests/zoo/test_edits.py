@@ -94,15 +94,25 @@ def test_an_edit_outlasts_the_saving_or_reading_of_another_field(other):
     assert stored(row).position == 7
 
 
+@pytest.mark.parametrize("then", [str, Plain.save, Plain.refresh_from_db])
 @pytest.mark.parametrize("first", [Plain.save, persist])
-def test_an_edit_outlasts_a_save_that_was_rolled_back(first):
+def test_an_edit_outlasts_a_save_that_was_rolled_back(first, then):
     row = loaded(Plain, trace="idle")
     row.trace = "busy"
     with suppress(ZeroDivisionError), transaction.atomic():
         first(row)
+        then(row)
         raise ZeroDivisionError
     persist(row)
     assert stored(row).trace == "busy"
+
+
+def test_an_edit_outlasts_a_refresh_that_defers_its_field():
+    row = loaded(Plain)
+    row.trace = "edited"
+    row.refresh_from_db(from_queryset=Plain.objects.only("name"))
+    persist(row)
+    assert stored(row).trace == "edited"
 
 
 def test_a_deferred_field_that_is_read_later_may_go_stale():

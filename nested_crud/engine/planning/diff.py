@@ -63,7 +63,7 @@ class Diff:
         if wanted.instance is not None:
             row = self._row_of_object(wanted, wanted.instance)
         elif wanted.stored is not None:
-            row = self.rows.of(wanted.stored, wanted)
+            row = self.rows.to_edit(wanted.stored, wanted)
         else:
             row = self.rows.new(wanted.declaration.model, wanted, wanted.identity)
         if row.wanted is None or _takes_over(wanted, row, row.wanted):
@@ -81,7 +81,7 @@ class Diff:
         if (row := self._objects.get(id(instance))) is not None:
             wanted.stored = row.stored
         elif wanted.stored is not None:
-            row = self.rows.of(wanted.stored, wanted)
+            row = self.rows.to_edit(wanted.stored, wanted)
         else:
             row = self.rows.new(type(instance), wanted, wanted.identity)
         self._objects[id(instance)] = row
@@ -103,6 +103,8 @@ class Diff:
                 self._leave(Departure(declared, parent, relation.current[wanted.stored.pk], wanted))
         if relation.merges or any(wanted.problem for wanted in relation.rows):
             return
+        if declared.kind.field.many_to_many:
+            self.rows.wholes.append((declared, parent, list(named.values())))
         if declared.kind.is_managed and not declared.order and [*named] != [*relation.current]:
             self.rows.sets[declared.kind, parent] = (relation, list(named.values()))
             relation.parent.mark_changed()

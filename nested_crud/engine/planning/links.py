@@ -83,7 +83,10 @@ def _revive(rows: PlannedRows, row: PlannedRow) -> None:
     flag = soft_delete_field(row.model)
     for field in writable_columns(row.model):
         is_constant = not (field.is_relation or field.unique or callable(field.default))
-        if field is flag or (is_constant and (field.has_default() or field.null)):
+        is_position = row.declared and field == row.declared.order
+        if field is flag or (
+            is_constant and not is_position and (field.has_default() or field.null)
+        ):
             rows.force(row, field, field.get_default())
     rows.revived.append(row)
 

@@ -184,7 +184,8 @@ class PlannedRows:
         #: Each wanted row with its planned one.
         self.visited: list[tuple[WantedRow, PlannedRow]] = []
         self.links: list[PlannedLink] = []
-        #: The whole new sets, in order, of relations that only their own manager can write.
+        #: The whole new sets of many-to-many relations, and those that go to a manager's set().
+        self.wholes: list[tuple[DeclaredRelation, PlannedRow, list[PlannedRow]]] = []
         self.sets: dict[tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[Any]]] = {}
         #: Soft-deleted through rows that link again.
         self.revived: list[PlannedRow] = []
@@ -193,6 +194,8 @@ class PlannedRows:
         self.problems: list[Problem] = []
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
+        #: Whether a row has been saved on its own yet, by code that may have added others.
+        self.has_run_own_code = False
         self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
@@ -245,8 +248,19 @@ class PlannedRows:
             row = known[key] = PlannedRow(model, instance, origin)
             self.all.append(row)
         elif model is not row.model and not row.values and issubclass(model, row.model):
-            row.model, row.stored = model, instance
+            is_callers = row.wanted is not None and row.wanted.instance is not None
+            row.model, row.stored = (row.model, row.stored) if is_callers else (model, instance)
         return row
+
+    def to_edit(self, instance: Model, origin: Origin) -> PlannedRow:
+        """As `of`, but an heir whose parent's table is edited already gets a row of its own."""
+        row, table = self.of(instance, origin), instance._meta.concrete_model or type(instance)
+        if issubclass(row.model, table):
+            return row
+        if instance.pk not in self._stored[table]:
+            self.all.append(PlannedRow(type(instance), instance, origin))
+            self._stored[table][instance.pk] = self.all[-1]
+        return self._stored[table][instance.pk]
 
     def new(self, model: ModelClass, origin: Origin, identity: Any = None) -> PlannedRow:
         known = None if identity is None else self._new[table_of(model)]

@@ -7,7 +7,7 @@ no signal for a refresh, and ``post_init`` is slow, so the model's own methods a
 
 import marshal
 import pickle
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from functools import update_wrapper
 from typing import Any
@@ -22,8 +22,8 @@ from nested_crud.engine.schema.conventions import managed_fields
 from nested_crud.engine.schema.values import IMMUTABLE, is_upload, same
 from nested_crud.engine.sql.instances import notes
 
-#: Notes on an instance: its columns as they were last read or saved, and as they were before a
-#: save that may have been rolled back since.
+#: Notes on an instance: its columns as they were last read or saved, and as they were before
+#: each save that may have been rolled back since.
 _LOADED, _EARLIER = "nested_crud_loaded", "nested_crud_earlier"
 
 
@@ -67,8 +67,11 @@ def track(model: Any) -> None:
         return call("__getstate__", self)
 
     def refresh_from_db(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before, names = dict(vars(self)), args[1] if len(args) > 1 else kwargs.get("fields")
         result = call("refresh_from_db", self, *args, **kwargs)
-        remember(self, args[1] if len(args) > 1 else kwargs.get("fields"))
+        if len(args) > 2 or kwargs.get("from_queryset") is not None:  # It may defer fields.
+            names = [name for name, value in vars(self).items() if value is not before.get(name)]
+        remember(self, names)
         return result
 
     def save_base(self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -111,32 +114,35 @@ def _fingerprint(value: Any) -> Any:
     return DEFERRED
 
 
-def _noted(instance: Model, note: str) -> dict[Field, Any]:
-    return dict(zip(instance._meta.concrete_fields, notes(instance).get(note, ()), strict=False))
+def _noted(instance: Model, values: Iterable[Any] | None = None) -> dict[Field, Any]:
+    values = notes(instance).get(_LOADED, ()) if values is None else values
+    return dict(zip(instance._meta.concrete_fields, values, strict=False))
 
 
 def remember(instance: Model, names: Collection[str] | None = None) -> None:
     """Take the instance's values, or those of these fields, as unedited."""
     track(type(instance))
-    loaded, earlier = _noted(instance, _LOADED), _noted(instance, _EARLIER)
+    loaded = _noted(instance)
     for field in (fields := instance._meta.concrete_fields):
         if names is None or field.name in names or field.attname in names:
             loaded[field] = _fingerprint(vars(instance).get(field.attname, DEFERRED))
-            earlier.pop(field, None)
-    for note, values in ((_LOADED, loaded), (_EARLIER, earlier)):
-        notes(instance)[note] = _Columns(values.get(field, DEFERRED) for field in fields)
+    notes(instance)[_LOADED] = _Columns(loaded.get(field, DEFERRED) for field in fields)
+    if names is None and not _may_roll_back(instance):
+        notes(instance).pop(_EARLIER, None)
 
 
 def remember_saved(
     instance: Model, names: Collection[str] | None = None, *, is_sure: bool = True
 ) -> None:
-    """Inside a transaction, the earlier values are kept too: it may yet be rolled back."""
-    before, earlier = _noted(instance, _LOADED), _noted(instance, _EARLIER)
+    """Where the save may yet be undone, the first few earlier values are kept, and the last."""
+    earlier = [*notes(instance).get(_EARLIER, ())[:8], _Columns(_noted(instance).values())]
     remember(instance, names)
-    if not is_sure or connections[instance._state.db or "default"].in_atomic_block:
-        now = _noted(instance, _LOADED)
-        earlier |= {field: value for field, value in before.items() if value != now[field]}
-        notes(instance)[_EARLIER] = _Columns(earlier.get(field, DEFERRED) for field in now)
+    if not is_sure or _may_roll_back(instance):
+        notes(instance)[_EARLIER] = earlier
+
+
+def _may_roll_back(instance: Model) -> bool:
+    return connections[instance._state.db or "default"].in_atomic_block
 
 
 def column_value(instance: Model, field: Field) -> Any:
@@ -150,8 +156,8 @@ def column_value(instance: Model, field: Field) -> Any:
 def edits(instance: Model, stored: Model) -> dict[str, Any]:
     """The columns in which the instance differs from its stored row through the caller's doing."""
     is_built, keys, found = instance._state.adding, key_columns(type(stored)), {}
-    loaded = {} if is_built or not setting("TRACK_EDITS") else _noted(instance, _LOADED)
-    earlier = _noted(instance, _EARLIER)
+    loaded = {} if is_built or not setting("TRACK_EDITS") else _noted(instance)
+    earlier = [_noted(instance, values) for values in notes(instance).get(_EARLIER, ())]
     # An object that was built, not loaded, knows nothing of the row's history.
     history = managed_fields(type(stored)) if is_built else ()
     for field in stored._meta.concrete_fields:
@@ -164,7 +170,7 @@ def edits(instance: Model, stored: Model) -> dict[str, Any]:
         if getattr(field, "auto_now", False) or same(field, held, value):
             continue
         is_stale = _is_as_noted(field, loaded, value if field.is_relation else vars(instance)[name])
-        if not is_stale or _is_as_noted(field, earlier, held):
+        if not is_stale or any(_is_as_noted(field, values, held) for values in earlier):
             found[name] = value
     return found
 

@@ -66,8 +66,14 @@ class ManyToMany(Managed):
             return shares
         keys, column = self._keys_of(parents), self.far.target_field.attname
         links = self._links(self._live_links(queryset.db), keys, None)
-        pairs = zip(keys, shares, strict=True)
-        return [[row for row in rows if getattr(row, column) in links[key]] for key, rows in pairs]
+        is_on_link = order is not None and issubclass(self.through, order.model)
+        for key, rows in zip(keys, shares, strict=True):
+            own = links[key]
+            rows[:] = [row for row in rows if getattr(row, column) in own]
+            if order and is_on_link:  # The query's order counts hidden links too.
+                places = {far: getattr(its[0], order.attname) or 0 for far, its in own.items()}
+                rows.sort(key={row: places[getattr(row, column)] for row in rows}.__getitem__)
+        return shares
 
     def hides_links(self) -> bool:
         return bool(soft_delete_field(self.through)) or has_narrow_manager(self.through)

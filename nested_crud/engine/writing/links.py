@@ -7,6 +7,7 @@ from typing import Any, cast
 from django.db.models import Model, QuerySet
 
 from nested_crud.classes import overrides
+from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, object_of
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.writing.failures import blamed_on
@@ -32,6 +33,19 @@ class ManagerLinks:
             if action == "unlink":
                 with blamed_on([parent]):
                     _manager(kind, parent).remove(*(object_of(link.child) for link in links))
+
+    def remove_unwanted(self) -> None:
+        """As ``set()`` after ``save()`` would, undo links that the project's code has just made."""
+        groups: dict[DeclaredRelation, dict[PlannedRow, set[Any]]] = {}
+        for declared, parent, rows in self.rows.wholes if self.rows.has_run_own_code else ():
+            if parent.instance is not None and (declared.kind, parent) not in self.rows.sets:
+                groups.setdefault(declared, {}).setdefault(parent, set()).update(r.pk for r in rows)
+        for declared, wanted in groups.items():
+            parents = [cast(Model, parent.instance) for parent in wanted]
+            found = declared.kind.linked_rows(parents, declared.visible(self.rows.db))
+            for (parent, keys), linked in zip(wanted.items(), found, strict=True):
+                if unwanted := [one.instance for key, one in linked.items() if key not in keys]:
+                    _manager(declared.kind, parent).remove(*unwanted)
 
     def add(self) -> None:
         for (action, kind, parent), links in self._links.items():

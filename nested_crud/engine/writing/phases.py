@@ -56,6 +56,7 @@ def write(work: Work, attempt: Attempt) -> None:
     # Save the rows, then link them.
     written = [row for row in ours if row.is_written and row not in first]
     save([row for row in written if not row.is_through], after)
+    links.remove_unwanted()
     save([row for row in written if row.is_through], after)
     links.add()
     _confirm_revived(rows)

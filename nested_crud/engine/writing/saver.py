@@ -34,7 +34,7 @@ class Saver:
 
     def save(self, batch: list[PlannedRow]) -> None:
         """The rows are of one model, and all new or all stored."""
-        if made := self._made_meanwhile(batch):
+        if made := self._made_meanwhile(batch) if self.rows.has_run_own_code else []:
             self.save(made)
         batch = [row for row in batch if row.instance is None] if made else batch
         alone: list[PlannedRow] = []
@@ -46,10 +46,10 @@ class Saver:
                 with blamed_on(group):
                     (self._insert if group[0].stored is None else self._update)(group)
         while alone:
-            alone = self._save_each(alone)
+            alone, self.rows.has_run_own_code = self._save_each(alone), True
 
     def _made_meanwhile(self, batch: list[PlannedRow]) -> list[PlannedRow]:
-        """New one-to-one rows that their parent's own code has just made. They are edited."""
+        """New one-to-one rows that the project's own code has just made. They are edited."""
         kinds = (row.declared.kind for row in batch if row.stored is None and row.declared)
         made = []
         for kind in {kind for kind in kinds if kind.in_place and kind.exclusive}:
@@ -58,7 +58,7 @@ class Saver:
                 row: parent.instance
                 for row, parent in parents
                 if isinstance(parent, PlannedRow) and parent.instance is not None
-                if row.stored is None and self.rows.why_row_by_row(parent)
+                if row.stored is None and not _has_only_create(row)
             }
             found = kind.read(list(pairs.values()), all_rows(batch[0].model, self.db))
             for row, (stored,) in (pair for pair in zip(pairs, found, strict=True) if pair[1]):
@@ -182,6 +182,12 @@ class Saver:
         """Once the project's code has had an upload, the write cannot be tried again."""
         self.attempt.uploads.can_repeat &= not any(map(is_upload, row.values.values()))
         return _arguments(row)
+
+
+def _has_only_create(row: PlannedRow) -> bool:
+    """A serializer's own ``create()`` is not skipped unless it has an ``update()`` to run."""
+    own_code = row.wanted and row.wanted.own_code
+    return bool(own_code and not own_code.applies(is_new=False))
 
 
 def _arguments(row: PlannedRow) -> dict[str, Any]:

@@ -103,8 +103,20 @@ def veto(action, pk_set, **kwargs):
         pk_set.difference_update(Toy.objects.filter(name="c").values_list("pk", flat=True))
 
 
+class Kit(Box):
+    """Saving one gives it a toy, which a ``set()`` after that takes away."""
+
+    parts = toys("parts")
+
+    def save(self, **kwargs):
+        super().save(**kwargs)
+        if self.name == "new box":
+            self.parts.add(Toy.objects.get(name="d"))
+
+
 class SoftLink(Link):
     box = models.ForeignKey("Crate", models.CASCADE, related_name="+")
+    place = models.IntegerField(default=0)
 
     class Meta(Link.Meta):
         abstract = True
@@ -123,8 +135,20 @@ class Masked(SoftLink):
         self.save()
 
 
+class Repeated(SoftLink):
+    """The pair is not unique, so a hidden link may stand beside a live one."""
+
+    is_gone = models.BooleanField(default=False)
+    objects = reading(lambda rows: rows.filter(is_gone=False))
+    delete = Masked.delete
+
+    class Meta(SoftLink.Meta):
+        unique_together = []
+
+
 class Crate(Named):
     """Its links are soft-deleted, which Django's related manager cannot do."""
 
     flagged = toys("flagged", Flagged)
     masked = toys("masked", Masked)
+    repeated = toys("repeated", Repeated)

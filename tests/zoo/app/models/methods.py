@@ -157,8 +157,13 @@ class Profile(Named):
     plan = models.CharField(max_length=9, default="", blank=True)
 
 
+class Preferences(Named):
+    profile = models.OneToOneField(Profile, models.CASCADE)
+
+
 @receiver(signals.post_save, sender=Member)
 def make_profile(instance, created, **kwargs):
     if created:
-        Profile.objects.create(member=instance, name="unnamed", plan="trial")
+        profile = Profile.objects.create(member=instance, name="unnamed", plan="trial")
+        Preferences.objects.create(profile=profile)
     instance.profile.save()

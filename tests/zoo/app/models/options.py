@@ -88,6 +88,11 @@ class Cafe(Venue):
         pass
 
 
+class Outing(Named):
+    venue = models.ForeignKey(Venue, models.CASCADE, related_name="+")
+    cafe = models.ForeignKey(Cafe, models.CASCADE, related_name="+")
+
+
 class Pen(Named):
     """Its positions are unique only at commit, and must stay in a narrow range throughout."""
 

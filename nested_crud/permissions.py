@@ -5,9 +5,11 @@ from functools import cache
 from typing import Any
 
 from django.contrib.auth import get_permission_codename
+from django.db.models import Model
 from django.utils.translation import gettext as _
 from rest_framework.exceptions import PermissionDenied
 from rest_framework.permissions import AND, NOT, OR, DjangoModelPermissions
+from rest_framework.request import Request
 
 from nested_crud.engine import Change, Plan
 from nested_crud.engine.schema import ModelClass, label
@@ -26,7 +28,7 @@ class NestedModelPermissions(DjangoModelPermissions):
     and otherwise the parent.
     """
 
-    def has_nested_permission(self, request: Any, view: Any, change: Change) -> bool:
+    def has_nested_permission(self, request: Request, view: object, change: Change) -> bool:
         return bool(request.user.has_perms(permissions_for(change)))
 
 
@@ -41,7 +43,9 @@ def permissions_for(change: Change) -> list[str]:
     return [f"{m._meta.app_label}.{get_permission_codename(verb, m._meta)}" for verb, m in needs]
 
 
-def authorizer(view: Any, request: Any, root: Any = None) -> Callable[[Plan], None] | None:
+def authorizer(
+    view: object, request: object, root: Model | None = None
+) -> Callable[[Plan], None] | None:
     """What a view and its permission classes ask of a plan."""
     permissions = view.get_permissions() if hasattr(view, "get_permissions") else ()
     rules = [rule for one in permissions if (rule := _rule_of(one, request, view, root))]
@@ -60,12 +64,12 @@ def enforcing(hooks: Sequence[Any]) -> Callable[[Plan], None] | None:
     return authorize if rules else None
 
 
-def allow_all(self: Any, change: Change) -> bool:
+def allow_all(self: object, change: Change) -> bool:
     """Whether this change may be made. Override it to refuse some; nothing is then written."""
     return True
 
 
-def _rule_of(permission: Any, request: Any, view: Any, root: Any) -> Rule | None:
+def _rule_of(permission: object, request: object, view: object, root: Model | None) -> Rule | None:
     if isinstance(permission, NOT):
         return None
     if not isinstance(permission, AND | OR):

@@ -88,7 +88,7 @@ class NestedModelViewSetMixin(GenericAPIView):  # type: ignore[type-arg]
             plan = serializer._job(instance).plan_deletion(serializer._declaration, [instance])
         return Response(plan_as_json(plan, serializer._declaration))
 
-    def perform_destroy(self, instance: Any) -> None:
+    def perform_destroy(self, instance: Model) -> None:
         serializer = self._deleting_serializer(instance)
         with as_drf_errors():
             serializer._job(instance).delete(serializer._declaration, [instance])

@@ -88,5 +88,5 @@ def inline_classes(inline: BaseInline, declared: Sequence[Any]) -> list[Any]:
     return [type(inline) if one == "self" else one for one in declared]
 
 
-def is_inline_class(value: Any) -> bool:
+def is_inline_class(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, BaseInline)

@@ -26,7 +26,7 @@ from nested_crud.engine.schema import (
 
 def share_queries(forms: Iterable[Any]) -> None:
     """Fields share by their SQL, since a form may narrow a queryset for its own row."""
-    pools: dict[Any, Pool] = {}
+    pools: dict[object, Pool] = {}
     for form in forms:
         for name, field in form.fields.items():
             if isinstance(field, ModelChoiceField) and (key := _key_of(field)):
@@ -72,13 +72,13 @@ class Pool:
         rows = select_in(self.queryset, self.column.attname, map(self._parse, flat))
         return {getattr(row, self.column.attname): row for row in rows}
 
-    def _parse(self, value: Any) -> Any:
+    def _parse(self, value: object) -> Any:
         try:
             return parse_value(self.column, value) if value != "" else None
         except MalformedKeyError:
             return None
 
-    def row(self, value: Any) -> Model | None:
+    def row(self, value: object) -> Model | None:
         return self._named.get(self._parse(value))
 
     # The two queryset methods that an autocomplete widget calls.

@@ -13,7 +13,7 @@ from django.db.models import Model
 from django.http import HttpRequest
 
 from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
-from nested_crud.admin.forms import row_form
+from nested_crud.admin.forms import RowForm, row_form
 from nested_crud.engine import Declaration, DeclaredRelation, Relation, given_options
 from nested_crud.engine.reading import is_filtered
 from nested_crud.engine.schema import ModelClass, Query, managed_fields, write_database
@@ -179,9 +179,10 @@ class InlineRelation(DeclaredRelation):
         return dict(self.inline.get_prepopulated_fields(*self._hook_arguments))
 
     @cached_property
-    def form_class(self) -> Any:
+    def form_class(self) -> type[RowForm]:
         base = self.inline.get_form(*self._hook_arguments, fields=self.field_names)
-        return row_form(base, [*self.hidden, *self.readonly])
+        form: type[RowForm] = row_form(base, [*self.hidden, *self.readonly])
+        return form
 
     @cached_property
     def key_name(self) -> str:

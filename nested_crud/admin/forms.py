@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 from django.core.exceptions import ValidationError
 from django.db.models import Model, UniqueConstraint
-from django.forms import BaseModelForm, CharField, ModelChoiceField
+from django.forms import BaseModelForm, CharField, Field, ModelChoiceField
 from django.forms.models import construct_instance
 from django.forms.utils import ErrorDict
 from django.utils.functional import cached_property
@@ -20,6 +20,7 @@ _LINE_END = re.compile(r"\r\n?")
 class RowForm(BaseModelForm):  # type: ignore[type-arg]
     """Uniqueness and ``Model.clean()`` wait until each row has its parent and its final values."""
 
+    base_fields: ClassVar[dict[str, Field]]
     #: False for a row that is only shown again: one that is removed, or left blank.
     is_judged = True
 
@@ -27,7 +28,7 @@ class RowForm(BaseModelForm):  # type: ignore[type-arg]
     def changed_data(self) -> list[str]:
         return [name for name in super().changed_data if not _is_respelled(self, name)]
 
-    def full_clean(self: Any) -> None:
+    def full_clean(self) -> None:
         if self.is_judged:
             super().full_clean()
         else:
@@ -50,7 +51,7 @@ def row_form(base: Any, dropped: Collection[Any], *mixins: type) -> Any:
     return form
 
 
-def _is_respelled(form: Any, name: str) -> bool:
+def _is_respelled(form: RowForm, name: str) -> bool:
     """Whether a text came back as it was, but for the line ends that browsers send."""
     field, before = form.fields[name], form[name].initial
     if not isinstance(field, CharField) or not isinstance(before, str):
@@ -63,11 +64,11 @@ def _fill(form: Any, exclude: set[str]) -> None:
     form.instance = construct_instance(form, form.instance, form._meta.fields, form._meta.exclude)
 
 
-def _check_fields(form: Any, exclude: set[str]) -> None:
+def _check_fields(form: RowForm, exclude: set[str]) -> None:
     form.instance.clean_fields(exclude | set(_found_keys(form)))
 
 
-def _found_keys(form: Any) -> Iterable[str]:
+def _found_keys(form: RowForm) -> Iterable[str]:
     """Foreign keys whose row the form has just found, which the model would look up again."""
     for field in foreign_keys(type(form.instance)):
         is_found = isinstance(form.fields.get(field.name), ModelChoiceField)
@@ -75,7 +76,7 @@ def _found_keys(form: Any) -> Iterable[str]:
             yield field.name
 
 
-def _check_own_uniqueness(form: Any, exclude: set[str]) -> None:
+def _check_own_uniqueness(form: RowForm, exclude: set[str]) -> None:
     """``unique_for_date`` and a model's own rules, which the engine does not know."""
     if overrides(type(form.instance), Model, "validate_unique"):
         form.instance.validate_unique(exclude=exclude)
@@ -84,7 +85,7 @@ def _check_own_uniqueness(form: Any, exclude: set[str]) -> None:
         raise ValidationError(errors)
 
 
-def _check_constraints(form: Any, exclude: set[str]) -> None:
+def _check_constraints(form: RowForm, exclude: set[str]) -> None:
     instance = form.instance
     db = write_database(type(instance), [instance])
     # Other rows on the page may make room for this one, so the database judges these in the end.
@@ -95,7 +96,7 @@ def _check_constraints(form: Any, exclude: set[str]) -> None:
                 constraint.validate(model, instance, exclude=exclude, using=db)
 
 
-def is_posted(form: Any, names: Collection[str]) -> bool:
+def is_posted(form: RowForm, names: Collection[str]) -> bool:
     """Whether the row came with its fields. A form of checkboxes alone may send none of them."""
     if any(name == own or name.startswith(f"{own}_") for own in form.fields for name in names):
         return True

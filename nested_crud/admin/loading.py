@@ -11,7 +11,7 @@ from django.http import HttpRequest
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
 from nested_crud.admin.declarations import InlineRelation
-from nested_crud.admin.forms import is_posted
+from nested_crud.admin.forms import RowForm, is_posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
 from nested_crud.engine import kinds
@@ -161,7 +161,7 @@ class PageLoader:
             entry.form = self._form(entry)
         share_queries(entry.form for entry in entries if entry.is_editable)
 
-    def _form(self, entry: Entry) -> Any:
+    def _form(self, entry: Entry) -> RowForm:
         posted, instance = self.posted, _instance_for(entry)
         names = posted.names(entry.prefix) if posted and entry.is_editable else None
         if posted and names:
@@ -251,7 +251,7 @@ def _copy_columns(declared: InlineRelation, source: Model, target: Model) -> Non
             setattr(target, field.attname, value.name if isinstance(field, FileField) else value)
 
 
-def _make_form(entry: Entry, instance: Model, **data: Any) -> Any:
+def _make_form(entry: Entry, instance: Model, **data: Any) -> RowForm:
     form = entry.declared.form_class(
         instance=instance, prefix=entry.prefix, use_required_attribute=False, **data
     )

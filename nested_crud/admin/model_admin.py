@@ -1,25 +1,27 @@
 """The model admin."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from django.contrib.admin import ModelAdmin
 from django.core.checks import CheckMessage
+from django.db.models import Model
 from django.http import HttpRequest
 from django.urls import URLPattern, path
 
 from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.checks import check_admin
-from nested_crud.admin.deleting import Deletion
+from nested_crud.admin.deleting import Deletion, Preview
 from nested_crud.admin.picking import row_view, search_view
 from nested_crud.admin.visit import respond, respond_to_list
-from nested_crud.engine.schema import live
+from nested_crud.engine.schema import Query, live
 
 
 class NestedModelAdminMixin(NestingAdmin):
     """Lets a ModelAdmin take NestedInline and RelatedInline among its inlines."""
 
-    def get_queryset(self, request: HttpRequest) -> Any:
+    def get_queryset(self, request: HttpRequest) -> Query:
         queryset = super().get_queryset(request)
         return queryset if self.show_deleted else live(queryset)
 
@@ -43,13 +45,13 @@ class NestedModelAdminMixin(NestingAdmin):
 
         return respond_to_list(self, request, view)
 
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+    def get_deleted_objects(self, objs: Iterable[Model], request: HttpRequest) -> Preview:
         return Deletion(self, request, objs).preview()
 
-    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+    def delete_model(self, request: HttpRequest, obj: Model) -> None:
         Deletion(self, request, [obj]).run()
 
-    def delete_queryset(self, request: HttpRequest, queryset: Any) -> None:
+    def delete_queryset(self, request: HttpRequest, queryset: Query) -> None:
         Deletion(self, request, queryset).run()
 
     def get_urls(self) -> list[URLPattern]:

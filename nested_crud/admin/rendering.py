@@ -191,7 +191,7 @@ def _change_url(entry: Entry) -> str:
     return reverse(name, args=[quote(entry.source.pk)], current_app=inline.admin_site.name)
 
 
-def _prepopulated(form: Any) -> str:
+def _prepopulated(form: AdminForm) -> str:
     rules = [
         {
             "id": rule["field"].auto_id,

@@ -14,7 +14,7 @@ from nested_crud.classes import adapt, beneath, original_class
 from nested_crud.contrib.writable_nested import place_legacy_bases
 from nested_crud.engine import Job, WantedRow
 from nested_crud.engine.reading import Loader, track
-from nested_crud.engine.schema import columns_of
+from nested_crud.engine.schema import ModelClass, columns_of
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
     child_of,
@@ -72,7 +72,9 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
         protect_managed_fields(model_of(self), fields)
         return fields
 
-    def build_field(self, field_name: str, info: Any, model_class: Any, nested_depth: int) -> Any:
+    def build_field(
+        self, field_name: str, info: Any, model_class: ModelClass, nested_depth: int
+    ) -> Any:
         column = columns_of(model_class).get(field_name)
         is_taken = column.name == field_name if column else hasattr(model_class, field_name)
         declared = self._declared_fields
@@ -81,7 +83,7 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
             return IdField, arguments
         return super().build_field(field_name, info, model_class, nested_depth)
 
-    def get_unique_together_constraints(self, model: Any) -> Any:
+    def get_unique_together_constraints(self, model: ModelClass) -> Any:
         return iter(())  # The engine judges these, on the final state.
 
     def _as_child(self, child: AnySerializer) -> DeclaringSerializer:

@@ -7,7 +7,7 @@ from django.core.exceptions import ImproperlyConfigured
 from rest_framework.fields import ReadOnlyField
 
 from nested_crud.engine import ModelRelation, Relation, find_kind, relations_below, with_defaults
-from nested_crud.engine.schema import ModelClass, columns_of, table_of
+from nested_crud.engine.schema import Field, ModelClass, columns_of, table_of
 from nested_crud.serializers.model import NestedModelSerializerMixin
 from nested_crud.serializers.recursive import RecursiveSerializer
 
@@ -54,7 +54,7 @@ def serializer_for(
     return type(where, (NestedModelSerializerMixin,), namespace)
 
 
-def _check(path: str, relation: Any, direct: Mapping[str, Relation], where: str) -> None:
+def _check(path: str, relation: object, direct: Mapping[str, Relation], where: str) -> None:
     if not isinstance(relation, Relation):
         raise ImproperlyConfigured(f"{where}: relations[{path!r}] must be a Relation.")
     first = path.partition(".")[0]
@@ -93,5 +93,5 @@ def _read_only(
     return [name for name in names if name not in kept]
 
 
-def _is_parent_link(field: Any) -> bool:
+def _is_parent_link(field: Field) -> bool:
     return bool(field.remote_field and field.remote_field.parent_link)

@@ -40,6 +40,7 @@ from nested_crud.services.preload import load_eager, load_sent
 __all__ = ["NestedServiceMixin", "set_related"]
 
 T = TypeVar("T")
+M = TypeVar("M", bound=Model)
 Data = Mapping[str, Any]
 
 _user: ContextVar[Any] = ContextVar("nested_crud_user", default=None)
@@ -96,17 +97,17 @@ class NestedServiceMixin:
         )
 
     def update(
-        self, pk: Any, data: Data, *, user: Any = None, persist_relations: bool = True
+        self, pk: object, data: Data, *, user: Any = None, persist_relations: bool = True
     ) -> Any:
         """Change what `data` mentions. Returns the instance, with those relations loaded."""
 
-        def save(job: Job) -> Any:
+        def save(job: Job) -> Model:
             instance = self._root(pk, user, job.db, lock=True)
             return self._save(job, instance, data, link_only=not persist_relations)
 
         return self._atomically(self._job(self._db(user, pk), user), save)
 
-    def get(self, pk: Any, *, expand: Iterable[str] = (), user: Any = None) -> Any:
+    def get(self, pk: object, *, expand: Iterable[str] = (), user: Any = None) -> Any:
         """The instance with its eager relations, and those that `expand` names, loaded."""
         serializer = self._serializer(user, expand=expand)
         check_expansions(serializer)
@@ -114,7 +115,7 @@ class NestedServiceMixin:
         load_eager(serializer._declaration, instance, view_of(serializer).expand)
         return instance
 
-    def delete(self, pk: Any, *, user: Any = None) -> None:
+    def delete(self, pk: object, *, user: Any = None) -> None:
         """Soft-delete the row if its model can be, else delete it, following `cascade_delete`."""
 
         def delete(job: Job) -> None:
@@ -123,7 +124,7 @@ class NestedServiceMixin:
         self._atomically(self._job(self._db(user, pk), user), delete)
 
     def plan(
-        self, data: Data, pk: Any = None, *, user: Any = None, persist_relations: bool = True
+        self, data: Data, pk: object = None, *, user: Any = None, persist_relations: bool = True
     ) -> Plan:
         """What ``create()``, or with `pk` ``update()``, would do. Nothing is written."""
         with _acting_as(user):
@@ -149,7 +150,7 @@ class NestedServiceMixin:
         save_all = partial(in_batches, iterable, batch_size, save_batch)
         return self._atomically(self._job(db, user), lambda job: save_all(), repeatable=False)
 
-    def persist(self, instance: Any, *, user: Any = None) -> Any:
+    def persist(self, instance: M, *, user: Any = None) -> M:
         """Save the instance and the declared relations that are loaded on it, to any depth."""
         if not isinstance(instance, self._model):
             raise TypeError(
@@ -171,13 +172,13 @@ class NestedServiceMixin:
     async def acreate(self, data: Data, **options: Any) -> Any:
         return await sync_to_async(self.create)(data, **options)
 
-    async def aupdate(self, pk: Any, data: Data, **options: Any) -> Any:
+    async def aupdate(self, pk: object, data: Data, **options: Any) -> Any:
         return await sync_to_async(self.update)(pk, data, **options)
 
-    async def aget(self, pk: Any, **options: Any) -> Any:
+    async def aget(self, pk: object, **options: Any) -> Any:
         return await sync_to_async(self.get)(pk, **options)
 
-    async def adelete(self, pk: Any, **options: Any) -> None:
+    async def adelete(self, pk: object, **options: Any) -> None:
         await sync_to_async(self.delete)(pk, **options)
 
     def _plan_many(
@@ -240,10 +241,10 @@ class NestedServiceMixin:
         serializer.is_valid(raise_exception=True)
         return cast(NestedModelSerializerMixin, serializer)
 
-    def _save(self, job: Job, instance: Model | None, data: Data, *, link_only: bool) -> Any:
+    def _save(self, job: Job, instance: Model | None, data: Data, *, link_only: bool) -> Model:
         serializer = self._validated(instance, data, job.user, link_only=link_only)
         with saving_in(serializer, job):
-            saved = serializer.save()
+            saved: Model = serializer.save()
         load_sent(serializer._declaration, [saved], [serializer.validated_data])
         return saved
 
@@ -261,7 +262,7 @@ class NestedServiceMixin:
             serializer.is_valid(raise_exception=True)
             yield serializer
 
-    def _root(self, pk: Any, user: Any, db: str | None, *, lock: bool = False) -> Model:
+    def _root(self, pk: object, user: Any, db: str | None, *, lock: bool = False) -> Model:
         with suppress(MalformedKeyError):
             key, rows = parse_key(self._model, pk), live(self.get_queryset(user))
             if db and lock:  # Before it is read, so that validation sees what the write will.

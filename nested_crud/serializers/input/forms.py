@@ -170,5 +170,5 @@ def _from_json(text: str | bytes) -> Any:
         return Unreadable(messages.BAD_JSON.format(reason=error))
 
 
-def _is_changes(value: Any) -> bool:
+def _is_changes(value: object) -> bool:
     return isinstance(value, dict) and bool(value) and value.keys() <= _CHANGES

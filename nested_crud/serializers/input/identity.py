@@ -13,6 +13,7 @@ from rest_framework.relations import HyperlinkedIdentityField
 
 from nested_crud.engine import messages
 from nested_crud.engine.schema import (
+    Field,
     MalformedKeyError,
     columns_of,
     key_names,
@@ -117,7 +118,7 @@ def _read_url(
         _malformed(sent, at)
 
 
-def _read_column(sent: SentRow, column: Any, raw: Any, at: tuple[str, ...]) -> None:
+def _read_column(sent: SentRow, column: Field, raw: object, at: tuple[str, ...]) -> None:
     try:
         sent.note(column.name, parse_value(column, raw))
     except MalformedKeyError:

@@ -87,7 +87,7 @@ class Lookup:
         #: While DRF's code runs over the expected values: what it asks for, by column.
         self._asked: dict[str, list[Any]] | None = None
         self._last: tuple[object, Query] | None = None
-        self._found: dict[tuple[Any, str], dict[Any, list[Model]]] = {}
+        self._found: dict[tuple[object, str], dict[Any, list[Model]]] = {}
 
     def value(self, raw: Any, own: Handler) -> Any:
         """An instance, or an object that holds just an id, is a reference by key too."""
@@ -121,7 +121,7 @@ class Lookup:
         self._last = (self.field.queryset, answered)
         return answered
 
-    def _get(self, queryset: Query, sql: Any, name: str, raw: Any) -> Model | None:
+    def _get(self, queryset: Query, sql: object, name: str, raw: object) -> Model | None:
         model = queryset.model
         value = parse_key(model, raw) if name == "pk" else parse_value(columns_of(model)[name], raw)
         if self._asked is not None:

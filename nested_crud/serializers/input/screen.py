@@ -52,7 +52,7 @@ def finite(value: float) -> None:
         raise ValidationError(FloatField.default_error_messages["invalid"], code="invalid")
 
 
-def _surrogates(value: Any, path: Path) -> Iterator[Path]:
+def _surrogates(value: object, path: Path) -> Iterator[Path]:
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _surrogates(key, (*path, ROW))

@@ -104,7 +104,7 @@ def validated(values: Any, sent: SentRow | None) -> Any:
     return row
 
 
-def sent_row_of(values: Any) -> SentRow | None:
+def sent_row_of(values: object) -> SentRow | None:
     return getattr(values, "sent", None) if type(values) is ValidatedRow else None
 
 

@@ -7,7 +7,7 @@ from django.db.models import FileField, Model
 from rest_framework.relations import HyperlinkedRelatedField, PrimaryKeyRelatedField
 
 from nested_crud.engine import Change, Declaration, Plan
-from nested_crud.engine.schema import is_expression, key_names
+from nested_crud.engine.schema import Field, is_expression, key_names
 from nested_crud.serializers.declaration.fields import column_of, related_field_of
 from nested_crud.serializers.declaration.serializers import (
     DeclaringSerializer,
@@ -118,7 +118,7 @@ def _is_visible(declared: SerializerRelation, parent: Model | None) -> bool:
     return bool(declared.kind.read([parent], declared.visible(parent._state.db or "default"))[0])
 
 
-def _shown(field: AnyField, column: Any, value: Any) -> Any:
+def _shown(field: AnyField, column: Field, value: object) -> object:
     if value is None or is_expression(value):
         return None
     if isinstance(column, FileField):

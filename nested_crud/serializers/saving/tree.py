@@ -33,7 +33,7 @@ class TreeBuilder:
         self.job = job
         #: False during validation: ``create()`` may yet take out values that are not the model's.
         self.final = final
-        self._extra_relations: dict[Any, DeclaredRelation] = {}
+        self._extra_relations: dict[tuple[SerializerDeclaration, str], DeclaredRelation] = {}
 
     def root(
         self,
@@ -133,7 +133,7 @@ class TreeBuilder:
                     "serializer. Declare one, or take the value out in create() and update()."
                 )
 
-    def _reference(self, relation: WantedRelation, item: Any) -> WantedRow:
+    def _reference(self, relation: WantedRelation, item: object) -> WantedRow:
         wanted = WantedRow(relation.declared.below)
         if isinstance(item, Model) and item._state.adding:
             wanted.instance, wanted.key = item, item.pk
@@ -154,7 +154,7 @@ def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
     return root
 
 
-def _has_key(value: Any) -> bool:
+def _has_key(value: object) -> bool:
     """Whether a foreign key can hold this instance. One with no key is inserted first."""
     return isinstance(value, Model) and not (value._state.adding and value.pk is None)
 
@@ -205,7 +205,7 @@ def with_extras(declaration: SerializerDeclaration, data: Any, extras: Mapping[s
 def _passed_down(
     nested: SerializerDeclaration, value: Any, extra: Mapping[str, Any], *, many: bool
 ) -> Any:
-    def one(row: Any) -> Any:
+    def one(row: object) -> object:
         sent = sent_row_of(row)
         if not isinstance(row, Mapping) or (sent and sent.is_link and not sent.matched):
             return row

@@ -57,6 +57,8 @@ class WantedRow:
     instance: Model | None = None
     #: The door's code that saves the row in the engine's place.
     own_code: OwnCode | None = None
+    #: Code that did not apply as the row was planned, such as ``update()`` for a new one.
+    unused_code: OwnCode | None = None
     #: Keys that this row spelled otherwise than `declaration.names`.
     names: Mapping[str, str] = {}
     relations: Sequence[WantedRelation] = ()

@@ -6,11 +6,22 @@ from itertools import pairwise
 import pytest
 from django.db import connection
 from django.db.models import signals
-from rest_framework.serializers import SlugRelatedField
+from rest_framework.serializers import ModelSerializer, SlugRelatedField
 
 from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
-from tests.helpers import column, many, nested, one, receiving, refuse, reply, save, statements
+from tests.helpers import (
+    column,
+    many,
+    nested,
+    one,
+    plain,
+    receiving,
+    refuse,
+    reply,
+    save,
+    statements,
+)
 from tests.zoo.app.models import deletion, fields, links, methods, options, values
 from tests.zoo.app.models.base import Keeper
 from tests.zoo.doors import through_admin
@@ -46,6 +57,20 @@ class TestProfileMadeByAReceiver:
         profile = one(methods.Profile, preferences=one(methods.Preferences, "name"))
         save(nested(methods.Member, profile=profile), {"profile": {"preferences": {"name": "x"}}})
         assert column(methods.Preferences, "name") == ["x"]
+
+    def test_its_serializers_own_update_is_never_skipped(self):
+        class Shouting(ModelSerializer):
+            def update(self, instance, values):
+                return super().update(instance, {**values, "name": values["name"].upper()})
+
+        below = one(methods.Preferences, "name")
+        profile = plain(methods.Profile, "name", base=Shouting, preferences=below)
+        serializer = nested(methods.Member, profile=profile())
+        save(serializer, {"profile": {"name": "p"}})
+        assert column(methods.Profile, "name", "plan") == [("P", "trial")]
+        data = {"profile": {"name": "q", "preferences": {"name": "x"}}}
+        assert "profile" in refuse(serializer, data)
+        assert column(methods.Profile, "name") == ["P"]
 
     def test_by_persist(self):
         class Members(NestedServiceMixin):

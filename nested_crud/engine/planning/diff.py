@@ -59,7 +59,7 @@ class Diff:
 
     def _row(self, wanted: WantedRow) -> PlannedRow:
         if wanted.own_code and not wanted.own_code.applies(is_new=wanted.stored is None):
-            wanted.own_code = None
+            wanted.own_code, wanted.unused_code = None, wanted.own_code
         if wanted.instance is not None:
             row = self._row_of_object(wanted, wanted.instance)
         elif wanted.stored is not None:

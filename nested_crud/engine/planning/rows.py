@@ -97,6 +97,8 @@ class PlannedRow:
     def edit_instead(self, stored: Model) -> None:
         """Turn a new row into an edit of one that has appeared. Mere defaults are not written."""
         is_object = self.wanted is not None and self.wanted.instance is not None
+        if self.wanted and self.wanted.unused_code:
+            self.wanted.own_code = self.wanted.unused_code
         self.stored, self.stored_key, fields = stored, stored.pk, columns_of(self.model)
         for name, value in list(self.values.items()):
             is_default = is_object and value == fields[name].get_default()

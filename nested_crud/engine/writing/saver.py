@@ -58,7 +58,7 @@ class Saver:
                 row: parent.instance
                 for row, parent in parents
                 if isinstance(parent, PlannedRow) and parent.instance is not None
-                if row.stored is None and not _has_only_create(row)
+                if row.stored is None and _may_become_edit(row)
             }
             found = kind.read(list(pairs.values()), all_rows(batch[0].model, self.db))
             for row, (stored,) in (pair for pair in zip(pairs, found, strict=True) if pair[1]):
@@ -184,10 +184,13 @@ class Saver:
         return _arguments(row)
 
 
-def _has_only_create(row: PlannedRow) -> bool:
-    """A serializer's own ``create()`` is not skipped unless it has an ``update()`` to run."""
-    own_code = row.wanted and row.wanted.own_code
-    return bool(own_code and not own_code.applies(is_new=False))
+def _may_become_edit(row: PlannedRow) -> bool:
+    """False where that would skip a serializer's own code, or have it write the relations twice."""
+    if row.wanted is None:
+        return True
+    if row.wanted.own_code:
+        return row.wanted.own_code.applies(is_new=False)
+    return not (row.wanted.unused_code and row.wanted.relations)
 
 
 def _arguments(row: PlannedRow) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from django.db import router
 from django.db.models import QuerySet
 
+from nested_crud.contrib.flex_fields import expands_by_itself
 from nested_crud.engine import ModelRelation, Problem
 from nested_crud.engine.reading import has_whole_rows, is_filtered
 from nested_crud.engine.schema import Query, all_rows
@@ -16,6 +17,24 @@ from nested_crud.serializers.output.rendering import View, view_of
 
 # Well under the 61 tables that MySQL joins.
 _MOST_JOINS = 12
+
+
+def owns_expand(serializer: DeclaringSerializer, *, view_has_code: bool) -> bool:
+    """Whether a name in ``?expand=`` that we do not know is a mistake, and not for other code."""
+    if not view_of(serializer).expand or expands_by_itself(serializer):
+        return False
+    tree = list(_shown(serializer))
+    if any(not declared.options.eager for one in tree for declared in one._declaration.related):
+        return True
+    readers = ("__init__", "fields", "get_fields", "get_field_names")
+    return not (view_has_code or any(s._has_own(*readers) or view_of(s).has_code for s in tree))
+
+
+def _shown(serializer: DeclaringSerializer) -> Iterator[DeclaringSerializer]:
+    yield serializer
+    for declared in serializer._declaration.related:
+        if declared.child and not declared.child._repeats:
+            yield from _shown(declared.child)
 
 
 def check_expansions(serializer: DeclaringSerializer) -> None:

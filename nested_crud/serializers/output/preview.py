@@ -1,7 +1,7 @@
 """A plan as JSON, holding nothing that the serializer would not show."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from django.db.models import FileField, Model
 from rest_framework.relations import HyperlinkedRelatedField, PrimaryKeyRelatedField
@@ -15,6 +15,18 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerRelation,
 )
 from nested_crud.serializers.fields import AnyField, IdField, ids_of
+
+
+class WouldSave(BaseException):
+    """Ends a dry run. It is no ``Exception``, which the view's own code might catch."""
+
+    def __init__(self, serializer: object, extras: dict[str, Any]) -> None:
+        self.serializer, self.extras = serializer, extras
+
+
+class StopsAtSave:
+    def save(self, **kwargs: Any) -> NoReturn:
+        raise WouldSave(self, kwargs)
 
 
 class Sight(NamedTuple):

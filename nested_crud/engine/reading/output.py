@@ -6,19 +6,25 @@ from django.db import router
 from django.db.models import Model
 
 from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.queries import by_key
+from nested_crud.engine.queries import by_key, keyed
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.conventions import is_soft_deleted
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.sql.instances import notes
+from nested_crud.engine.sql.instances import notes, with_extras_of
 
 _PIN = "nested_crud_db"
+_WRITTEN = "nested_crud_written"
 
 
 def pin(instance: Model, db: str) -> None:
     """Have this instance's relations read from `db`, where a replica may lag behind a write."""
-    notes(instance)[_PIN] = db
+    notes(instance).update({_PIN: db, _WRITTEN: True})
+
+
+def was_written(instance: Model) -> bool:
+    """Whether it was pinned itself, and not just read from a row that was."""
+    return _WRITTEN in notes(instance)
 
 
 def _database(model: ModelClass, parent: Model) -> tuple[str, bool]:
@@ -32,7 +38,8 @@ def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[l
     db, is_pinned = _database(declared.model, parents[0])
     # A loaded list does not tell where its links stand, or whether they are soft-deleted.
     can_use = (order is None or issubclass(declared.model, order.model)) and not kind.hides_links()
-    loaded = [kind.cached(parent) if can_use else None for parent in parents]
+    cached = [kind.cached(parent) for parent in parents]
+    loaded = [rows if can_use else None for rows in cached]
     if any(loaded):
         loaded = _without_hidden(declared, loaded, db)
     pairs = zip(parents, loaded, strict=True)
@@ -42,7 +49,17 @@ def visible_rows(declared: DeclaredRelation, parents: Sequence[Model]) -> list[l
         rows if rows is not None else next(read) if parent.pk is not None else []
         for parent, rows in zip(parents, loaded, strict=True)
     ]
+    if not can_use:
+        shares = list(map(_as_loaded, shares, cached))
     return _pinned(shares, db) if is_pinned else shares
+
+
+def _as_loaded(rows: list[Model], loaded: list[Model] | None) -> list[Model]:
+    """A ``Prefetch`` still decides which rows are shown, and adds its annotations."""
+    if loaded is None:
+        return rows
+    known = keyed(loaded)
+    return [with_extras_of(known[row.pk], row) for row in rows if row.pk in known]
 
 
 def load_single(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
@@ -59,7 +76,7 @@ def load_single(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
 def _pinned(shares: list[list[Model]], db: str) -> list[list[Model]]:
     for rows in shares:
         for row in rows:
-            pin(row, db)
+            notes(row)[_PIN] = db
     return shares
 
 
@@ -67,9 +84,12 @@ def _without_hidden(
     declared: DeclaredRelation, loaded: list[list[Model] | None], db: str
 ) -> list[list[Model] | None]:
     if declared.options.queryset is not None:
-        # The queryset's own copies are used, since it may annotate them.
+        # The queryset may annotate its rows, and so may whatever has loaded them.
         shown = by_key(declared.visible(db), (row.pk for rows in loaded for row in rows or ()))
-        loaded = [rows and [shown[r.pk] for r in rows if r.pk in shown] for rows in loaded]
+        loaded = [
+            rows and [with_extras_of(r, shown[r.pk]) for r in rows if r.pk in shown]
+            for rows in loaded
+        ]
     elif declared.hides_rows:
         loaded = [rows and [row for row in rows if not is_soft_deleted(row)] for rows in loaded]
     if (order := declared.order) is not None:

@@ -69,3 +69,13 @@ def restore(instance: Model, state: dict[str, Any]) -> None:
 def refuse_unsaved_relations(instance: Model) -> None:
     """Raise the ValueError that ``save()`` would."""
     instance._prepare_related_fields_for_save("save")  # type: ignore[attr-defined]
+
+
+def with_extras_of(other: Model, row: Model) -> Model:
+    """A copy of `row`, with the annotations and loaded relations of another copy of it."""
+    merged = copy.copy(row)
+    for name, value in vars(other).items():
+        vars(merged).setdefault(name, value)
+    merged._state.fields_cache = {**single_rows(row), **single_rows(other)}
+    vars(merged)[_PREFETCHED] = {**prefetched(row), **prefetched(other)}
+    return merged

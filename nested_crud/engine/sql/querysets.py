@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import Model, QuerySet
+from django.db.models import Model, Prefetch, QuerySet
 
 from nested_crud.engine.schema.batching import has_own_rows
 from nested_crud.engine.schema.columns import ModelClass, Query
@@ -18,9 +18,26 @@ def can_filter(queryset: Query) -> bool:
     return not (queryset.query.is_sliced or queryset.query.combinator)
 
 
+def gives_models(queryset: Query) -> bool:
+    """False after ``values()``."""
+    return vars(queryset)["_fields"] is None
+
+
 def has_whole_rows(queryset: Query) -> bool:
     """False after ``values()``, ``only()`` or ``defer()``."""
-    return vars(queryset)["_fields"] is None and not queryset.query.deferred_loading[0]
+    return gives_models(queryset) and not queryset.query.deferred_loading[0]
+
+
+def annotated_names(queryset: Query) -> list[str]:
+    return [*queryset.query.annotation_select, *queryset.query.extra_select]
+
+
+def own_prefetches(queryset: Query) -> "list[Prefetch[str]]":
+    """The lookups that load something other than the relation's accessor would."""
+    lookups = [
+        one for one in vars(queryset)["_prefetch_related_lookups"] if isinstance(one, Prefetch)
+    ]
+    return [one for one in lookups if one.queryset is not None or one.to_attr]
 
 
 def fingerprint(queryset: Query) -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from nested_crud.contrib.flex_fields import expands_by_itself
 from nested_crud.engine import ModelRelation, Problem
-from nested_crud.engine.reading import has_whole_rows, is_filtered
+from nested_crud.engine.reading import has_whole_rows, is_filtered, own_prefetches
 from nested_crud.engine.schema import Query, all_rows
 from nested_crud.serializers.declaration.fields import model_of
 from nested_crud.serializers.declaration.serializers import DeclaringSerializer
@@ -53,7 +53,10 @@ def joins(serializer: DeclaringSerializer, queryset: Query) -> Query:
     """Join the to-one rows that will be shown. Lists are read when rendered, one query each."""
     if not has_whole_rows(queryset) or not issubclass(queryset.model, model_of(serializer)):
         return queryset
-    paths = sorted(set(_paths(view_of(serializer), "")), key=len)[:_MOST_JOINS]
+    # Django skips the Prefetch of a row that a join has loaded, and with it its annotations.
+    taken = tuple(f"{one.prefetch_to}__" for one in own_prefetches(queryset))
+    free = {path for path in _paths(view_of(serializer), "") if not f"{path}__".startswith(taken)}
+    paths = sorted(free, key=len)[:_MOST_JOINS]
     return queryset.select_related(*paths) if paths else queryset
 
 

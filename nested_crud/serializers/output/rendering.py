@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from threading import RLock
 from typing import Any, cast
 
 from django.db.models import Model, QuerySet
@@ -23,6 +24,7 @@ from nested_crud.serializers.declaration.serializers import (
 )
 from nested_crud.serializers.fields import AnyField, camel_case, ids_of
 from nested_crud.serializers.input.sent import sent_row_of
+from nested_crud.serializers.output.written import read_as_the_view_does
 
 #: The replies that are being rendered, by their outermost nested serializer.
 _renderings: ContextVar[Mapping[object, "Rendering"]] = ContextVar("nested_crud_renderings")
@@ -30,9 +32,13 @@ _renderings: ContextVar[Mapping[object, "Rendering"]] = ContextVar("nested_crud_
 
 def view_of(serializer: DeclaringSerializer) -> "View":
     """Like DRF's ``fields``, it is worked out when first used."""
-    if "_view" not in vars(serializer):
-        vars(serializer)["_view"] = View(serializer._declaration)
-    return cast(View, vars(serializer)["_view"])
+    known = vars(serializer)
+    if "_view" not in known:
+        # A second thread would make fields of its own, which the first one's view does not hide.
+        with known.setdefault("_view_lock", RLock()):
+            if "_view" not in known:
+                known["_view"] = View(serializer._declaration)
+    return cast(View, known["_view"])
 
 
 def expansions(serializer: DeclaringSerializer) -> set[str]:
@@ -79,7 +85,9 @@ class Shown(Field):  # type: ignore[type-arg]
         if not declared.kind.many:
             return rows[0] if rows else None
         may_filter = isinstance(self, ListSerializer) and _overrides_drf(self, "to_representation")
-        return _as_queryset(declared, rows) if may_filter and not self._shows_ids else rows
+        return (
+            _as_queryset(declared, instance, rows) if may_filter and not self._shows_ids else rows
+        )
 
     def to_representation(self, value: Any) -> Any:
         return ids_of(value) if self._shows_ids else super().to_representation(value)
@@ -134,18 +142,23 @@ class View:
     @contextmanager
     def open(self, instances: Iterable[object] = ()) -> Iterator["Rendering"]:
         """Join the rendering of the serializers above, or begin one."""
+        rows = [row for row in instances if isinstance(row, Model)]
         with ExitStack() as stack:
             if (rendering := _renderings.get({}).get(self.top)) is None:
+                read_as_the_view_does(self.declaration.serializer, rows)
                 rendering = Rendering(stack)
                 token = _renderings.set({**_renderings.get({}), self.top: rendering})
                 stack.callback(_renderings.reset, token)
-            rendering.expect(self, [row for row in instances if isinstance(row, Model)])
+            rendering.expect(self, rows)
             yield rendering
 
     def render(self, instance: Any, stock: Callable[[Any], Any]) -> Any:
         if not isinstance(instance, Model):
             sent = sent_row_of(instance) if isinstance(instance, Mapping) else None
             return stock(sent.stored if sent and sent.is_link else instance)
+        if self.top not in _renderings.get({}):
+            with self.open([instance]):
+                return self.render(instance, stock)
         if not (self.related or self.chains):
             return stock(instance)
         with self.open() as rendering:
@@ -192,7 +205,7 @@ class Rendering:
             _follow(chain, parents)
         loaded = [(declared, self._load(view, declared, parents)) for declared in view.related]
         for declared, shares in loaded if view.has_code else ():
-            if not declared.steps and (declared.kind.many or declared.options.queryset is None):
+            if _is_as_on_the_model(declared):
                 self._lend(declared.kind, parents, shares)
 
     def _load(
@@ -214,6 +227,13 @@ class Rendering:
             if parent.pk is not None and (kind.many or rows) and kind.cached(parent) is None:
                 kind.cache(parent, rows)
                 self._cleanup.callback(kind.uncache, parent)
+
+
+def _is_as_on_the_model(declared: SerializerRelation) -> bool:
+    """Whether the rows shown are those that the model's own accessor gives, in its order."""
+    kind = declared.kind
+    is_narrowed = declared.hides_rows or kind.hides_links() or declared.model is not kind.target
+    return not (declared.steps or is_narrowed or declared.order)
 
 
 def _follow(chain: Sequence[ModelRelation], rows: list[Model]) -> list[Model]:
@@ -244,9 +264,14 @@ class _Loaded(QuerySet):  # type: ignore[type-arg]
         return self if self._result_cache is not None else super().all()
 
 
-def _as_queryset(declared: SerializerRelation, rows: list[Model]) -> Query:
+def _as_queryset(declared: SerializerRelation, parent: Model, rows: list[Model]) -> Query:
     """For a list serializer of the project's own, which may filter what it is given."""
     queryset = declared.visible(cast(str, rows[0]._state.db if rows else None))
+    is_loaded = not declared.steps and rows and declared.kind.cached(parent)
+    if is_loaded and declared.options.queryset is None:
+        queryset = (
+            getattr(parent, declared.source).all().using(queryset.db)
+        )  # With its annotations.
     queryset = queryset.filter(pk__in=[row.pk for row in rows])
     if declared.order is not None and issubclass(declared.model, declared.order.model):
         queryset = in_order(queryset, declared.order.name)

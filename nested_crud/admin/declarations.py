@@ -114,7 +114,7 @@ class InlineRelation(DeclaredRelation):
 
     @property
     def can_pick(self) -> bool:
-        return self.options.adopt and self.may_change if self.kind.exclusive else self.may_view
+        return self.adopts and self.may_change if self.kind.exclusive else self.may_view
 
     @property
     def can_remove(self) -> bool:
@@ -259,7 +259,7 @@ def _scoped_options(inline: BaseInline, request: HttpRequest) -> Relation:
     options = given_options(inline.options) if inline.options else {}
     options["queryset"] = inline.get_queryset(request)
     if declared.options.queryset is not None:
-        options["queryset"] = within(options["queryset"], declared.scope)
+        options["queryset"] = within(options["queryset"], declared.rows)
     if declared.options.on_remove == "keep":
         options["on_remove"] = "auto"  # A page leaves nothing out: each removal is asked for.
     return Relation(**options)

@@ -29,7 +29,7 @@ def search_view(admin: NestingAdmin, request: HttpRequest) -> JsonResponse:
     # One row more tells whether there is a next page, without counting them all.
     found = list(in_order(_search(declared, term))[start : start + PAGE_SIZE + 1])
     rows = found[:PAGE_SIZE]
-    held = {} if declared.options.adopt else declared.kind.holders(rows, declared.declaration.db)
+    held = {} if declared.adopts else declared.kind.holders(rows, declared.declaration.db)
     results = [{"id": key_text(row), "text": str(row)} for row in rows if row.pk not in held]
     return JsonResponse({"results": results, "pagination": {"more": len(found) > PAGE_SIZE}})
 

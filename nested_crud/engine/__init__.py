@@ -20,4 +20,4 @@ from nested_crud.engine.options import Relation, given_options, relations_below,
 from nested_crud.engine.plan import Action, Change, Plan
 from nested_crud.engine.relations import ModelRelation, find_kind, inbound, kinds
 from nested_crud.engine.transaction import is_contention
-from nested_crud.engine.tree import WantedRelation, WantedRow
+from nested_crud.engine.tree import Label, WantedRelation, WantedRow

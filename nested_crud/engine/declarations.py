@@ -7,21 +7,15 @@ from typing import Any, NoReturn
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, QuerySet
 
-from nested_crud.conf import setting
+from nested_crud.engine import messages
 from nested_crud.engine.errors import Message
-from nested_crud.engine.options import Relation, given_options, with_defaults
+from nested_crud.engine.fitting import Fitting, MisfitError
+from nested_crud.engine.options import Relation, Scope, given_options, with_defaults
 from nested_crud.engine.relations import ModelRelation
-from nested_crud.engine.schema.columns import (
-    Field,
-    ModelClass,
-    Query,
-    columns_of,
-    key_fields,
-    table_of,
-)
+from nested_crud.engine.schema.columns import Field, ModelClass, Query, key_fields, label, table_of
+from nested_crud.engine.schema.constraints import Term
 from nested_crud.engine.schema.conventions import live, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.sql.querysets import can_filter
 
 
 class Declaration:
@@ -48,12 +42,18 @@ class Declaration:
         """The relations declared under these rows. They may repeat without end."""
         return ()
 
+    def taken(self, fields: Sequence[Field]) -> Message | None:
+        """The door's usual wording for a broken unique rule that has none of its own."""
+        return None
+
 
 class DeclaredRelation:
     """One declared relation. `where` names the declaration in errors."""
 
     #: Whether the door writes the related rows themselves, and not only links to them.
     nests = True
+    #: Whether the door has rules on the length of the list, which a merge must keep too.
+    limits_length = False
 
     def __init__(
         self,
@@ -73,10 +73,35 @@ class DeclaredRelation:
         self.model = model or kind.target
         if options is not None and not isinstance(options, Relation):
             self._wrong(f"expected a Relation, got {type(options).__name__}.")
-        self.options = with_defaults(options)
-        self._check(given_options(options) if options else {})
-        self.match_on = self._match_columns()
-        self.order = self._order_field()
+        if table_of(self.model) is not table_of(kind.target):
+            self._wrong(
+                f"the relation leads to {kind.target.__name__}, not to {self.model.__name__}."
+            )
+        self._fitting = fitting = Fitting(kind, self.model)
+        self._given = given_options(options) if options else {}
+        self.options = options = self._fitted(with_defaults(options))
+        terms = fitting.match_on(options.match_on or ())
+        if not terms and len(key_fields(self.model)) > 1 and not options.lookup_field:
+            terms = list(map(Term, key_fields(self.model)))
+        #: The columns that identify a row sent without an id.
+        self.match_on = tuple(t.field.attname for t in terms if t.field not in kind.remote_keys)
+        #: Those of them whose letter case does not count, with the way to compare them.
+        self.folded = {term.field.attname: term for term in terms if term.functions}
+        self.order = fitting.order_field(options.order_field or "")
+        #: The column that clients know the rows by, if that is not the primary key.
+        self.lookup = fitting.lookup_field(options.lookup_field) if options.lookup_field else None
+
+    def _fitted(self, options: Relation) -> Relation:
+        """Refuse an option that cannot work here, or drop it if it is only a project's default."""
+        chosen, fitting = given_options(options), {}
+        for name, value in chosen.items():
+            try:
+                self._fitting(name, value)
+                fitting[name] = value
+            except MisfitError as error:
+                if name in self._given:
+                    self._wrong(str(error))
+        return options if len(fitting) == len(chosen) else Relation(**fitting)
 
     @cached_property
     def below(self) -> Declaration:
@@ -87,13 +112,27 @@ class DeclaredRelation:
     def policy(self) -> str:
         """What removal does, with "auto" worked out. Under "keep": what explicit removal does."""
         policy = self.options.on_remove
-        if policy == "soft_delete" and not soft_delete_field(self.model):
-            policy = "auto"  # A project-wide default that this model cannot follow.
-        if policy not in ("auto", "keep") and (policy != "unlink" or self.kind.can_unlink):
+        if policy not in ("auto", "keep"):
             return policy
         if not self.kind.owned:
             return "unlink"
         return "soft_delete" if soft_delete_field(self.model) else "delete"
+
+    @property
+    def scope(self) -> Scope:
+        """Which stored rows a payload may name."""
+        is_open = self.options.adopt or not self.kind.exclusive
+        return self.options.scope or ("any" if is_open else "parent")
+
+    @property
+    def is_fenced(self) -> bool:
+        """Whether only rows inside the scope can be named. By default, one with no parent can."""
+        return self.options.scope in ("parent", "tree")
+
+    @property
+    def adopts(self) -> bool:
+        """Whether a row within the scope may be taken from another parent."""
+        return self.options.adopt or self.options.scope in ("tree", "any")
 
     @property
     def hides_rows(self) -> bool:
@@ -119,85 +158,35 @@ class DeclaredRelation:
         """The rows that count when they are linked."""
         if self.options.queryset is None and not self.kind.many:
             return live(all_rows(self.model, db))  # As Django's own accessors do.
-        return live(self.scope.using(db))
+        return live(self.rows.using(db))
 
     def nameable(self, db: str) -> Query:
         """The rows that a payload may newly link."""
         limit = self.kind.choices()
-        rows = live(self.scope.using(db))
+        rows = live(self.rows.using(db))
         return rows if limit is None else rows.filter(limit)
 
     @cached_property
-    def scope(self) -> Query:
+    def rows(self) -> Query:
         """The rows of the `queryset` option, or else of the default manager."""
-        scope: Any = self.options.queryset
-        if scope is None:
-            return self.model._default_manager.all()
-        if not isinstance(scope, QuerySet | Manager) and callable(scope):
-            scope = scope(self.context)
-        return self._checked_scope(scope)
+        rows: Any = self.options.queryset
+        if not isinstance(rows, QuerySet | Manager) and callable(rows):
+            rows = rows(self.context)
+        try:
+            if self.options.queryset is not None:
+                return self._fitting.rows(rows)
+        except MisfitError as error:
+            if "queryset" in self._given or not isinstance(rows, QuerySet | Manager):
+                self._wrong(str(error))
+        return self.model._default_manager.all()
 
-    def _checked_scope(self, scope: Any) -> Query:
-        is_rows = isinstance(scope, QuerySet | Manager)
-        if not is_rows or table_of(scope.model) is not table_of(self.model):
-            self._wrong(
-                f"queryset must be a queryset of {self.model.__name__}, or a function of the "
-                "context that returns one."
-            )
-        queryset: Query = scope.all()
-        if not can_filter(queryset):
-            self._wrong("queryset must allow further filters: no slice and no union.")
-        return queryset
+    def not_found(self, value: object) -> Message:
+        """What a client reads about a row that does not exist, or is out of its reach."""
+        return messages.NOT_FOUND.format(model=label(self.model))
 
-    def _check(self, given: Mapping[str, Any]) -> None:
-        kind, name = self.kind, self.model.__name__
-        if table_of(self.model) is not table_of(kind.target):
-            self._wrong(f"the relation leads to {kind.target.__name__}, not to {name}.")
-        if given.get("on_remove") == "unlink" and not kind.can_unlink:
-            self._wrong(
-                f'on_remove="unlink" needs a nullable key on {name}. '
-                "Choices here: auto, delete, soft_delete, keep, error."
-            )
-        if given.get("on_remove") == "soft_delete" and not soft_delete_field(self.model):
-            self._wrong(
-                f'on_remove="soft_delete" needs the field {setting("SOFT_DELETE_FIELD")!r} on '
-                f"{name}. Choices here: auto, unlink, delete, keep, error."
-            )
-        if given.get("through_defaults"):
-            if kind.through is None:
-                self._wrong("through_defaults is for many-to-many relations only.")
-            for field_name in given["through_defaults"]:
-                self._column("through_defaults", field_name, kind.through)
-        if given.get("order_field") and not kind.many:
-            self._wrong("order_field is for relations to many rows only.")
-        scope = self.options.queryset
-        if scope is not None and (isinstance(scope, Manager) or not callable(scope)):
-            self._checked_scope(scope)
-
-    def _match_columns(self) -> tuple[str, ...]:
-        names = self.options.match_on or ()
-        names = [names] if isinstance(names, str) else names
-        fields = [self._column("match_on", name, self.model) for name in names]
-        if not fields and len(key_fields(self.model)) > 1:
-            fields = list(key_fields(self.model))
-        return tuple(field.attname for field in fields if field not in self.kind.remote_keys)
-
-    def _order_field(self) -> Field | None:
-        name, through = self.options.order_field, self.kind.through
-        if not name or not self.kind.many:
-            return None
-        return self._column("order_field", name, *([through] if through else []), self.model)
-
-    def _column(self, option: str, name: str, *models: ModelClass) -> Field:
-        for model in models:
-            if name in columns_of(model):
-                return columns_of(model)[name]
-        choices = {field.name for model in models for field in model._meta.concrete_fields}
-        self._wrong(
-            f"{option} names {name!r}, which is not a field of "
-            f"{' or '.join(model.__name__ for model in models)}. "
-            f"Choices: {', '.join(sorted(choices))}."
-        )
+    def wrong_length(self, length: int) -> Message | None:
+        """Where `limits_length`: what is wrong with a list that ends up this long."""
+        return None
 
     def _wrong(self, what: str) -> NoReturn:
         raise ImproperlyConfigured(f"{self.where}: {what}")

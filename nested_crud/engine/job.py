@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from django.db import transaction
 from django.db.models import Model
 
-from nested_crud.engine.declarations import Declaration
+from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planning.planner import Planner, Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
@@ -19,8 +19,9 @@ from nested_crud.engine.schema.columns import first
 from nested_crud.engine.sql.instances import copy_columns, forget_relations
 from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt, atomically
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine.tree import Label, WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
+from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
 from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
 from nested_crud.signals import nested_saved
@@ -36,7 +37,7 @@ class Job:
     #: Whether new rows may be their own ancestors.
     allow_loops = False
     #: While it writes: the job for the writes that a project's own code makes inside this one.
-    part: "Job"
+    part: "Part"
     is_part = False
 
     def __init__(
@@ -167,6 +168,24 @@ class Part(Job):
         self.part, self._whole, self._attempt = self, whole, job._attempt
         self._saved: dict[Any, Model] = {}
         self._late_deletions: list[PlannedRows] = []
+        self._late_links: set[Any] = set()
+
+    def made(self, label: Label) -> Model | None:
+        """The new row with this label, if it is saved by now."""
+        return self._whole.made.get(label)
+
+    def link_later(self, tag: object) -> None:
+        """Make the link of the reference with this tag once all rows are saved."""
+        self._late_links.add(tag)
+
+    def _approves(self, declared: DeclaredRelation, row: Model) -> bool:
+        return (declared, row.pk) in self._named or row in self._whole.made.values()
+
+    @cached_property
+    def _named(self) -> set[tuple[DeclaredRelation, Any]]:
+        """The stored rows whose scope the whole plan has checked."""
+        visited = self._whole.visited
+        return {(wanted.via.declared, row.stored_key) for wanted, row in visited if wanted.via}
 
     def write(self, work: Work) -> None:
         assert self._attempt, "A job writes inside run()."
@@ -179,11 +198,14 @@ class Part(Job):
 
     def finish(self) -> None:
         """Delete the rows that others had to move away from, and tell the tree what was saved."""
-        for rows in self._late_deletions:
-            delete_removed(rows)
         for wanted, row in self._whole.visited:
             row.instance = first(row.instance, self._saved.get(wanted.tag or wanted))
             wanted.saved = object_of(row)
+        if self._late_links:
+            self._write(late_links(self._whole, self._late_links), Planner.save)
+        for rows in self._late_deletions:
+            delete_removed(rows)
+        confirm_targets(self._whole)
         restore_orders(self._whole)
 
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
@@ -191,6 +213,7 @@ class Part(Job):
             root.version = None  # The whole plan has checked it.
             self._only_link_unchanged(root)
         planner = Planner(Loader(self.db, lock=True), self.user, whole=self._whole)
+        planner.loader.approves = self._approves
         with current_reads(self.db):
             work = stage(planner, roots)
         self.write(work)

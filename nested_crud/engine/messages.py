@@ -14,6 +14,17 @@ AMBIGUOUS = Message(
     _("More than one %(model)s has this %(fields)s. Send the id of the one you mean."), "ambiguous"
 )
 TWICE = Message(_("This %(model)s is already named in this list. Name each row once."), "duplicate")
+TWO_PARENTS = Message(
+    _("This %(model)s is listed under another parent too. List it only where it is to be."),
+    "duplicate",
+)
+UNKNOWN_LABEL = Message(
+    _('No row in this request has the label "%(lid)s". Give "lid" to the row that you mean.'),
+    "unknown_label",
+)
+FOREIGN_LABEL = Message(
+    _('The label "%(lid)s" is not on a %(model)s. Refer to one that is.'), "incorrect_label"
+)
 CONTRADICTION = Message(
     _("This %(model)s is sent elsewhere with another %(field)s. Send the same value in both."),
     "contradiction",

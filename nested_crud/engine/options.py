@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, cast, get_args
 
 from django.core.exceptions import ImproperlyConfigured
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     Rows = QuerySet[Any] | Manager[Any]
 
 OnRemove = Literal["auto", "unlink", "delete", "soft_delete", "keep", "error"]
+Scope = Literal["parent", "tree", "any"]
+Patch = Literal["replace", "merge"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,9 @@ class Relation:
     bulk: bool | None = None
     fields: Sequence[str] | None = None
     recursive: bool = False
+    lookup_field: str | None = None
+    scope: Scope | None = None
+    patch: Patch = "replace"
 
     def __new__(cls, *args: Any, **given: Any) -> Relation:  # noqa: PYI034
         # An option that is spelled out beats the setting, even when it equals the default.
@@ -44,16 +49,55 @@ class Relation:
         return relation
 
     def __post_init__(self) -> None:
-        if self.on_remove not in get_args(OnRemove):
+        for name, value in given_options(self).items():
+            is_valid, advice = _RULES[name]
+            if not (is_valid(value) or (value is None and getattr(Relation, name) is None)):
+                shown = f"<{type(value).__name__}>" if name == "queryset" else repr(value)
+                raise ImproperlyConfigured(f"Relation: {name}={shown} is not valid. {advice}")
+        if self.adopt and self.scope not in (None, "any"):
             raise ImproperlyConfigured(
-                f"Relation: on_remove={self.on_remove!r} is not valid. "
-                f"Choices: {', '.join(get_args(OnRemove))}."
+                f'Relation: adopt=True means scope="any", and scope is {self.scope!r}. '
+                "Leave adopt out."
             )
-        limit = self.max_items
-        if limit is not None and (type(limit) is not int or limit < 0):
-            raise ImproperlyConfigured(
-                f"Relation: max_items={limit!r} is not valid. Give a whole number from 0, or None."
-            )
+
+
+def _one_of(choices: Any) -> tuple[Callable[[Any], bool], str]:
+    return get_args(choices).__contains__, f"Choices: {', '.join(get_args(choices))}."
+
+
+def _is_names(value: object) -> bool:
+    is_many = isinstance(value, Collection) and not isinstance(value, Mapping)
+    return is_many and all(isinstance(name, str) for name in cast(Collection[object], value))
+
+
+def _is_rows(value: object) -> bool:
+    return hasattr(value, "filter") or (callable(value) and not isinstance(value, type))
+
+
+_FLAG = ((True, False).__contains__, "Give True or False.")
+_NAME = (lambda value: isinstance(value, str), "Give the name of one field.")
+_NAMES = (_is_names, "Give the name of a field, or a list of names.")
+#: For each option: whether a value is of the right kind, and what to say if it is not.
+_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    **dict.fromkeys(("create", "update", "cascade_delete", "adopt", "eager", "recursive"), _FLAG),
+    "on_remove": _one_of(OnRemove),
+    "queryset": (_is_rows, "Give a queryset, or a function of the context that returns one."),
+    "match_on": _NAMES,
+    "order_field": _NAME,
+    "through_defaults": (
+        lambda value: isinstance(value, Mapping) and _is_names(list(value)),
+        "Give a dict of the through model's field names to values.",
+    ),
+    "max_items": (
+        lambda value: type(value) is int and value >= 0,
+        "Give a whole number from 0, or None.",
+    ),
+    "bulk": (lambda value: isinstance(value, bool), "Give True, False or None."),
+    "fields": _NAMES,
+    "lookup_field": _NAME,
+    "scope": _one_of(Scope),
+    "patch": _one_of(Patch),
+}
 
 
 def given_options(relation: Relation) -> dict[str, Any]:
@@ -77,7 +121,13 @@ def with_defaults(relation: Relation | None) -> Relation:
             f'NESTED_CRUD["DEFAULTS"]: {", ".join(unknown)} is not an option of Relation. '
             f"Choices: {', '.join(names)}."
         )
-    return Relation(**{**defaults, **given_options(relation or _PLAIN)})
+    given, defaults = given_options(relation or _PLAIN), dict(defaults)
+    # `adopt` and `scope` say the same thing, so either one beats a default for the other.
+    if given.get("scope"):
+        defaults.pop("adopt", None)
+    elif given.get("adopt") or ("adopt" in given and defaults.get("scope") == "any"):
+        defaults.pop("scope", None)
+    return Relation(**{**defaults, **given})
 
 
 _PLAIN = Relation()

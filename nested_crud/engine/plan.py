@@ -39,6 +39,10 @@ class Change:
     holder: ModelClass | None = field(default=None, compare=False, repr=False)
     #: For doors: whether the change merely follows from a deletion.
     is_implied: bool = field(default=False, compare=False, repr=False)
+    #: The label that the payload gave the row.
+    lid: str | None = field(default=None, compare=False, repr=False)
+    #: For doors: the labels of the new rows that its foreign keys are to hold, by field name.
+    targets: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
 
 class Plan:
@@ -125,4 +129,12 @@ def _change(
         link.declared.below if link and not own_path else row.declaration,
         link.parent.model if link and is_held else None,
         row.implied,
+        _lid(row),
+        {key.name: lid for key, to in row.related.items() if (lid := _lid(to, only_new=True))},
     )
+
+
+def _lid(row: object, *, only_new: bool = False) -> str | None:
+    if not isinstance(row, PlannedRow) or (only_new and row.stored is not None):
+        return None
+    return next((label.lid for label in row.labels if label.lid), None)

@@ -1,16 +1,18 @@
 """Look many rows up at once without passing the database's parameter limit."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured, MultipleObjectsReturned, ObjectDoesNotExist
 from django.db import connections
-from django.db.models import Model, Q
+from django.db.models import F, Model, Q
 
 from nested_crud.engine.equality import Equality, Values
 from nested_crud.engine.schema.batching import can_look_up_together
 from nested_crud.engine.schema.columns import ModelClass, Query, columns_of, key_columns
+from nested_crud.engine.schema.constraints import Term
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import instant, is_storable
 from nested_crud.engine.sql.statements import chunks
@@ -113,6 +115,32 @@ def find(
         return [_get(queryset, dict(zip(names, values, strict=True))) for values in wanted]
     rows = list(keyed(select_any(queryset, names, wanted)).values())
     return (equality or Equality(queryset.db)).match(rows, fields, wanted)
+
+
+def find_folded(
+    queryset: Query, terms: Sequence[Term], wanted: Sequence[Values], equality: Equality
+) -> list[list[Model]]:
+    """As `find`, where the letter case of some columns does not count."""
+    if not can_look_up_together(queryset, [term.field for term in terms]):
+        lookups = [term.field.attname + "__iexact" * bool(term.functions) for term in terms]
+        return [_get(queryset, dict(zip(lookups, values, strict=True))) for values in wanted]
+    rows, index = list(keyed(select_terms(queryset, terms, wanted)).values()), defaultdict(list)
+    held = [tuple([getattr(row, term.field.attname) for term in terms]) for row in rows]
+    keys = equality.keys(terms, [*held, *wanted])
+    for key, row in zip(keys, rows, strict=False):
+        index[key].append(row)
+    return [index[key] for key in keys[len(rows) :]]
+
+
+def select_terms(queryset: Query, terms: Sequence[Term], rows: Iterable[Values]) -> Iterator[Any]:
+    """As `select_any`, with each column and value inside its term's functions."""
+    columns = {f"term_{at}": term.around(F(term.field.attname)) for at, term in enumerate(terms)}
+    queryset = queryset.alias(**columns)
+    keys = [tuple(map(Term.around, terms, row)) for row in rows if all(map(is_storable, row))]
+    if any(isinstance(part, list | dict) for key in keys for part in key):
+        exact = (queryset.filter(**dict(zip(columns, key, strict=True))) for key in keys)
+        return chain.from_iterable(exact)
+    return select_any(queryset, list(columns), keys)
 
 
 def find_ids(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from django.db.models import Model
 
@@ -11,9 +11,16 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import ROW, ConflictError, Message, Path, Position, Problem
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import label
+from nested_crud.engine.schema.columns import Query, label
 
 N = TypeVar("N", bound="WantedRow")
+
+
+class Label(NamedTuple):
+    #: The client's own text, or None for a row that is named by a key that the client made.
+    lid: str | None
+    #: What tells labels with the same text apart.
+    space: Any = None
 
 
 class OwnCode(Protocol):
@@ -51,6 +58,16 @@ class WantedRow:
     tag: Any = None
     #: Columns that identify this row in place of its relation's `match_on`.
     match_on: tuple[str, ...] = ()
+    #: Whether it means the row that a to-one relation has now, if there is one.
+    means_linked: bool = False
+    #: Whether it is to be removed although it stands among the rows to keep.
+    destroys: bool = False
+    #: What other places in the payload call this row.
+    label: Label | None = None
+    #: For a mere reference: the label of the row that it stands for.
+    refers: Label | None = None
+    #: For a reference to a new row: the rows that this one has to be among, once it is saved.
+    within: Query | None = None
     #: The version that the client last saw.
     version: Any = None
     #: The caller's own object. Its edits count, and it is the object that gets saved.
@@ -71,6 +88,8 @@ class WantedRow:
     # Set by loading.
     stored: Model | None = None
     problem: Problem | None = None
+    #: The new row that it refers to.
+    stands_for: WantedRow | None = None
     #: The row of another parent that has to let go of this one.
     holder: Model | None = None
     #: Soft-deleted through rows between it and its parent, which a new link brings back.
@@ -99,7 +118,8 @@ class WantedRow:
     def add_relation(
         self, declared: DeclaredRelation, at: Path | None = None, *, partial: bool = False
     ) -> WantedRelation:
-        relation = WantedRelation(declared, self, at or (declared.name,), partial=partial)
+        at = (declared.name,) if at is None else at
+        relation = WantedRelation(declared, self, at, partial=partial)
         self.relations = [*self.relations, relation]
         return relation
 
@@ -113,6 +133,7 @@ class WantedRow:
     def is_like(self, other: WantedRow) -> bool:
         """Whether the two say the same about the same row, and about all under it."""
         is_alike = (self.key, self.values) == (other.key, other.values)
+        is_alike = is_alike and (self.label, self.refers) == (other.label, other.refers)
         is_alike = is_alike and self.instance is other.instance
         return is_alike and _alike(self.relations, other.relations)
 
@@ -183,9 +204,13 @@ class WantedRelation:
         self.remove: list[WantedRow] = []
         #: The length of the list as it was sent, if `rows` may differ from it.
         self.size = 0
+        #: The keys of linked rows that the client was not shown, and so cannot have left out.
+        self.unseen: Collection[Any] = ()
         # Set by loading. When the relation merges, only the rows that it names.
         self.current: Mapping[Any, LinkedRow] = {}
         self.next_position = 0
+        #: How many rows are linked now, if the list's length is limited.
+        self.length = 0
 
     def add(self, wanted: N, index: int | None = None, *, remove: bool = False) -> N:
         wanted_rows = self.remove if remove else self.rows
@@ -205,7 +230,8 @@ class WantedRelation:
     def place_of(self, wanted: WantedRow) -> Path:
         if not self.declared.kind.many or wanted.index is None:
             return self.at
-        if wanted.index < len(self.remove) and self.remove[wanted.index] is wanted:
+        is_removal = wanted.index < len(self.remove) and self.remove[wanted.index] is wanted
+        if is_removal and not wanted.destroys:
             return (*self.at, "remove", Position.of(wanted.index, len(self.remove)))
         position = Position.of(wanted.index, max(self.size, len(self.rows)))
         return (*self.at, "upsert", position) if self.has_parts else (*self.at, position)

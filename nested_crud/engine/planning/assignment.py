@@ -19,7 +19,7 @@ _ABSENT = object()
 def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
     """Give the planned row the wanted values. Returns whether that changes anything."""
     fields, stored, changed = columns_of(row.model), row.stored, False
-    values, derived = _sent_values(wanted), {}
+    values, derived = _sent_values(wanted, row), {}
     if stored is not None and not rows.has_plain_attributes(row.model):
         plain = {n: v for n, v in values.items() if n in fields and not fields[n].is_relation}
         row.assigned, derived = {**row.assigned, **plain}, _foresee(stored, plain)
@@ -76,14 +76,17 @@ def _foresee(stored: Model, values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: getattr(scratch, name) for name in values} | changed
 
 
-def _sent_values(wanted: WantedRow) -> Mapping[str, Any]:
+def _sent_values(wanted: WantedRow, row: PlannedRow) -> Mapping[str, Any]:
     values, model = wanted.values, wanted.declaration.model
     if wanted.stored is None and wanted.key is not None:
         names = key_columns(model)
         parts = wanted.key if len(names) > 1 else (wanted.key,)
         return {**dict(zip(names, parts, strict=True)), **values}
-    if wanted.stored is not None and wanted.matched:
-        # Found by these values, perhaps in another spelling that the database holds equal.
+    is_repeated = (
+        row.stored is None and wanted.identity and row.values.keys() >= {*wanted.identity.names}
+    )
+    if is_repeated or (wanted.stored is not None and wanted.matched):
+        # Known by these values, perhaps in another spelling that the database holds equal.
         matched = {columns_of(model)[name] for name in wanted.identity.names}
         return {n: v for n, v in values.items() if columns_of(model).get(n) not in matched}
     return values

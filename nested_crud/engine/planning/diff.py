@@ -1,7 +1,7 @@
 """Compare a loaded tree with what is stored. No I/O, and no stored instance is changed."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from django.db.models import Model
@@ -11,11 +11,16 @@ from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.planning import links
 from nested_crud.engine.planning.assignment import assign
+from nested_crud.engine.planning.labels import order_own_code
 from nested_crud.engine.planning.links import Departure
+from nested_crud.engine.planning.positions import set_positions
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
-from nested_crud.engine.relations import ModelRelation
+from nested_crud.engine.relations import LinkedRow, ModelRelation
 from nested_crud.engine.schema.columns import columns_of, label
 from nested_crud.engine.tree import WantedRelation, WantedRow
+
+#: The rows that a relation names, the stored ones by key.
+Named = dict[Any, PlannedRow]
 
 
 class Diff:
@@ -34,6 +39,7 @@ class Diff:
         self._objects: dict[int, PlannedRow] = {}
         self._departures: list[Departure] = []
         self._released: list[tuple[ModelRelation, Model, WantedRow]] = []
+        self._parents: dict[tuple[PlannedRow, ModelRelation], PlannedRow] = {}
         self._relations: dict[tuple[PlannedRow, str], list[WantedRelation]] = {}
 
     def run(self, roots: Sequence[WantedRow]) -> "Diff":
@@ -50,6 +56,8 @@ class Diff:
                     continue
             for relation in wanted.relations:
                 self._relation(row, relation)
+        if self.for_writing:
+            order_own_code(self.rows)
         # Only now is it known which rows have found a new place.
         for kind, holder, wanted in self._released:
             links.clear_local_key(self.rows, kind, self.rows.of(holder, wanted), wanted)
@@ -58,6 +66,8 @@ class Diff:
         return self
 
     def _row(self, wanted: WantedRow) -> PlannedRow:
+        if wanted.stands_for:
+            return self.rows.expect(wanted.stands_for)
         if wanted.own_code and not wanted.own_code.applies(is_new=wanted.stored is None):
             wanted.own_code, wanted.unused_code = None, wanted.own_code
         if wanted.instance is not None:
@@ -65,13 +75,15 @@ class Diff:
         elif wanted.stored is not None:
             row = self.rows.to_edit(wanted.stored, wanted)
         else:
-            row = self.rows.new(wanted.declaration.model, wanted, wanted.identity)
+            row = self.rows.new(wanted.declaration.model, wanted, wanted.identity or wanted.label)
         if row.wanted is None or _takes_over(wanted, row, row.wanted):
             row.wanted = row.origin = wanted
             row.declared = wanted.via.declared if wanted.via else None
         is_link = wanted.stored is not None and not wanted.values and wanted.instance is None
         if not is_link and (assign(self.rows, wanted, row) or wanted.stored is None):
             wanted.mark_changed()
+        if wanted.label:
+            row.labels = [*row.labels, wanted.label]
         self.rows.visited.append((wanted, row))
         if wanted.relations or wanted.own_code:
             self._queue.append((wanted, row))
@@ -93,41 +105,62 @@ class Diff:
         if any(relation.is_like(other) for other in earlier):
             return  # A row that recurs with the same children has them once.
         earlier.append(relation)
-        declared, named = relation.declared, self._place_rows(parent, relation)
+        named = self._place_rows(parent, relation)
+        removed = self._remove_rows(parent, relation, named)
+        if any(wanted.problem for wanted in relation.rows):
+            return
+        if not relation.merges:
+            self._replace(parent, relation, named, removed)
+        elif relation.declared.limits_length:
+            length = relation.length + len(named.keys() - relation.current.keys()) - len(removed)
+            if message := relation.declared.wrong_length(length):
+                self.rows.problems.append(relation.problem_at(message))
+
+    def _remove_rows(
+        self, parent: PlannedRow, relation: WantedRelation, named: Named
+    ) -> dict[Any, LinkedRow]:
+        """Returns the rows that the payload asks to remove, by key."""
+        removed = {}
         for wanted in relation.remove:
             if wanted.problem:
                 self.rows.problems.append(wanted.problem)
             elif wanted.stored is not None and wanted.stored.pk in named:
                 self._refuse(wanted, messages.TWICE)
-            elif wanted.stored is not None:
-                self._leave(Departure(declared, parent, relation.current[wanted.stored.pk], wanted))
-        if relation.merges or any(wanted.problem for wanted in relation.rows):
-            return
+            elif wanted.stored is not None and wanted.stored.pk not in removed:
+                linked = removed[wanted.stored.pk] = relation.current[wanted.stored.pk]
+                self._leave(Departure(relation.declared, parent, linked, wanted))
+        return removed
+
+    def _replace(
+        self, parent: PlannedRow, relation: WantedRelation, named: Named, removed: Collection[Any]
+    ) -> None:
+        """Make the named rows the whole set, but for those that the client was not shown."""
+        declared, current = relation.declared, relation.current
+        unseen = [key for key in relation.unseen if key in current and key not in named]
+        seen = [key for key in current if key not in unseen] if unseen else list(current)
+        staying = [self.rows.of(current[key].instance, relation) for key in unseen]
         if declared.kind.field.many_to_many:
-            self.rows.wholes.append((declared, parent, list(named.values())))
-        if declared.kind.is_managed and not declared.order and [*named] != [*relation.current]:
-            self.rows.sets[declared.kind, parent] = (relation, list(named.values()))
+            self.rows.wholes.append((declared, parent, [*named.values(), *staying]))
+        if declared.kind.is_managed and not declared.order and [*named] != seen:
+            self.rows.sets[declared.kind, parent] = (relation, [*named.values(), *staying])
             relation.parent.mark_changed()
-        is_emptied = not relation.rows and (relation.current or parent.stored is None)
+        is_emptied = not relation.rows and (current or parent.stored is None)
         if is_emptied and not declared.kind.optional:
             self.rows.problems.append(relation.problem_at(_about(messages.NOT_NULL, declared)))
         elif relation.rows or declared.options.on_remove != "keep":
-            for key, linked in relation.current.items():
-                if key not in named:
-                    self._leave(Departure(declared, parent, linked, relation))
+            for key in seen:
+                if key not in named and key not in removed:
+                    self._leave(Departure(declared, parent, current[key], relation))
 
-    def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> dict[Any, PlannedRow]:
-        """Returns the rows that the relation names, the stored ones by key."""
-        declared, position = relation.declared, relation.next_position
-        named: dict[Any, PlannedRow] = {}
-        placed: list[PlannedRow] = []
+    def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> Named:
+        declared, named, places = relation.declared, Named(), []
         for wanted in relation.rows:
             if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
             if wanted.problem:
                 self.rows.problems.append(wanted.problem)
                 continue
-            if wanted.stored is None and not declared.options.create:
+            if wanted.stored is None and not (declared.options.create or wanted.stands_for):
                 self._refuse(wanted, messages.NO_CREATE)
             row = self._row(wanted)
             key = row if row.stored is None else row.stored_key
@@ -136,23 +169,33 @@ class Diff:
                     self._refuse(wanted, messages.TWICE, key=True)
                 continue
             named[key] = row
-            if key in relation.current:
-                links.stay_linked(declared.kind, parent, row)
-            else:
-                links.link(self.rows, relation, parent, wanted, row)
-                relation.parent.mark_changed()
-                if wanted.holder is not None and declared.kind.local_key:
-                    self._released.append((declared.kind, wanted.holder, wanted))
+            self._link(parent, relation, wanted, row, is_linked=key in relation.current)
             if declared.order and not (key in relation.current and relation.merges):
-                for target in links.position_rows(self.rows, relation, parent, wanted, row):
-                    target.declared = target.declared or declared
-                    placed.append(target)
-                    if self.rows.set(target, declared.order, position, wanted):
-                        relation.parent.mark_changed()
-                position += 1
-        if placed and not relation.merges:
-            self.rows.orders.append((declared.order, placed))
+                places.append((wanted, row))
+        if places:
+            set_positions(self.rows, relation, parent, places)
         return named
+
+    def _link(
+        self,
+        parent: PlannedRow,
+        relation: WantedRelation,
+        wanted: WantedRow,
+        row: PlannedRow,
+        *,
+        is_linked: bool,
+    ) -> None:
+        kind = relation.declared.kind
+        is_movable = kind.exclusive and relation.declared.options.scope == "tree"
+        if is_movable and self._parents.setdefault((row, kind), parent) is not parent:
+            self._refuse(wanted, messages.TWO_PARENTS, key=True)
+        elif is_linked:
+            links.stay_linked(kind, parent, row)
+        else:
+            links.link(self.rows, relation, parent, wanted, row)
+            relation.parent.mark_changed()
+            if wanted.holder is not None and kind.local_key:
+                self._released.append((kind, wanted.holder, wanted))
 
     def _leave(self, departure: Departure) -> None:
         declared, origin = departure.declared, departure.origin

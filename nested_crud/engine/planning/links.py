@@ -1,6 +1,5 @@
 """What linking and unlinking change: a key on the parent, keys on the child, or through rows."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 from django.db.models import Model
@@ -39,6 +38,8 @@ def link(
     declared, kind = relation.declared, relation.declared.kind
     if kind.local_key:
         rows.point(parent, kind.local_key, child, relation)
+        if wanted.refers:
+            parent.loose |= {kind.local_key.attname}
     for key in kind.remote_keys:
         if key is kind.field:
             rows.point(child, key, parent, wanted)
@@ -49,11 +50,11 @@ def link(
             value = parent.get(parent.model._meta.pk.attname)
             rows.set(child, key, value if type(value) is Ref else key.to_python(value), wanted)
     ends = ({near: parent, far: child} for near, far in kind.through_keys)
-    through_rows = [_through_row(rows, declared, pair, wanted) for pair in ends]
+    through_rows = [through_row(rows, declared, pair, wanted) for pair in ends]
     rows.links.append(PlannedLink("link", declared, parent, child, wanted, through_rows))
 
 
-def _through_row(
+def through_row(
     rows: PlannedRows, declared: DeclaredRelation, ends: dict[Field, PlannedRow], wanted: WantedRow
 ) -> PlannedRow:
     """The row for a new link: the same one from whichever side of the relation it is asked for."""
@@ -97,27 +98,6 @@ def stay_linked(kind: ModelRelation, parent: PlannedRow, child: PlannedRow) -> N
         parent.related.setdefault(kind.local_key, child)
     elif kind.field in kind.remote_keys:
         child.related.setdefault(kind.field, parent)
-
-
-def position_rows(
-    rows: PlannedRows,
-    relation: WantedRelation,
-    parent: PlannedRow,
-    wanted: WantedRow,
-    child: PlannedRow,
-) -> Sequence[PlannedRow]:
-    """The rows whose order column receives the child's position."""
-    declared, kind = relation.declared, relation.declared.kind
-    if not (kind.through and declared.order and issubclass(kind.through, declared.order.model)):
-        return [child]
-    near, far = kind.through_keys[0]
-    if (linked := relation.current.get(child.stored_key)) is None:
-        return [_through_row(rows, declared, {near: parent, far: child}, wanted)]
-    key = parent.get(target_column(near))
-    own = [rows.of(one, wanted) for one in linked.links if getattr(one, near.attname) == key]
-    for row in own:
-        row.is_through = True
-    return own
 
 
 def unlink(rows: PlannedRows, departure: Departure) -> None:

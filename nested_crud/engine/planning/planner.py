@@ -42,6 +42,7 @@ class Planner:
 
     def save(self, roots: Sequence[WantedRow]) -> Work:
         self._load_roots(roots)
+        self.loader.labelled.clear()
         self.loader.load_below(roots)
         diff = self._diff(roots, self.whole, for_writing=False)
         check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
@@ -102,7 +103,9 @@ class Planner:
         """Whether a row that was looked for in vain has been inserted by another write since."""
         sought = [wanted for wanted, _ in rows.visited if wanted.identity and wanted.stored is None]
         if sought:
-            self.loader = Loader(self.loader.db, lock=self.loader.lock, final=self.loader.final)
+            old = self.loader
+            self.loader = Loader(old.db, lock=old.lock, final=old.final)
+            self.loader.approves = old.approves
             self.loader.load_below(roots)
         return any(wanted.stored is not None for wanted in sought)
 

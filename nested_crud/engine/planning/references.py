@@ -100,13 +100,16 @@ def _check_moves(rows: PlannedRows, field: Field, moved: list[PlannedRow], *, lo
     if any(row.stored is not None for row in moved):
         _load_ancestors(parents, field, rows.db, lock=lock)
     sound: set[Any] = {None}
+    by_key = {row.get(column): row for row in moved}
     for row in moved:
         start = step = row.get(column)
         trail = set()
         while step not in sound and step not in trail:
             trail.add(step)
             step = parents.get(step)
-        if step in sound:
+        if step in sound or (
+            step == start and _is_graph(rows, field, [by_key[k] for k in trail if k in by_key])
+        ):
             sound |= trail
         elif step == start:
             message = messages.OWN_ANCESTOR.format(model=label(row.model))
@@ -117,6 +120,14 @@ def _check_moves(rows: PlannedRows, field: Field, moved: list[PlannedRow], *, lo
             )
             rows.problems.append(problem)
             sound |= trail
+
+
+def _is_graph(rows: PlannedRows, field: Field, loop: list[PlannedRow]) -> bool:
+    """Whether labels close a loop in which no row is nested as another's child."""
+    origins = (rows.set_by(row, field) for row in loop)
+    nestings = (one.via for one in origins if isinstance(one, WantedRow) and one.via)
+    is_nested = any(field in relation.declared.kind.remote_keys for relation in nestings)
+    return not is_nested and any(field.attname in row.loose for row in loop)
 
 
 def _load_ancestors(parents: dict[Any, Any], field: Field, db: str, *, lock: bool) -> None:

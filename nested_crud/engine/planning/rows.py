@@ -31,7 +31,7 @@ from nested_crud.engine.schema.columns import (
     target_column,
 )
 from nested_crud.engine.schema.values import same
-from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
+from nested_crud.engine.tree import Label, Origin, WantedRelation, WantedRow
 
 Fate = Literal["delete", "soft_delete"]
 
@@ -66,6 +66,14 @@ class PlannedRow:
     derived: frozenset[str] = frozenset()
     #: The values that it holds for a moment, while others take its own.
     parked: Mapping[Field, Any] = {}
+    #: What the payload calls it.
+    labels: Sequence[Label] = ()
+    #: The keys that a label has set. They may be left empty until the row they name exists.
+    loose: frozenset[str] = frozenset()
+    #: The rows to save first, for what its own code writes under it.
+    needs: Sequence[PlannedRow] = ()
+    #: For a row that is only referred to here: the one whose own code is to create it.
+    made_by: PlannedRow | None = None
     #: The saved object.
     instance: Model | None = None
 
@@ -198,6 +206,10 @@ class PlannedRows:
         self.delete_last = False
         #: Whether a row has been saved on its own yet, by code that may have added others.
         self.has_run_own_code = False
+        #: New rows that a reference has met before the tree has reached them, with their labels.
+        self.ahead: dict[PlannedRow, WantedRow] = {}
+        #: The labelled rows that this write has created so far, in whichever of its parts.
+        self.made: dict[Label, Model] = whole.made if whole else {}
         self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
@@ -272,7 +284,19 @@ class PlannedRows:
             self.all.append(row)
             if known is not None:
                 known[identity] = row
+        elif row in self.ahead:
+            del self.ahead[row]
+            self.all.append(row)
         return row
+
+    def expect(self, target: WantedRow) -> PlannedRow:
+        """The row for a new one that is referred to. It takes its turn where it is defined."""
+        model, identity = target.declaration.model, target.identity or target.label
+        known = self._new[table_of(model)]
+        if identity not in known:
+            known[identity] = PlannedRow(model, None, target)
+            self.ahead[known[identity]] = target
+        return known[identity]
 
     def set(self, row: PlannedRow, field: Field, value: Any, by: Origin) -> bool:
         """Give a column its final value. Returns whether that differs from the stored one."""

@@ -1,20 +1,18 @@
 """Judge uniqueness on the final state, and find the values that change hands on the way."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import Any, NamedTuple
 
-from django.db.models import F, Max, Model, UniqueConstraint
+from django.db.models import Max, Model, UniqueConstraint
 
 from nested_crud.engine import messages
 from nested_crud.engine.equality import Equality
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
-from nested_crud.engine.queries import select_any
+from nested_crud.engine.queries import select_terms
 from nested_crud.engine.schema.batching import has_stock_pre_save
 from nested_crud.engine.schema.columns import Field, is_expression, label
 from nested_crud.engine.schema.constraints import (
-    Term,
     UniqueRule,
     is_deferred,
     own_error_message,
@@ -22,7 +20,6 @@ from nested_crud.engine.schema.constraints import (
 )
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.schema.values import is_storable
 from nested_crud.engine.tree import WantedRow
 
 Key = tuple[Any, ...]
@@ -150,26 +147,20 @@ class Claims:
 
     def _holders(self, keys: list[Key]) -> Iterator[Model]:
         """The stored rows that hold any of these keys, and perhaps some others."""
-        keys = [key for key in keys if all(map(is_storable, key))]
         if not keys:
             return iter(())
-        rule, names = self.rule, [f"unique_term_{at}" for at in range(len(self.rule.terms))]
-        columns = (term.around(F(term.field.attname)) for term in rule.terms)
-        terms = dict(zip(names, columns, strict=True))
-        queryset = all_rows(rule.model, self.rows.db).alias(**terms)
+        rule, queryset = self.rule, all_rows(self.rule.model, self.rows.db)
         queryset = queryset.filter(rule.constraint.condition) if rule.applies else queryset
-        keys = [tuple(map(Term.around, rule.terms, key)) for key in keys]
-        if any(isinstance(part, list | dict) for key in keys for part in key):
-            exact = (queryset.filter(**dict(zip(names, key, strict=True))) for key in keys)
-            return chain.from_iterable(exact)
-        return select_any(queryset, names, keys)
+        return select_terms(queryset, rule.terms, keys)
 
     def _problem(self, row: PlannedRow, message: Message) -> Problem:
         wanted, fields = row.origin, [term.field for term in self.rule.terms]
-        is_named = isinstance(wanted, WantedRow) and wanted.via and wanted.key is not None
-        if self.rule.is_primary and isinstance(wanted, WantedRow) and is_named:
-            # The row exists, but not for this relation, which must look like not existing.
-            return wanted.problem_at_key(messages.NOT_FOUND.format(model=label(row.model)))
+        if isinstance(wanted, WantedRow) and wanted.via and row.stored is None:
+            is_named = wanted.key is not None and self.rule.is_primary
+            if is_named or wanted.match_on == tuple(field.attname for field in fields):
+                # The row exists, but not for this relation, which must look like not existing.
+                name = wanted.key if is_named else row.values[wanted.match_on[0]]
+                return wanted.problem_at_key(wanted.via.declared.not_found(name))
         own = self._own_message(row, fields) if message is not messages.TAKEN_BY_DELETED else None
         names = ", ".join(str(field.verbose_name) for field in fields)
         message = own or message.format(model=label(row.model), fields=names)
@@ -187,7 +178,7 @@ class Claims:
         if text:
             labels = {"model_name": label(row.model), "field_label": fields[0].verbose_name}
             return Message(text, "unique").format(**labels)
-        return None
+        return row.declaration.taken(fields) if row.declaration else None
 
 
 def settle_unique(rows: PlannedRows, equality: Equality, *, final: bool) -> list[Handover]:

@@ -1,25 +1,27 @@
 """Find the stored row behind each wanted row, with a few queries a relation and level."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.equality import Equality, Values, as_looked_up
+from nested_crud.engine.equality import Equality
 from nested_crud.engine.errors import Message
-from nested_crud.engine.queries import find, find_ids, keyed, stored_rows
+from nested_crud.engine.queries import keyed, stored_rows
+from nested_crud.engine.reading.finder import Finder
+from nested_crud.engine.reading.reach import rows_under
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import ModelClass, columns_of, key_columns, label
-from nested_crud.engine.schema.constraints import identifies
-from nested_crud.engine.schema.values import instant
-from nested_crud.engine.tree import WantedRelation, WantedRow
+from nested_crud.engine.schema.columns import ModelClass, label
+from nested_crud.engine.tree import Label, WantedRelation, WantedRow
 
 
 class Loader:
     """Remembers what it has read, so each stage of a write takes a new one."""
+
+    #: Inside a project's own code: whether the write around it lets a relation name a row.
+    approves: Callable[[DeclaredRelation, Model], bool] | None = None
 
     def __init__(self, db: str, *, lock: bool = False, final: bool = True) -> None:
         self.db = db
@@ -27,8 +29,10 @@ class Loader:
         #: False during validation, when the caller may still add values and rows may still change.
         self.final = final
         self.equality = Equality(db)
+        self.labelled: dict[Label, WantedRow] = {}
         self._roots: dict[tuple[ModelClass, Any], Model | None] = {}
         self._finders: dict[DeclaredRelation, Finder] = {}
+        self._trees: dict[DeclaredRelation, dict[Any, set[Any]]] = {}
 
     def load(self, roots: Sequence[WantedRow]) -> None:
         self.load_roots(roots)
@@ -48,11 +52,15 @@ class Loader:
             wanted.stored = self._roots[model, wanted.key]
 
     def load_below(self, wanted_rows: Iterable[WantedRow]) -> None:
-        relations = [relation for wanted in wanted_rows for relation in wanted.relations]
-        while relations:
+        level, references = list(wanted_rows), list[WantedRow]()
+        while level:
+            self.labelled.update({wanted.label: wanted for wanted in level if wanted.label})
+            relations = [relation for wanted in level for relation in wanted.relations]
             self.resolve(relations)
-            rows = (wanted for relation in relations for wanted in relation.rows)
-            relations = [below for wanted in rows for below in wanted.relations]
+            level = [wanted for relation in relations for wanted in relation.rows]
+            removed = (wanted for relation in relations for wanted in relation.remove)
+            references += [wanted for wanted in (*level, *removed) if wanted.refers]
+        self.follow(references)
 
     def resolve(self, relations: Iterable[WantedRelation]) -> None:
         """Identify the rows of these relations, whose parents are identified already."""
@@ -60,256 +68,56 @@ class Loader:
         for relation in relations:
             by_declared.setdefault(relation.declared, []).append(relation)
         for declared, group in by_declared.items():
-            if declared not in self._finders:
-                self._finders[declared] = Finder(declared, self)
-            self._finders[declared].resolve(group)
+            self.resolve_together(declared, group)
 
+    def resolve_together(self, declared: DeclaredRelation, group: list[WantedRelation]) -> None:
+        self._finder(declared).resolve(group)
 
-class Search(NamedTuple):
-    """Rows of a relation that hold these values in these columns."""
+    def follow(self, references: Iterable[WantedRow]) -> None:
+        """Give each reference its row. A stored one must pass as if it were named by its key."""
+        again: dict[WantedRelation, None] = {}
+        for wanted in references:
+            relation, target = wanted.via, self.labelled.get(wanted.refers or Label(None))
+            if relation is None or wanted.refers is None:
+                continue
+            wanted.key = wanted.stands_for = None
+            if message := self.wrong_label(relation.declared, wanted.refers):
+                wanted.problem = wanted.problem_at(message)
+            elif target and target.stored is not None:
+                wanted.key, wanted.problem, again[relation] = target.stored.pk, None, None
+            else:
+                wanted.stands_for = target
+        self.resolve(again)
 
-    names: tuple[str, ...]
-    values: tuple[Any, ...]
-
-
-@dataclass(slots=True)
-class Unsettled:
-    """A wanted row that does not name a linked row by its key."""
-
-    relation: WantedRelation
-    wanted: WantedRow
-    search: Search | None = None
-    #: The stored rows that it may mean.
-    candidates: Sequence[Model] = ()
-
-
-class Finder:
-    """The stored rows of one relation."""
-
-    def __init__(self, declared: DeclaredRelation, loader: Loader) -> None:
-        self.declared, self.kind = declared, declared.kind
-        self.loader, self.db = loader, loader.db
-        self._linked: dict[Any, dict[Any, LinkedRow]] = {}
-        self._indexes: dict[tuple[Any, tuple[str, ...]], dict[Values, list[Model]]] = {}
-        self._found: dict[Search, list[Model]] = {}
-        self._links: dict[tuple[Any, Any], LinkedRow | None] = {}
-        self._holders: dict[Any, Model | None] = {}
-        self._positions: dict[Any, int] = {}
-
-    def resolve(self, relations: list[WantedRelation]) -> None:
-        self._load_linked(relations)
-        unsettled = [one for relation in relations for one in self._settle_linked(relation)]
-        self._identify_match_targets(one.wanted for one in unsettled)
-        by_names: dict[tuple[str, ...], list[tuple[Unsettled, Values]]] = {}
-        for one in unsettled:
-            if search := self._search_for(one.wanted):
-                by_names.setdefault(search.names, []).append((one, search.values))
-        for names, group in by_names.items():
-            self._look_among_linked(names, group)
-        self._look_elsewhere([one for one in unsettled if one.search])
-        self._load_links(unsettled)
-        for one in unsettled:
-            self._choose(one)
-        if self.kind.exclusive or self.kind.in_place:
-            self._check_holders(unsettled)
-        self._check_removals(relations)
-        self._load_positions(relations)
-        if unsettled and self.kind.hides_links():
-            self._load_hidden_links(unsettled)
-
-    def _load_linked(self, relations: list[WantedRelation]) -> None:
-        whole = _with_parents(r for r in relations if not r.merges and self._needs_linked(r))
-        # A search finds only what may be newly linked, which a linked row need not be.
-        limited = _with_parents(r for r in relations if r.merges and self.kind.choices())
-        parents = {p.pk: p for _, p in (*whole, *limited) if p.pk not in self._linked}
-        if parents:
-            rows = self.kind.linked_rows(list(parents.values()), self.declared.visible(self.db))
-            self._linked.update(zip(parents, rows, strict=True))
-        for relation, parent in whole:
-            relation.current = self._linked[parent.pk]
-
-    def _needs_linked(self, relation: WantedRelation) -> bool:
-        """False in validation for a root's plain list of ids: its links can break no rule."""
-        declared, through, parent = self.declared, self.kind.through, relation.parent
-        if self.loader.final or parent.via or parent.declaration.clean:
-            return True
-        is_plain = through and through._meta.auto_created and declared.policy == "unlink"
-        has_rules = declared.order or self.kind.choices()
-        return bool(has_rules or not is_plain or any(row.key is None for row in relation.rows))
-
-    def _settle_linked(self, relation: WantedRelation) -> Iterator[Unsettled]:
-        """Give each linked row to the wanted row with its key. Yields those that need a search."""
-        finds_unnamed = self.declared.match_on or self.kind.in_place
-        for wanted in (*relation.rows, *relation.remove):
-            is_named = wanted.key is not None or wanted.match_on or not wanted.may_create
-            if (linked := relation.current.get(wanted.key)) is not None:
-                wanted.stored = linked.instance
-            elif is_named or finds_unnamed:
-                wanted.stored = None
-                yield Unsettled(relation, wanted)
-
-    def _identify_match_targets(self, wanted_rows: Iterable[WantedRow]) -> None:
-        """A row may be matched on a foreign key that is itself sent as an object."""
-        self.loader.resolve(
-            relation
-            for wanted in wanted_rows
-            for relation in wanted.relations
-            if (key := relation.declared.kind.local_key)
-            and wanted.key is None
-            and key.attname in (wanted.match_on or self.declared.match_on)
-        )
-
-    def _search_for(self, wanted: WantedRow) -> Search | None:
-        if wanted.key is not None:
-            names = key_columns(self.declared.model)
-            return Search(names, wanted.key if len(names) > 1 else (wanted.key,))
-        names = wanted.match_on or self.declared.match_on
-        values = tuple([_match_value(wanted, name) for name in names])
-        return Search(names, values) if names and None not in values else None
-
-    def _look_among_linked(
-        self, names: tuple[str, ...], group: list[tuple[Unsettled, Values]]
-    ) -> None:
-        """Give each row its identity, and the parent's own rows that fit it, or else a search."""
-        parents = [getattr(one.relation.parent.stored, "pk", None) for one, _ in group]
-        held = [
-            (parent, linked.instance)
-            for parent in dict.fromkeys(parents)
-            if (parent, names) not in self._indexes
-            for linked in self._linked.get(parent, {}).values()
-        ]
-        terms = [as_looked_up(columns_of(self.declared.model)[name]) for name in names]
-        values = [tuple([getattr(row, name) for name in names]) for _, row in held]
-        keys = iter(self.loader.equality.keys(terms, [*values, *(sent for _, sent in group)]))
-        for parent, row in held:
-            self._indexes.setdefault((parent, names), {}).setdefault(next(keys), []).append(row)
-        for (one, sent), parent, key in zip(group, parents, keys, strict=True):
-            one.wanted.identity = Search(names, key)
-            one.candidates = self._indexes.get((parent, names), {}).get(key, ())
-            # A Search among the values is a key to a row not yet created, so nothing can match.
-            if not one.candidates and Search not in map(type, sent):
-                one.search = self._widen(one.relation, Search(names, sent))
-
-    def _widen(self, relation: WantedRelation, search: Search) -> Search | None:
-        """A child is matched under its own parent alone, unless the columns are unique anyway."""
-        if not self.kind.exclusive or identifies(self.declared.model, frozenset(search.names)):
-            return search
-        parent = relation.parent.stored
-        if parent is None or not relation.merges:
+    def wrong_label(self, declared: DeclaredRelation, name: Label) -> Message | None:
+        if (target := self.labelled.get(name)) is None:
+            unknown = messages.UNKNOWN_LABEL.format(lid=name.lid)
+            return declared.not_found(name.space[-1]) if name.lid is None else unknown
+        model = declared.kind.target._meta.concrete_model or declared.model
+        if issubclass(target.declaration.model, model):
             return None
-        names = tuple(field.attname for field in self.kind.remote_keys)
-        values = self.kind.parent_values(parent, self.db)
-        return Search((*names, *search.names), (*values, *search.values))
+        return messages.FOREIGN_LABEL.format(lid=name.lid, model=label(declared.model))
 
-    def _look_elsewhere(self, unsettled: list[Unsettled]) -> None:
-        new: dict[tuple[str, ...], dict[Values, None]] = {}
-        for one in unsettled:
-            if one.search and one.search not in self._found:
-                new.setdefault(one.search.names, {})[one.search.values] = None
-        for names, values in new.items():
-            look = find_ids if names == key_columns(self.declared.model) else find
-            found = look(self.declared.nameable(self.db), names, list(values), self.loader.equality)
-            self._found.update(zip((Search(names, one) for one in values), found, strict=True))
-        for one in unsettled:
-            one.candidates = self._found[cast(Search, one.search)]
+    def linked(
+        self, declared: DeclaredRelation, parents: Iterable[Model]
+    ) -> dict[Any, dict[Any, LinkedRow]]:
+        """By the parent's key, all the rows that these parents, and perhaps others, have now."""
+        return self._finder(declared).linked(parents)
 
-    def _load_links(self, unsettled: list[Unsettled]) -> None:
-        """For relations that merge: which of the named rows are linked already."""
-        pairs = [
-            (one.relation, parent, row)
-            for one in unsettled
-            if one.relation.merges and (parent := one.relation.parent.stored) is not None
-            for row in one.candidates
-        ]
-        if unknown := [(p, row) for _, p, row in pairs if (p.pk, row.pk) not in self._links]:
-            parents, among = keyed(p for p, _ in unknown), keyed(row for _, row in unknown).values()
-            visible = self.declared.visible(self.db)
-            found = self.kind.linked_rows(list(parents.values()), visible, among)
-            linked = dict(zip(parents, found, strict=True))
-            self._links.update({(p.pk, row.pk): linked[p.pk].get(row.pk) for p, row in unknown})
-        current: dict[WantedRelation, dict[Any, LinkedRow]] = {}
-        for relation, parent, row in pairs:
-            if link := self._links[parent.pk, row.pk]:
-                relation.current = current.setdefault(relation, {})
-                current[relation][row.pk] = link
+    def reaches(self, declared: DeclaredRelation, parent: WantedRow, row: Model) -> bool:
+        """Whether the scope of a fenced relation covers a row that is not linked to the parent."""
+        if self.approves and self.approves(declared, row):
+            return True
+        root = parent.root
+        if declared.scope != "tree" or root.stored is None:
+            return False
+        trees = self._trees.setdefault(declared, {})
+        if root.stored.pk not in trees:
+            roots = keyed(one for one in (*self._roots.values(), root.stored) if one is not None)
+            trees |= rows_under([roots[key] for key in roots if key not in trees], parent, declared)
+        return row.pk in trees[root.stored.pk]
 
-    def _choose(self, one: Unsettled) -> None:
-        wanted, current, candidates = one.wanted, one.relation.current, one.candidates
-        if len(candidates) > 1:
-            candidates = [row for row in candidates if row.pk in current] or candidates
-        if len(candidates) > 1:
-            fields = columns_of(self.declared.model)
-            names = (str(fields[name].verbose_name) for name in wanted.identity.names)
-            self._refuse(wanted, messages.AMBIGUOUS, fields=", ".join(names))
-        elif candidates:
-            wanted.stored, wanted.matched = candidates[0], wanted.key is None
-        elif self.kind.in_place and current and _is_anonymous(wanted):
-            wanted.stored = next(iter(current.values())).instance
-        elif not wanted.may_create:
-            self._refuse(wanted, messages.NOT_FOUND)
-
-    def _check_holders(self, unsettled: list[Unsettled]) -> None:
-        """A row that belongs to another parent may be taken only with `adopt`."""
-        found = ((one, row) for one in unsettled if (row := one.wanted.stored) is not None)
-        strangers = [(one.wanted, row) for one, row in found if row.pk not in one.relation.current]
-        if unknown := keyed(row for _, row in strangers if row.pk not in self._holders):
-            self._holders |= dict.fromkeys(unknown) | self.kind.holders(unknown.values(), self.db)
-        for wanted, row in strangers:
-            wanted.holder = self._holders[row.pk]
-            if wanted.holder is not None and not self.declared.options.adopt:
-                self._refuse(wanted, messages.NOT_FOUND)
-
-    def _load_hidden_links(self, unsettled: list[Unsettled]) -> None:
-        pairs = [
-            (one.wanted, (parent, row))
-            for one in unsettled
-            if (parent := one.relation.parent.stored) is not None
-            and (row := one.wanted.stored) is not None
-        ]
-        found = self.kind.hidden_links([ends for _, ends in pairs], self.db)
-        for (wanted, _), links in zip(pairs, found, strict=True):
-            wanted.hidden_links = links
-
-    def _check_removals(self, relations: list[WantedRelation]) -> None:
-        for relation in relations:
-            for wanted in relation.remove:
-                if wanted.stored is None or wanted.stored.pk not in relation.current:
-                    self._refuse(wanted, messages.NOT_FOUND)
-
-    def _load_positions(self, relations: list[WantedRelation]) -> None:
-        if self.declared.order is None:
-            return
-        merging = _with_parents(relation for relation in relations if relation.merges)
-        if parents := keyed(parent for _, parent in merging if parent.pk not in self._positions):
-            found = self.kind.next_positions(list(parents.values()), self.declared.order, self.db)
-            self._positions.update(zip(parents, found, strict=True))
-        for relation, parent in merging:
-            relation.next_position = self._positions[parent.pk]
-
-    def _refuse(self, wanted: WantedRow, message: Message, **values: Any) -> None:
-        message = message.format(model=label(self.declared.model), **values)
-        wanted.stored, wanted.problem = None, wanted.problem_at_key(message)
-
-
-def _with_parents(relations: Iterable[WantedRelation]) -> list[tuple[WantedRelation, Model]]:
-    """Those whose parent is stored, each with that parent."""
-    return [(one, parent) for one in relations if (parent := one.parent.stored) is not None]
-
-
-def _is_anonymous(wanted: WantedRow) -> bool:
-    return wanted.key is None and not wanted.match_on and wanted.instance is None
-
-
-def _match_value(wanted: WantedRow, attname: str) -> Any:
-    field: Any = columns_of(wanted.declaration.model)[attname]
-    for relation in wanted.relations:
-        if relation.declared.kind.local_key == field and relation.rows:
-            target = relation.rows[0]
-            if target.stored is None:
-                return target.identity
-            return getattr(target.stored, field.target_field.attname)
-    own = getattr(wanted.instance, attname, None)
-    value = wanted.values.get(field.name, wanted.values.get(attname, own))
-    if isinstance(value, Model):
-        return getattr(value, field.target_field.attname)
-    return None if isinstance(value, list | dict) else instant(value)
+    def _finder(self, declared: DeclaredRelation) -> Finder:
+        if declared not in self._finders:
+            self._finders[declared] = Finder(declared, self)
+        return self._finders[declared]

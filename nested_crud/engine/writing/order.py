@@ -1,6 +1,6 @@
 """The order in which rows are saved, and deleted."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from nested_crud.engine import messages
@@ -33,9 +33,12 @@ class Schedule:
     """Batches of rows of one model, all new or all stored, each after the rows it waits for."""
 
     def __init__(
-        self, rows: Sequence[PlannedRow], after: Mapping[PlannedRow, Sequence[PlannedRow]]
+        self,
+        rows: Sequence[PlannedRow],
+        after: Mapping[PlannedRow, Sequence[PlannedRow]],
+        is_batched: Callable[[PlannedRow], bool],
     ) -> None:
-        self._after = after
+        self._after, self._is_batched = after, is_batched
         self._pending = set(rows)
         self._groups: dict[Any, list[PlannedRow]] = {}
         #: Keys left empty to break a loop of new rows. They are set once all rows exist.
@@ -51,6 +54,9 @@ class Schedule:
         for model, is_new in needs:
             if is_new and exclusions(model):  # Stored rows may have to make room.
                 needs[model, True][model, False] = None
+        if self._loosen(needs):
+            yield from self
+            return
         order = needs_first(needs)
         while self._pending:
             before = len(self._pending)
@@ -63,12 +69,30 @@ class Schedule:
                 self._break_loops()
 
     def _awaited(self, row: PlannedRow) -> list[PlannedRow]:
-        if not (row.waits or self._after):
+        if not (row.waits or row.needs or self._after):
             return []
-        others = list(self._after.get(row, ()))
+        others = [*self._after.get(row, ()), *row.needs]
         if row.waits:
-            others += [value.row for value in row.values.values() if type(value) is Ref]
+            others += [_maker(value) for value in row.values.values() if type(value) is Ref]
         return [other for other in others if other in self._pending]
+
+    def _loosen(self, needs: Mapping[Any, Iterable[Any]]) -> bool:
+        """Postpone keys set by label in a circle of models, or a chain takes a batch a row."""
+        keys = [
+            (row, name)
+            for group, rows in self._groups.items()
+            for row in rows
+            for name in row.loose
+            if type(value := row.values.get(name)) is Ref and columns_of(row.model)[name].null
+            if self._is_batched(row) and _leads(needs, _group(_maker(value)), group)
+        ]
+        for key in keys:
+            self._postpone(*key)
+        return bool(keys)
+
+    def _postpone(self, row: PlannedRow, name: str) -> None:
+        self.postponed.setdefault(row, {})[name] = row.values[name]
+        row.values[name] = None
 
     def _break_loops(self) -> None:
         stuck = [row for rows in self._groups.values() for row in rows]
@@ -78,16 +102,26 @@ class Schedule:
             for name, value in row.values.items()
             if row.stored is None
             and type(value) is Ref
-            and value.row in self._pending
+            and _maker(value) in self._pending
             and columns_of(row.model)[name].null
         ]
         for row, name in loose:
-            self.postponed.setdefault(row, {})[name] = row.values[name]
-            row.values[name] = None
+            self._postpone(row, name)
         if not loose:
             if not self._after:
                 raise RefusedError([stuck[0].problem_at(messages.REQUIRED_LOOP)])
             self._after = {}  # A swap that no column can be parked for: the database decides.
+
+
+def _leads(needs: Mapping[T, Iterable[T]], start: T, end: T) -> bool:
+    reached = [start]
+    for item in reached:
+        reached += [other for other in needs.get(item, ()) if other not in reached]
+    return end in reached
+
+
+def _maker(reference: Ref) -> PlannedRow:
+    return reference.row.made_by or reference.row
 
 
 def _group(row: PlannedRow) -> Any:

@@ -18,6 +18,7 @@ from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.writing.deletion import delete, delete_removed
 from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.labels import note_made
 from nested_crud.engine.writing.links import ManagerLinks
 from nested_crud.engine.writing.order import Schedule
 from nested_crud.engine.writing.parking import park
@@ -108,9 +109,11 @@ def _save(
     rows: list[PlannedRow],
     after: Mapping[PlannedRow, Sequence[PlannedRow]],
 ) -> None:
-    schedule, saver = Schedule(rows, after), Saver(planned, attempt, repairs)
+    schedule = Schedule(rows, after, lambda row: not planned.why_row_by_row(row))
+    saver = Saver(planned, attempt, repairs)
     for batch in schedule:
         saver.save(batch)
+        note_made(planned, batch)
     cells: list[Cell] = []
     for row, references in schedule.postponed.items():
         row.values.update(references)
@@ -141,7 +144,7 @@ def _confirm(rows: PlannedRows) -> None:
             watched[link.child] = [key.attname for key in link.declared.kind.remote_keys]
     for row in rows:
         wanted, declared = row.wanted, row.declared
-        if row.fate and declared and declared.options.adopt and declared.kind.exclusive:
+        if row.fate and declared and declared.adopts and declared.kind.exclusive:
             watched[row] = [key.attname for key in declared.kind.remote_keys]
         if row.old and wanted and wanted.via and wanted.declaration.version_field in row.old:
             watched.setdefault(row, []).append(wanted.declaration.version_field)

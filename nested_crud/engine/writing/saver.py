@@ -23,6 +23,7 @@ from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.labels import note_made
 from nested_crud.engine.writing.repairs import Repairs, assigned_columns, one_by_one
 
 
@@ -143,6 +144,7 @@ class Saver:
             if instance is not None:
                 setattr(instance, field.attname, wanted)
         row.instance = own_code(instance, self._hand_over(row))
+        note_made(self.rows, [row])
 
     def _base(self, row: PlannedRow) -> Model | None:
         """The object to write: the caller's own, brought up to date, else the loaded one."""

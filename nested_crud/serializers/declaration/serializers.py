@@ -156,7 +156,8 @@ class SerializerRelation(DeclaredRelation):
             bool(self.related_field and self.kind.local_key and self.policy == "unlink")
             and options.on_remove != "keep"
             and options.queryset is None
-            and not (options.adopt and self.kind.in_place)
+            and not (self.adopts and self.kind.in_place)
+            and not (self.is_fenced or self.lookup)
         )
 
     @cached_property

@@ -160,7 +160,7 @@ class Lookup:
             key = kind.local_key
             held = getattr(parent, key.attname, None) if key else None
             return key is not None and held == getattr(row, key.target_field.attname)
-        if not kind.exclusive or declared.options.adopt or not kind.holders([row], self.db):
+        if not kind.exclusive or declared.adopts or not kind.holders([row], self.db):
             return True
         everyone = declared.visible(self.db)
         return isinstance(parent, Model) and bool(kind.linked_rows([parent], everyone, [row])[0])

@@ -76,6 +76,10 @@ class BaseInline(InlineModelAdmin):  # type: ignore[type-arg]
     def clean_forms(self, request: HttpRequest, forms: Sequence["ModelForm[Any]"]) -> None:
         """Judge the rows that one parent will have together. Raise ValidationError to refuse."""
 
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        """Save one new or edited row, `obj`, which has its parent and its position by now."""
+        form.save()
+
     def _get_form_for_get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         return self.get_form(request, obj, fields=None)
 

@@ -16,7 +16,8 @@ from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_
 from nested_crud.admin.forms import RowForm, row_form
 from nested_crud.engine import Declaration, DeclaredRelation, Relation, given_options
 from nested_crud.engine.reading import is_filtered
-from nested_crud.engine.schema import ModelClass, Query, managed_fields, write_database
+from nested_crud.engine.schema import ModelClass, Query, managed_fields, table_of, write_database
+from nested_crud.signals import nested_saved
 
 
 class FormDeclaration(Declaration):
@@ -48,6 +49,19 @@ class AdminDeclaration(FormDeclaration):
         stock = {inline.model for inline in inlines if not isinstance(inline, BaseInline)}
         own = [inline for inline in inlines if isinstance(inline, BaseInline)]
         self.children = self._children(own, "", stock)
+        self.clean = self._waits_for_rows()
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether nothing is added to Django's saving of the object, and nobody awaits a plan."""
+        has_rules = self.children or self.version_field or managed_fields(self.model)
+        return not has_rules and not nested_saved.has_listeners(self.model)
+
+    def _waits_for_rows(self) -> bool:
+        """Whether inlines give the object one of its keys, or may swap a unique value with it."""
+        tables = {table_of(declared.model) for declared in self.by_name.values()}
+        keys = (declared.kind.local_key for declared in self.children.values())
+        return any(keys) or table_of(self.model) in tables
 
     def _children(
         self, inlines: Iterable[BaseInline], path: str, stock: Collection[ModelClass] = ()

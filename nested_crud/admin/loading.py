@@ -238,7 +238,9 @@ def _instance_for(entry: Entry) -> Model:
         _copy_columns(entry.declared, entry.source, instance)
     kind = entry.declared.kind
     if kind.field in kind.remote_keys and entry.group.parent.form is not None:
-        kind.field.set_cached_value(instance, entry.group.parent.form.instance)
+        parent = entry.group.parent.form.instance
+        setattr(instance, kind.field.attname, getattr(parent, kind.field.target_field.attname))
+        kind.field.set_cached_value(instance, parent)
     return instance
 
 

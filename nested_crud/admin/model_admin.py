@@ -1,6 +1,6 @@
 """The model admin."""
 
-from collections.abc import Iterable
+import copy
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,10 @@ from django.urls import URLPattern, path
 
 from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.checks import check_admin
-from nested_crud.admin.deleting import Deletion, Preview
+from nested_crud.admin.deleting import Deleting
 from nested_crud.admin.picking import row_view, search_view
 from nested_crud.admin.visit import respond, respond_to_list
+from nested_crud.classes import adapt, beneath
 from nested_crud.engine.schema import Query, live
 
 
@@ -45,14 +46,14 @@ class NestedModelAdminMixin(NestingAdmin):
 
         return respond_to_list(self, request, view)
 
-    def get_deleted_objects(self, objs: Iterable[Model], request: HttpRequest) -> Preview:
-        return Deletion(self, request, objs).preview()
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        return _deleting(self).get_deleted_objects(objs, request)
 
     def delete_model(self, request: HttpRequest, obj: Model) -> None:
-        Deletion(self, request, [obj]).run()
+        _deleting(self).delete_model(request, obj)
 
     def delete_queryset(self, request: HttpRequest, queryset: Query) -> None:
-        Deletion(self, request, queryset).run()
+        _deleting(self).delete_queryset(request, queryset)
 
     def get_urls(self) -> list[URLPattern]:
         stem, guard = f"{self.opts.app_label}_{self.opts.model_name}", self.admin_site.admin_view
@@ -69,6 +70,11 @@ class NestedModelAdminMixin(NestingAdmin):
 def _stock(admin: Any) -> Any:
     """The views that come after ours, bound to the copy of the admin that has our hooks."""
     return super(NestedModelAdminMixin, admin)
+
+
+def _deleting(admin: NestingAdmin) -> Any:
+    """The deletion hooks that come after the mixin: those of other bases, and then ours."""
+    return _stock(adapt(copy.copy(admin), Deleting, beneath(Deleting, ModelAdmin)))
 
 
 class NestedModelAdmin(NestedModelAdminMixin, ModelAdmin):  # type: ignore[type-arg]

@@ -1,28 +1,40 @@
 """Hand a valid page to the engine, and bring what it refuses back to its place."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from django.contrib.admin import ModelAdmin
 from django.db.models import Model
+from django.forms import BaseModelForm
 
 from nested_crud.admin import wording
-from nested_crud.admin.declarations import InlineRelation
+from nested_crud.admin.base import BaseInline
+from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
+from nested_crud.classes import overrides
 from nested_crud.engine import (
     ROW,
     Job,
     Path,
     Plan,
     Problem,
+    RefusedError,
     WantedRelation,
     WantedRow,
     messages,
     refuse,
 )
 from nested_crud.engine.reading import by_key
-from nested_crud.engine.schema import columns_of, key_fields, label, same, writable_columns
+from nested_crud.engine.schema import (
+    columns_of,
+    key_fields,
+    label,
+    same,
+    why_not_batched,
+    writable_columns,
+)
 
 
 class AdminCode:
@@ -42,6 +54,25 @@ class AdminCode:
         return instance
 
 
+class RowCode:
+    """Has the inline's ``save_model()``, and with it the form's ``save()``, save one row."""
+
+    writes_below = False
+
+    def __init__(self, entry: Entry) -> None:
+        self.entry, self.has_run = entry, False
+
+    def applies(self, *, is_new: bool) -> bool:
+        return True
+
+    def __call__(self, instance: Any, assigned: dict[str, Any]) -> Any:
+        form, declared = self.entry.form, self.entry.declared
+        form.instance, self.has_run = instance, True
+        request, change = declared.declaration.request, not instance._state.adding
+        declared.inline.save_model(request, instance, form, change)
+        return form.instance
+
+
 class Saving:
     plan: Plan
 
@@ -56,16 +87,20 @@ class Saving:
         page, declaration = self.page, self.page.declaration
         root = self.rows[page] = WantedRow(declaration)
         root.instance, root.own_code, root.changed = obj, own_code, is_changed
-        if page.stored is not None:
+        root.clean = page.form.judge_draft if page.form.has_own_rules else None
+        if page.stored is not None and not page.form.has_new_key:
             root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
             root.values = {key.attname: getattr(obj, key.attname) for key in key_fields(type(obj))}
         self._add_relations(page, root)
-        job.authorize = self._authorize
-        job.save([root])
+        if not declaration.is_stock:
+            job.authorize = self._authorize
+            job.save([root])
+        if not own_code.has_run and _is_always_saved(declaration):
+            job.hand_over(root)
         self.saved = {one: row.saved for one, row in self.rows.items() if row.saved is not None}
         for entry, row in self.saved.items():
             if isinstance(entry, Entry):
-                _save_many_to_many(entry, row)
+                _finish(entry, self.rows[entry], row)
 
     def _authorize(self, plan: Plan) -> None:
         self.plan = plan
@@ -89,7 +124,7 @@ class Saving:
 
     def _add_relations(self, parent: Parent, wanted: WantedRow) -> None:
         for group in parent.groups:
-            if group.has_changed:
+            if group.has_changed or (wanted.key is None and group.wanted):
                 self._relation(group, wanted)
 
     def _relation(self, group: Group, parent: WantedRow) -> None:
@@ -102,22 +137,37 @@ class Saving:
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
                 wanted = self.rows[entry] = relation.add(_wanted_row(entry))
-                if entry.form.is_judged and _edits_many_to_many(entry):
+                if wanted.touches:
                     wanted.mark_changed()
                 self._add_relations(entry, wanted)
             elif entry.is_removed and entry.is_member and not is_whole:
                 self.rows[entry] = relation.add(_stored_row(entry), remove=True)
 
-    def faults(self, problems: list[Problem]) -> Iterator[Fault]:
+    def faults(self, refusal: RefusedError) -> Iterator[Fault]:
         entries = {wanted.path: entry for entry, wanted in self.rows.items()}
         groups = {relation.path: group for group, relation in self.relations.items()}
-        for path, message in problems:
+        for problem in refusal.problems:
+            path, message = problem
             place, field = _locate(path, entries, groups) or (self.page, None)
             admin = place.declared.inline if isinstance(place, Entry | Group) else None
             model = (admin or self.page.declaration.admin).model
             name = admin.verbose_name if admin else label(model)
             own = wording.reworded(message, model)
-            yield Fault(place.prefix, field, own % {"name": name} if own else str(message.text))
+            text = own % {"name": name} if own else str(message.text)
+            rows = refusal.blockers.get(problem, ()) if refusal.blockers else ()
+            yield Fault(place.prefix, field, f"{text} ({_titles(rows)})" if rows else text)
+
+
+def _is_always_saved(declaration: AdminDeclaration) -> bool:
+    """Django saves an unchanged object too. Beside nested rows, only if some code would notice."""
+    admin, model = declaration.admin, declaration.model
+    is_noticed = overrides(type(admin), ModelAdmin, "save_model") or "save_model" in vars(admin)
+    is_noticed = is_noticed or why_not_batched(model, "update", declaration.db) is not None
+    return is_noticed or not declaration.children
+
+
+def _titles(rows: Sequence[Model]) -> str:
+    return ", ".join(f"{label(type(row))} “{row}”" for row in rows)
 
 
 def _locate(
@@ -140,17 +190,27 @@ def _stored_row(entry: Entry) -> WantedRow:
 
 def _wanted_row(entry: Entry) -> WantedRow:
     form, declared = entry.form, entry.declared
-    instance = form.save(commit=False) if form.is_judged else form.instance
+    wanted = WantedRow(declared.below) if entry.stored is None else _stored_row(entry)
+    if entry.stored is not None and not form.is_judged:
+        return wanted
     if entry.stored is not None:
-        wanted = _stored_row(entry)
-        wanted.values = _differences(entry, entry.stored, instance) if form.is_judged else {}
+        wanted.values = _differences(entry, entry.stored, form.instance)
     elif declared.match_on and entry.source is None:
         # It may turn out to be a stored row, of which only what was typed may change.
-        wanted = WantedRow(declared.below, _typed_values(entry, instance))
+        wanted.values = _typed_values(entry, form.instance)
     else:
-        wanted = WantedRow(declared.below)
-        wanted.instance = instance
+        wanted.instance = form.instance
+    wanted.prepare = form.pass_notes_to
+    wanted.clean = form.judge_draft if form.has_own_rules else None
+    if form.is_judged:
+        wanted.touches = not set(form.changed_data) <= columns_of(declared.model).keys()
+        wanted.own_code = RowCode(entry) if _has_own_saving(entry) else None
     return wanted
+
+
+def _has_own_saving(entry: Entry) -> bool:
+    in_form = overrides(type(entry.form), BaseModelForm, "save")
+    return in_form or overrides(type(entry.declared.inline), BaseInline, "save_model")
 
 
 def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
@@ -177,10 +237,13 @@ def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
     return values | {name: getattr(instance, name) for name in entry.declared.match_on}
 
 
-def _edits_many_to_many(entry: Entry) -> bool:
-    return any(
-        field.name in entry.form.changed_data for field in entry.declared.model._meta.many_to_many
-    )
+def _finish(entry: Entry, wanted: WantedRow, row: Model) -> None:
+    """A row that is on the page twice has been saved by one of its forms. The other follows."""
+    code = wanted.own_code
+    if isinstance(code, RowCode) and wanted.changed and not code.has_run:
+        entry.form.pass_notes_to(row)
+        code(row, {})
+    _save_many_to_many(entry, row)
 
 
 def _save_many_to_many(entry: Entry, row: Model) -> None:
@@ -193,5 +256,5 @@ def _save_many_to_many(entry: Entry, row: Model) -> None:
             field.save_form_data(row, field.value_from_object(original))
     if form.is_judged:
         typed, form.instance = form.instance, row
-        form.save_m2m()
+        form.finish_saving()
         form.instance = typed

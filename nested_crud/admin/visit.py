@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, cast
 
 from django.contrib import messages
-from django.contrib.admin import ModelAdmin
 from django.contrib.admin.options import TO_FIELD_VAR
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
@@ -26,7 +25,7 @@ from nested_crud.admin.history import change_messages
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.rendering import add_to_context
 from nested_crud.admin.saving import AdminCode, Saving
-from nested_crud.classes import adapt, original_class, overrides
+from nested_crud.classes import adapt
 from nested_crud.engine import (
     ConflictError,
     Declaration,
@@ -35,7 +34,7 @@ from nested_crud.engine import (
     RefusedError,
     WantedRow,
 )
-from nested_crud.engine.schema import audit_fields, label, write_database
+from nested_crud.engine.schema import audit_fields, key_fields, label, write_database
 
 View = Callable[[NestingAdmin], Any]
 
@@ -57,7 +56,7 @@ def respond(admin: NestingAdmin, request: HttpRequest, object_id: str | None, vi
     except RefusedError as error:
         if visits[-1].saving is None:
             raise
-        faults = list(visits[-1].saving.faults(error.problems))
+        faults = list(visits[-1].saving.faults(error))
     except (ConflictError, MissingRootError) as error:
         faults = [Fault("", None, _lost_race(error, admin))]
     for _, uploads in request.FILES.lists():
@@ -131,6 +130,7 @@ class FormHooks(Hooks):
         base = self._own("get_form")(request, obj, *args, **kwargs)
         form = row_form(base, self._visit.replaced(obj), PageForm)
         form.nested_visit, form.nested_object = self._visit, obj
+        form.waits = self._visit.declaration(obj).clean
         return form
 
     def _create_formsets(self, *args: Any, **kwargs: Any) -> Any:
@@ -138,32 +138,30 @@ class FormHooks(Hooks):
         return self._visit.formsets, inlines
 
     def save_model(self, request: HttpRequest, obj: Model, form: Any, change: bool) -> None:
-        visit, db = self._visit, self._visit.page.declaration.db
         own = AdminCode(partial(self._own("save_model"), request, obj, form, change))
-        saving = visit.saving = Saving(visit.page)
+        visit, db = self._visit, form.nested_page.declaration.db
+        saving = visit.saving = Saving(form.nested_page)
         is_changed = form.has_changed() or any(one.has_changed() for one in visit.formsets)
         self._job.on(db, lambda job: saving.run(obj, own, job, is_changed=is_changed))
-        # Nothing has changed, but the project's own code is used to running on every save.
-        if not own.has_run and overrides(original_class(type(self)), ModelAdmin, "save_model"):
-            own.save_model()
 
     def construct_change_message(self, *args: Any, **kwargs: Any) -> Any:
         message = self._own("construct_change_message")(*args, **kwargs)
-        if isinstance(message, list) and self._visit.saving:
+        if isinstance(message, list) and self._visit.saving and self._visit.saving.relations:
             return [*message, *change_messages(self._visit.saving)]
         return message
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
-        add_to_context(context, context["adminform"].form.nested_page)
+        page = context["adminform"].form.nested_page
+        if page.children or page.version:
+            add_to_context(context, page)
         return self._own("render_change_form")(request, context, *args, **kwargs)
 
 
 class Visit:
     """What one run of the add or change view knows. `faults` are those of a refused save."""
 
-    page: Page
     saving: Saving | None = None
     #: Those of the stock inlines.
     formsets: Sequence[Any] = ()
@@ -186,8 +184,7 @@ class Visit:
         return replaced_fields(self.declaration(obj).children)
 
     def open(self, obj: Model | None, form: Any) -> Page:
-        self.page = Page(self.declaration(obj), form, self._original())
-        return self.page
+        return Page(self.declaration(obj), form, self._original())
 
     def _original(self) -> Model | None:
         """The object that "Save as new" copies."""
@@ -206,14 +203,36 @@ class PageForm:
 
     nested_visit: Visit
     nested_object: Model | None
+    nested_page: Page
     _verdict: bool | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.nested_page = self.nested_visit.open(self.nested_object, self)
 
-    def is_valid(self) -> bool:
+    @property
+    def has_new_key(self: Any) -> bool:
+        """Whether a stored object was given another primary key, which makes a new row of it."""
+        stored = self.nested_page.stored
+        names = () if stored is None else (key.name for key in key_fields(type(stored)))
+        return any(name in self.fields and name in self.changed_data for name in names)
+
+    def full_clean(self: Any) -> None:
+        if self.is_bound and self.has_new_key:
+            self.instance._state.adding = True  # So that a key which is taken is refused.
+        super().full_clean()  # type: ignore[misc]
+
+    def is_valid(self: Any) -> bool:
         is_valid = super().is_valid()  # type: ignore[misc]
-        if self._verdict is None and self.is_bound:  # type: ignore[attr-defined]
+        if self._verdict is None and self.is_bound:
+            if self.has_new_key and _has_private_rows(self.nested_page):
+                name = label(type(self.instance))
+                self.add_error(None, wording.KEY_IN_USE % {"name": name})
             self._verdict = self.nested_page.validate(self.nested_visit.faults)
         return bool(is_valid and self._verdict)
+
+
+def _has_private_rows(page: Page) -> bool:
+    """Whether the object has rows that another could not share with it."""
+    kinds = (group.declared.kind for group in page.groups if group.current)
+    return any(kind.exclusive or kind.in_place for kind in kinds)

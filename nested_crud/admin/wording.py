@@ -26,6 +26,7 @@ TOO_MANY = ngettext_lazy(
 )
 TOO_DEEP = _("Rows may be nested %(limit)s levels deep at most. Remove the deeper ones.")
 GONE = _("This %(name)s has been deleted, so it cannot be changed.")
+KEY_IN_USE = _("Rows on this page belong to this %(name)s, so its key cannot change.")
 CONFLICT = _(
     "Someone else has changed this %(name)s since you opened it, so nothing was saved. "
     "Open it again and redo your edit."

@@ -1,6 +1,6 @@
 """What the engine raises. Each door turns these into its own kind of error."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 Path: TypeAlias = tuple[str | int, ...]
@@ -34,11 +34,15 @@ class Problem(NamedTuple):
     message: Message
 
 
+#: For each problem that refuses a deletion, the rows in its way.
+Blockers: TypeAlias = Mapping[Problem, Sequence[Any]]
+
+
 class RefusedError(Exception):
     """The tree cannot be written as it is."""
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
-        self.problems = list(problems)
+    def __init__(self, problems: Iterable[Problem], blockers: Blockers | None = None) -> None:
+        self.problems, self.blockers = list(problems), blockers or {}
         super().__init__(self.problems)
 
 
@@ -62,6 +66,6 @@ class BatchFailedError(RacedError):
         self.refusal = refusal
 
 
-def refuse(problems: list[Problem]) -> None:
+def refuse(problems: list[Problem], blockers: Blockers | None = None) -> None:
     if problems:
-        raise RefusedError(problems)
+        raise RefusedError(problems, blockers)

@@ -21,6 +21,7 @@ from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import Label, WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
+from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
 from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
@@ -108,6 +109,17 @@ class Job:
             for field, other in row.related.items():
                 if not field.is_cached(instance) and (target := object_of(other)) is not None:
                     field.set_cached_value(instance, target)
+
+    def hand_over(self, root: WantedRow) -> None:
+        """Have a root's own code save it with no plan, inside `run()`. It fails as a write does."""
+        assert self._attempt, "A job writes inside run()."
+        assert root.own_code
+        assert root.instance is not None
+        row = PlannedRow(root.declaration.model, None, root)
+        row.wanted = root
+        self._attempt.uploads.watch(root.instance)
+        with blamed_on([row]):
+            root.own_code(root.instance, {})
 
     def delete(self, declaration: Declaration, instances: Sequence[Model]) -> None:
         """Delete or soft-delete these rows, with all that goes with them."""

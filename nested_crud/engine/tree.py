@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from django.db.models import Model
@@ -72,6 +72,12 @@ class WantedRow:
     version: Any = None
     #: The caller's own object. Its edits count, and it is the object that gets saved.
     instance: Model | None = None
+    #: Gets the object just before it is saved, to give it attributes that are no edits.
+    prepare: Callable[[Model], None] | None = None
+    #: Whether the row is saved even if none of its columns changes.
+    touches: bool = False
+    #: Judges a draft of the row in place of ``Model.clean()``. A root's runs on every save.
+    clean: Callable[[Model], None] | None = None
     #: The door's code that saves the row in the engine's place.
     own_code: OwnCode | None = None
     #: Code that did not apply as the row was planned, such as ``update()`` for a new one.

@@ -38,6 +38,7 @@ class Drafts:
             sets = self.final and row.extras and not wanted.own_code
             has_clean = wanted.declaration.clean and overrides(row.model, Model, "clean")
             cleans = (has_clean or wanted.declaration.clean_fields) and row.is_written
+            cleans |= wanted.clean is not None and (row.is_written or wanted.via is None)
             if sets or cleans:
                 self._try(wanted, row, clean=cleans)
 
@@ -52,7 +53,7 @@ class Drafts:
             if clean and wanted.declaration.clean_fields:
                 draft.clean_fields([f.name for f in draft._meta.fields if not _is_given(row, f)])
             if clean:
-                draft.clean()
+                (wanted.clean or type(draft).clean)(draft)
         except ValidationError as error:
             self.rows.problems += problems_of(row, error)
         except ObjectDoesNotExist:

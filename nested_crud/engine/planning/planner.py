@@ -111,7 +111,7 @@ class Planner:
 
     def _check_unique(self, rows: PlannedRows) -> list[Handover]:
         handovers = self._settle_unique(rows)
-        refuse(rows.problems)
+        refuse(rows.problems, rows.blockers)
         return handovers
 
     def _settle_unique(self, rows: PlannedRows) -> list[Handover]:

@@ -15,7 +15,7 @@ from django.db.models import Model
 from nested_crud.classes import overrides
 from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
-from nested_crud.engine.errors import Message
+from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning import links
 from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.rows import Fate, PlannedRow, PlannedRows
@@ -309,12 +309,15 @@ class Cascade:
             self.rows.delete_last |= is_ours
         elif effect in ("protect", "restrict") and not one.by_own_code:
             blocker = type(referrer)
-            self._refuse(one, messages.PROTECTED, blocker=label(blocker), name=blocker.__name__)
+            names = {"blocker": label(blocker), "name": blocker.__name__}
+            problem = self._refuse(one, messages.PROTECTED, **names)
+            self.rows.blockers.setdefault(problem, []).append(referrer)
 
-    def _refuse(self, one: Removal, message: Message, **values: Any) -> None:
+    def _refuse(self, one: Removal, message: Message, **values: Any) -> Problem:
         problem = one.origin.problem_at(message.format(model=label(type(one.instance)), **values))
         if problem not in self.rows.problems:
             self.rows.problems.append(problem)
+        return problem
 
 
 def _key(instance: Model) -> Key:

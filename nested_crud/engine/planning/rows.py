@@ -202,6 +202,7 @@ class PlannedRows:
         #: For each ordered list: the rows that hold its positions, in order.
         self.orders: list[tuple[Field, list[PlannedRow]]] = []
         self.problems: list[Problem] = []
+        self.blockers: dict[Problem, list[Model]] = {}
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
         #: Whether a row has been saved on its own yet, by code that may have added others.

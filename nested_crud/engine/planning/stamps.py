@@ -13,8 +13,8 @@ def touch(rows: PlannedRows) -> None:
     for wanted, row in rows.visited:
         if wanted.stored is None or row.fate == "delete":
             continue
-        is_root = wanted.via is None
-        if wanted.changed and (is_root or (wanted.own_code and wanted.own_code.writes_below)):
+        is_due = wanted.via is None or wanted.touches
+        if wanted.changed and (is_due or (wanted.own_code and wanted.own_code.writes_below)):
             row.touched = True
         if wanted.changed or row.is_written:
             raise_version(rows, row, wanted.declaration)

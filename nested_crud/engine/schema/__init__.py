@@ -1,6 +1,6 @@
 """Facts about models. Doors import them from here."""
 
-from nested_crud.engine.schema.batching import can_look_up_together
+from nested_crud.engine.schema.batching import can_look_up_together, why_not_batched
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
@@ -23,6 +23,7 @@ from nested_crud.engine.schema.conventions import (
     is_soft_deleted,
     live,
     managed_fields,
+    soft_delete_field,
     version_fields,
 )
 from nested_crud.engine.schema.databases import all_rows, write_database

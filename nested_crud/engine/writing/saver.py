@@ -176,6 +176,8 @@ class Saver:
                 field.delete_cached_value(instance)
         if row.extras:  # A setter may have assigned an unsaved row.
             refuse_unsaved_relations(instance)
+        if row.wanted and row.wanted.prepare:
+            row.wanted.prepare(instance)
         self.attempt.uploads.watch(instance)
         row.instance = instance
         return instance

@@ -125,3 +125,19 @@ class Lesson(Named):
 
 class Exam(Named):
     lesson = models.ForeignKey(Lesson, models.PROTECT)
+
+
+class Faculty(Named):
+    code = models.CharField(max_length=10, primary_key=True)
+    teachers = models.ManyToManyField(Teacher, blank=True, related_name="+")
+
+
+class Office(Named):
+    faculty = models.ForeignKey(Faculty, models.CASCADE, related_name="offices")
+
+    def get_absolute_url(self):
+        return f"/offices/{self.name}/"
+
+
+class Laboratory(Office):
+    pass

@@ -153,11 +153,9 @@ def _has_own(instance: Model, *methods: str) -> bool:
 
 def _notes(row: Model, before: dict[str, Any]) -> dict[str, Any]:
     """The attributes that are no columns, and were set since `before`."""
-    columns = columns_of(type(row))
-    others = ((name, value) for name, value in vars(row).items() if name not in columns)
-    return {
-        name: value for name, value in others if name not in before or before[name] is not value
-    }
+    columns, now = columns_of(type(row)), vars(row)
+    names = (name for name in now if name not in before or before[name] is not now[name])
+    return {name: now[name] for name in names if name not in columns}
 
 
 def _fill(form: Any, exclude: set[str]) -> None:

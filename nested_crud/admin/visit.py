@@ -184,10 +184,11 @@ class Visit:
         return replaced_fields(self.declaration(obj).children)
 
     def open(self, obj: Model | None, form: Any) -> Page:
-        return Page(self.declaration(obj), form, self._original())
+        declaration = self.declaration(obj)
+        return Page(declaration, form, self._original() if declaration.children else None)
 
     def _original(self) -> Model | None:
-        """The object that "Save as new" copies."""
+        """The object whose rows "Save as new" copies."""
         request = self.request
         if self.object_id is None or "_saveasnew" not in request.POST:
             return None

@@ -92,5 +92,18 @@ def inline_classes(inline: BaseInline, declared: Sequence[Any]) -> list[Any]:
     return [type(inline) if one == "self" else one for one in declared]
 
 
+def with_all_below(top: BaseInline) -> list[BaseInline]:
+    """An inline and those that its class declares, at any depth. Wrong entries are passed over."""
+    found, seen = [top], {(top.parent_model, type(top))}
+    for inline in found:
+        is_sound = isinstance(inline.inlines, list | tuple) and not inline._fault
+        classes = inline_classes(inline, inline.inlines) if is_sound else ()
+        for one in filter(is_inline_class, classes):
+            if (inline.model, one) not in seen:
+                seen.add((inline.model, one))
+                found.append(one(inline.model, inline.admin_site))
+    return found
+
+
 def is_inline_class(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, BaseInline)

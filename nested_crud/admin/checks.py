@@ -10,7 +10,13 @@ from django.contrib.admin.utils import NotRelationField, flatten, get_fields_fro
 from django.core.checks import CheckMessage, Error
 from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
 
-from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
+from nested_crud.admin.base import (
+    BaseInline,
+    NestingAdmin,
+    inline_classes,
+    is_inline_class,
+    with_all_below,
+)
 from nested_crud.admin.declarations import declared_relation
 from nested_crud.classes import overrides
 from nested_crud.engine import Relation
@@ -29,20 +35,14 @@ def check_admin(admin: NestingAdmin) -> Iterator[CheckMessage]:
 
 def check_inline(top: BaseInline) -> list[CheckMessage]:
     """An inline of a model admin, and all under it."""
-    errors, pending = list(_check_parent(top)), [top]
-    seen = {(top.parent_model, type(top))}
-    for inline in pending:
+    errors = list(_check_parent(top))
+    for inline in with_all_below(top):
         if inline._fault:
             errors.append(_error(inline, inline._fault_number, _text_of(inline._fault)))
             continue
         errors += BaseModelAdminChecks().check(inline)
         for check in _CHECKS:
             errors += check(inline)
-        declared = inline.inlines if isinstance(inline.inlines, list | tuple) else ()
-        for one in filter(is_inline_class, inline_classes(inline, declared)):
-            if (inline.model, one) not in seen:
-                seen.add((inline.model, one))
-                pending.append(one(inline.model, inline.admin_site))
     return errors
 
 

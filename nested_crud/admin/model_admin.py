@@ -9,6 +9,7 @@ from django.core.checks import CheckMessage
 from django.db.models import Model
 from django.http import HttpRequest
 from django.urls import URLPattern, path
+from django.utils.module_loading import import_string
 
 from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.checks import check_admin
@@ -16,11 +17,18 @@ from nested_crud.admin.deleting import Deleting
 from nested_crud.admin.picking import row_view, search_view
 from nested_crud.admin.visit import respond, respond_to_list
 from nested_crud.classes import adapt, beneath
+from nested_crud.contrib import ADMIN_MIXINS
 from nested_crud.engine.schema import Query, live
 
 
 class NestedModelAdminMixin(NestingAdmin):
     """Lets a ModelAdmin take NestedInline and RelatedInline among its inlines."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        for base in type(self).__mro__:
+            if mixin := ADMIN_MIXINS.get(f"{base.__module__}.{base.__name__}"):
+                adapt(self, import_string(mixin))
+        super().__init__(*args, **kwargs)
 
     def get_queryset(self, request: HttpRequest) -> Query:
         queryset = super().get_queryset(request)

@@ -8,13 +8,17 @@ INSTALLED_APPS = [
     *(app for app in _APPS if not app.startswith(("tests.", "example_project."))),
     "auditlog",
     "djmoney",
+    "reversion",
     "taggit",
+    "tests.admin.app",
     "tests.zoo.app",
     "tests.packages.pets",
     "django_cleanup.apps.CleanupSelectedConfig",
 ]
 
-MIGRATION_MODULES = dict.fromkeys(["auth", "contenttypes", "admin", "auditlog", "taggit"])
+MIGRATION_MODULES = dict.fromkeys(
+    ["auth", "contenttypes", "admin", "auditlog", "reversion", "taggit"]
+)
 ROOT_URLCONF = __name__
 urlpatterns = []
 

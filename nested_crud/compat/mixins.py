@@ -5,7 +5,7 @@ The classes have no docstrings, which schema generators would show for every ser
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -42,8 +42,12 @@ class AtomicListSerializer(ListSerializer):  # type: ignore[type-arg]
 
     def save(self, **kwargs: Any) -> Any:
         self._extras = kwargs
-        with transaction.atomic(using=write_database(self.child.Meta.model)):
-            return super().save(**kwargs)
+        db = self.child._covered_db = write_database(self.child.Meta.model)
+        try:
+            with transaction.atomic(using=db):
+                return super().save(**kwargs)
+        finally:
+            self.child._covered_db = None
 
     def create(self, validated_data: Any) -> Any:
         raw = {id(row): item for row, item in self._items}
@@ -69,6 +73,8 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
     #: The stored row whose relations are being written.
     _row: Model | None = None
     _is_atomic = False
+    #: The database on which a serializer above has a transaction that any error of ours will end.
+    _covered_db: str | None = None
 
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
@@ -140,6 +146,7 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
         serializer = super()._get_serializer_for_field(field, **kwargs)
         if isinstance(serializer, Safeguards):
             serializer._inherited = declared.below
+            serializer._covered_db = self._db if self._is_atomic else None
         return serializer
 
     # The transaction
@@ -158,9 +165,10 @@ class Safeguards(Linking, mixins.BaseNestedModelSerializer):
             # Under a list, the last item to be validated need not be the one that is saved.
             data = getattr(self, "initial_data", None)
             self._sent_ids = sent_ids(self._relations, data, self._db)
-        self._is_atomic = True
+        self._is_atomic, db = True, self._db
+        atomic = nullcontext() if db == self._covered_db else transaction.atomic(using=db)
         try:
-            with self._errors_as_sent(), transaction.atomic(using=self._db):
+            with self._errors_as_sent(), atomic:
                 yield
         except BaseException:
             self.instance = instance

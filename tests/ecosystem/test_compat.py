@@ -5,7 +5,9 @@ import copy
 import drf_writable_nested
 import pytest
 from django.core.exceptions import ImproperlyConfigured
+from django.db import connection
 from django.http import QueryDict
+from django.test.utils import CaptureQueriesContext
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import CharField
 from rest_framework.serializers import ModelSerializer
@@ -344,3 +346,21 @@ class TestAdoption:
 def test_an_option_that_would_have_no_effect_is_refused(relations, text):
     with pytest.raises(ImproperlyConfigured, match=text):
         write(recipe_serializer(relations=relations), {"title": "Pie"})
+
+
+@pytest.mark.parametrize("as_list", [False, True])
+def test_one_transaction_covers_the_whole_tree(as_list):
+    steps = many(Step, "position", "text", base=Writable, tips=many(Tip, "text", base=Writable))
+    payload = {
+        "title": "Soup",
+        "steps": [{"position": n, "text": "Stir", "tips": [{"text": "a"}] * 2} for n in range(2)],
+    }
+    data = [payload, copy.deepcopy(payload)] if as_list else payload
+    serializer = plain(Recipe, "title", base=Writable, steps=steps)(data=data, many=as_list)
+    serializer.is_valid(raise_exception=True)
+
+    with CaptureQueriesContext(connection) as run:
+        serializer.save()
+
+    assert sum(query["sql"].startswith("SAVEPOINT") for query in run) == 1
+    assert Tip.objects.count() == (8 if as_list else 4)

@@ -21,7 +21,7 @@ from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import Label, WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
-from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.failures import blamed_on, logging_refusals
 from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
 from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
@@ -61,7 +61,10 @@ class Job:
             finally:
                 self._attempt = None
 
-        return work() if self._attempt else atomically(self.db, attempt_work, repeatable=repeatable)
+        if self._attempt:
+            return work()
+        with logging_refusals():
+            return atomically(self.db, attempt_work, repeatable=repeatable)
 
     def on(self, db: str, work: Callable[["Job"], T]) -> T:
         """Give `work` this job or, for rows on another database, one with a transaction there."""

@@ -89,6 +89,10 @@ DATABASE = Message(
     ),
     "constraint",
 )
+UNFILLED = Message(
+    _("This %(model)s cannot be saved without a value for %(field)s, and nothing gave it one."),
+    "constraint",
+)
 AT_COMMIT = Message(
     _(
         "The database refused these rows: a linked row is gone, or a constraint does not hold. "

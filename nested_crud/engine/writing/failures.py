@@ -10,15 +10,53 @@ from django.db import DataError, IntegrityError
 from django.db.models import ProtectedError, RestrictedError
 
 from nested_crud.engine import messages
-from nested_crud.engine.errors import BatchFailedError, RefusedError
+from nested_crud.engine.errors import BatchFailedError, Message, RefusedError
 from nested_crud.engine.planning.drafts import problems_of
 from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.schema.columns import label
+from nested_crud.engine.sql.complaints import broken_constraint, complaint, empty_field
 
 logger = logging.getLogger("nested_crud")
 
 # The last two come from drivers, for a number or a text that they cannot send.
 REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
+_FILL = ". Nothing fills %s: declare it as a field, pass it to save(), or give it a default."
+
+
+class _DatabaseRefusedError(RefusedError):
+    def __init__(self, row: PlannedRow, error: Exception) -> None:
+        self.model, self.empty = row.model, empty_field(error, row.model)
+        super().__init__([row.problem_at(self._message(broken_constraint(error, row.model)))])
+
+    def _message(self, constraint: Any) -> Message:
+        if field := self.empty:
+            return messages.UNFILLED.format(model=label(field.model), field=field.name)
+        if constraint and "violation_error_message" in constraint.deconstruct()[2]:
+            return Message(constraint.get_violation_error_message(), messages.DATABASE.code)
+        return messages.DATABASE.format(model=label(self.model))
+
+
+@contextmanager
+def logging_refusals() -> Iterator[None]:
+    """Log the database's own reason, which the client is not told, once no retry is left."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None:  # A door may have turned the refusal into an error of its own.
+            if isinstance(cause, RefusedError) and isinstance(cause.__cause__, REFUSALS):
+                _log(cause, cause.__cause__)
+            cause = cause.__cause__
+        raise
+
+
+def _log(refusal: BaseException, error: BaseException) -> None:
+    what, advice = "a commit", ""
+    if isinstance(refusal, _DatabaseRefusedError):
+        what = f"a write of {refusal.model._meta.label}"
+        advice = _FILL % refusal.empty if refusal.empty else ""
+    logger.warning("The database refused %s: %s%s", what, complaint(error), advice)
+    logger.debug("It was raised here.", exc_info=error)
 
 
 @contextmanager
@@ -36,8 +74,7 @@ def blamed_on(rows: Sequence[PlannedRow], but: Any = ()) -> Iterator[None]:
         raise RefusedError([rows[0].problem_at(message)]) from error
     except REFUSALS as error:
         row = rows[0]
-        logger.info("The database refused a %s.", row.model._meta.label, exc_info=True)
-        refusal = RefusedError([row.problem_at(messages.DATABASE.format(model=label(row.model)))])
+        refusal = _DatabaseRefusedError(row, error)
         # A row that is looked up by its values may have been inserted by another request.
         is_raced = row.stored is None and row.wanted and row.wanted.identity
         raise (BatchFailedError(refusal) if len(rows) > 1 or is_raced else refusal) from error

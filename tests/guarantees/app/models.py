@@ -75,3 +75,27 @@ class Badge(Named):
 
 class Zone(Named):
     parent = models.ForeignKey("self", models.CASCADE, null=True, blank=True)
+
+
+class Ride(Named):
+    seats = models.IntegerField(db_column="places")
+    code = models.CharField(max_length=10, null=True, blank=True)
+    next_rides = models.ManyToManyField("self", through="Queue", symmetrical=False, blank=True)
+
+    class Meta(Named.Meta):
+        constraints = [
+            models.CheckConstraint(
+                condition=models.Q(seats__lte=40),
+                name="ride_is_small",
+                violation_error_message="A ride has 40 seats at most.",
+            ),
+            models.UniqueConstraint(
+                fields=["code"], name="one_ride_a_code", violation_error_message="Taken."
+            ),
+        ]
+
+
+class Queue(Row):
+    after = models.ForeignKey(Ride, models.CASCADE, related_name="+")
+    before = models.ForeignKey(Ride, models.CASCADE, related_name="+")
+    minutes = models.IntegerField()

@@ -190,6 +190,21 @@ def test_hiding_or_ordering_a_list_does_not_change_what_the_model_gives(relation
     assert data["every"] == ["Soup", "Tart", "Pie"]
 
 
+@pytest.mark.parametrize("reads", [False, True])
+def test_the_models_own_list_takes_one_query_and_only_if_it_is_read(reads):
+    class Serializer(nested(m.Order, lines=many(m.Line, "dish"), every=SerializerMethodField())):
+        def get_every(self, order):
+            return len(order.lines.all()) if reads else 1
+
+    orders = [f.LineFactory(is_deleted=True).order for _ in range(3)]
+    with statements() as run:
+        data = Serializer(orders, many=True).data
+    assert [(row["lines"], row["every"]) for row in data] == [([], 1)] * 3
+    assert len(run) == 1 + reads
+    f.LineFactory(order=orders[0])
+    assert len(orders[0].lines.all()) == 2
+
+
 def test_one_serializer_hides_rows_in_two_threads():
     order = f.LineFactory(is_deleted=True).order
     orders = [m.Order.objects.prefetch_related("lines").get(pk=order.pk) for _ in range(2)]

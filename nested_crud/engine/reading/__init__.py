@@ -4,7 +4,13 @@ from nested_crud.engine.queries import by_id, by_key, find_ids, in_order, lock_r
 from nested_crud.engine.reading.edits import rebase, remember, track
 from nested_crud.engine.reading.extras import read_extras
 from nested_crud.engine.reading.loader import Loader
-from nested_crud.engine.reading.output import load_single, pin, visible_rows, was_written
+from nested_crud.engine.reading.output import (
+    load_on_demand,
+    load_single,
+    pin,
+    visible_rows,
+    was_written,
+)
 from nested_crud.engine.sql.instances import notes
 from nested_crud.engine.sql.querysets import (
     can_filter,

@@ -1,9 +1,10 @@
 """Read relations for output: what a client may see, for many parents in one query."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from django.db import router
-from django.db.models import Model
+from django.db.models import Model, Prefetch, prefetch_related_objects
 
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.queries import by_key, keyed
@@ -11,7 +12,7 @@ from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.conventions import is_soft_deleted
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.sql.instances import notes, with_extras_of
+from nested_crud.engine.sql.instances import notes, on_missing, with_extras_of
 
 _PIN = "nested_crud_db"
 _WRITTEN = "nested_crud_written"
@@ -71,6 +72,28 @@ def load_single(kind: ModelRelation, parents: Sequence[Model]) -> list[Model]:
         for parent, rows in zip(missing, _pinned(shares, db) if is_pinned else shares, strict=True):
             kind.cache(parent, rows)
     return [row for parent in parents for row in kind.cached(parent) or ()]
+
+
+@contextmanager
+def load_on_demand(kind: ModelRelation, parents: Sequence[Model]) -> Iterator[None]:
+    """Within this block, the first use of a parent's related manager loads that list for all."""
+    waiting = [row for row in parents if row.pk is not None and kind.cached(row) is None]
+    waiting = [] if kind.is_managed else waiting
+
+    def load() -> None:
+        for parent in waiting:
+            on_missing(parent, kind.cache_name, None)
+        rows = kind.target._default_manager.using(_database(kind.target, waiting[0])[0])
+        prefetch_related_objects(waiting, Prefetch(kind.name, rows))
+
+    for parent in waiting:
+        on_missing(parent, kind.cache_name, load)
+    try:
+        yield
+    finally:
+        for parent in waiting:
+            on_missing(parent, kind.cache_name, None)
+            kind.uncache(parent)
 
 
 def _pinned(shares: list[list[Model]], db: str) -> list[list[Model]]:

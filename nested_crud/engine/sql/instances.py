@@ -1,7 +1,7 @@
 """What Django keeps on an instance: its loaded relations, and its raw column values."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from django.db.models import FileField, Model
@@ -18,6 +18,28 @@ def prefetched(instance: Model) -> dict[str, Query]:
 
 def set_prefetched(instance: Model, name: str, queryset: Query) -> None:
     vars(instance).setdefault(_PREFETCHED, {})[name] = queryset
+
+
+class _Lists(dict[str, Query]):
+    """Loaded lists, with loaders for some that are not. A related manager looks its own up here."""
+
+    instance: Model
+    loaders: dict[str, Callable[[], None]]
+
+    def __missing__(self, name: str) -> Query:
+        self.loaders.pop(name)()
+        return prefetched(self.instance)[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+def on_missing(instance: Model, name: str, load: Callable[[], None] | None) -> None:
+    """Have `load` run when the instance's manager first looks for this list, or no longer."""
+    lists = _Lists(prefetched(instance))
+    loaders = {**getattr(prefetched(instance), "loaders", {}), name: load}
+    lists.instance, lists.loaders = instance, {key: one for key, one in loaders.items() if one}
+    vars(instance)[_PREFETCHED] = lists if lists.loaders else dict(lists)
 
 
 def single_rows(instance: Model) -> dict[str, Model | None]:

@@ -14,7 +14,7 @@ from rest_framework.serializers import ListSerializer
 from nested_crud.classes import adapt, original_class
 from nested_crud.conf import setting
 from nested_crud.engine import ModelRelation
-from nested_crud.engine.reading import fill, in_order, load_single, visible_rows
+from nested_crud.engine.reading import fill, in_order, load_on_demand, load_single, visible_rows
 from nested_crud.engine.schema import Query, table_of
 from nested_crud.serializers.declaration.fields import column_of, follow, related_field_of
 from nested_crud.serializers.declaration.serializers import (
@@ -207,6 +207,8 @@ class Rendering:
         for declared, shares in loaded if view.has_code else ():
             if _is_as_on_the_model(declared):
                 self._lend(declared.kind, parents, shares)
+            elif declared.kind.many and not declared.steps:
+                self._cleanup.enter_context(load_on_demand(declared.kind, parents))
 
     def _load(
         self, view: View, declared: SerializerRelation, parents: list[Model]

@@ -61,3 +61,9 @@ def original_class(cls: type) -> type:
 
 def overrides(cls: type, base: type, *methods: str) -> bool:
     return any(getattr(cls, name) is not getattr(base, name) for name in methods)
+
+
+def overrides_drf(instance: object, method: str) -> bool:
+    """Whether the project's own class of a field or serializer has this method."""
+    own = getattr(original_class(type(instance)), method)
+    return not own.__module__.startswith(("rest_framework.", "nested_crud.serializers."))

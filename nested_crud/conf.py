@@ -12,6 +12,7 @@ DEFAULTS: Mapping[str, Any] = {
     "UPDATED_BY_FIELD": "updated_by",
     "MAX_DEPTH": 32,
     "MAX_ROWS": 100_000,
+    "MAX_ERRORS": 200,
     "TRACK_EDITS": True,
 }
 

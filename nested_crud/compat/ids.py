@@ -13,9 +13,10 @@ from nested_crud.contrib.writable_nested import Link
 from nested_crud.engine import Message, messages
 from nested_crud.engine.reading import by_key
 from nested_crud.engine.schema import MalformedKeyError, key_names, label, parse_key
+from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.errors import detail_of
 from nested_crud.serializers.fields import AnyField, Handler, handling
-from nested_crud.serializers.messages import NOT_IDS, TWO_SPELLINGS
+from nested_crud.serializers.messages import TWO_SPELLINGS
 
 
 class SentIds:
@@ -30,7 +31,8 @@ class SentIds:
         self.value: Any = None
         if declared.relation.kind.many:
             if not isinstance(raw, list | tuple) and raw not in (None, ""):
-                raise ValidationError({key: [detail_of(NOT_IDS)]})
+                message = said_by(declared.field, "not_a_list", input_type=type(raw).__name__)
+                raise ValidationError({key: [detail_of(message)]})
             self.value = self._items(raw or [])
         elif raw is not None and raw != "":
             self.value = self._items([raw])[0]

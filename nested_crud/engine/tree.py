@@ -48,6 +48,10 @@ class WantedRow:
     key: Any = None
     #: Where the key stands in the row's object. Empty if the row was named by a bare id.
     key_at: Path = ()
+    #: What the client called the row, if that is not its key.
+    known_as: Any = None
+    #: The values, none of them a column's, that only repeat what the client was shown.
+    echoes: Collection[str] = ()
     #: Whether the row was named by a bare id, rather than by an object.
     bare: bool = False
     #: Whether to create the row when nothing stored answers to it.

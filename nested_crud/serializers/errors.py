@@ -1,12 +1,13 @@
 """The engine's errors, as DRF's."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rest_framework.exceptions import ErrorDetail, NotFound, ValidationError
 from rest_framework.settings import api_settings
 
+from nested_crud.conf import setting
 from nested_crud.engine import (
     ROW,
     ConflictError,
@@ -18,6 +19,7 @@ from nested_crud.engine import (
     RefusedError,
 )
 from nested_crud.exceptions import Conflict
+from nested_crud.serializers.messages import MORE_ERRORS
 
 _HERE = object()
 
@@ -28,7 +30,10 @@ def as_drf_errors() -> Iterator[None]:
         yield
     except RefusedError as error:
         problems = (p if p.path else Problem((ROW,), p.message) for p in error.problems)
-        raise invalid(problems) from error
+        raise _capped(invalid(problems)) from error
+    except ValidationError as error:
+        _capped(error)
+        raise
     except MissingRootError as error:
         raise NotFound from error
     except ConflictError as error:
@@ -51,6 +56,40 @@ def invalid(problems: Iterable[Problem], under: Path = ()) -> ValidationError:
 
 def detail_of(message: Message) -> ErrorDetail:
     return ErrorDetail(str(message.text), message.code)
+
+
+def renumbered(detail: Any, indexes: Sequence[int], size: int) -> Any:
+    """A list's errors, moved to the places where its items stood among `size` that were sent."""
+    if isinstance(detail, dict):
+        return {indexes[key] if isinstance(key, int) else key: one for key, one in detail.items()}
+    if len(detail) != len(indexes) or any(isinstance(one, str) for one in detail):
+        return detail
+    by_index = dict(zip(indexes, detail, strict=True))
+    return [by_index.get(index, {}) for index in range(size)]
+
+
+def _capped(error: ValidationError) -> ValidationError:
+    limit, count = setting("MAX_ERRORS"), 0
+
+    def keep(detail: Any) -> Any:
+        nonlocal count
+        if not isinstance(detail, dict | list):
+            count += getattr(detail, "code", None) != MORE_ERRORS.code
+            return detail
+        kept = {}
+        for key, one in detail.items() if isinstance(detail, dict) else enumerate(detail):
+            has_room, its = count < limit, keep(one)
+            if has_room:
+                kept[key] = its
+        return kept if isinstance(detail, dict) else list(kept.values())
+
+    kept = keep(error.detail)
+    if count > limit:
+        kept = kept if isinstance(kept, dict) else {i: one for i, one in enumerate(kept) if one}
+        notice = detail_of(MORE_ERRORS.format(count=count - limit, limit=limit))
+        key = api_settings.NON_FIELD_ERRORS_KEY
+        error.detail = {**kept, key: [*kept.get(key, ()), notice]}
+    return error
 
 
 def _shaped(place: dict[Any, Any]) -> Any:

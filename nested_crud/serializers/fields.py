@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from django.db.models import Manager, Model
-from rest_framework.fields import Field, empty
+from rest_framework.fields import Field, SkipField, empty
 from rest_framework.serializers import BaseSerializer
 
 from nested_crud.classes import adapt
@@ -17,6 +17,9 @@ from nested_crud.engine.schema import ModelClass
 
 AnyField: TypeAlias = "Field[Any, Any, Any, Any]"
 Handler = Callable[[Any], Any]
+
+#: The keys that label a row, and that remove it.
+LID, DESTROY = "lid", "_destroy"
 
 _ID_SUFFIX = re.compile(r"(?<=.)(_ids?|Ids?)$")
 _handlers: ContextVar[dict[AnyField, Handler]] = ContextVar("nested_crud_handlers")
@@ -64,14 +67,15 @@ class IdField(Field):  # type: ignore[type-arg]
         return ids_of(value)
 
 
-def ids_of(value: Any) -> Any:
+def ids_of(value: Any, name: str = "pk") -> Any:
+    """The ids of rows, as JSON holds them. `name` is the attribute that stands for the id."""
     if isinstance(value, Manager):
         value = list(value.all())
     if isinstance(value, list):
-        return list(map(ids_of, value))
+        return [ids_of(one, name) for one in value]
     if isinstance(value, Mapping):
-        return value.get("id", value.get("pk"))
-    key = value.pk if isinstance(value, Model) else value
+        return value.get("id", value.get("pk")) if name == "pk" else ids_of(value.get(name))
+    key = getattr(value, name) if isinstance(value, Model) else value
     if isinstance(key, tuple):
         return [ids_of(part) for part in key]
     return key if key is None or isinstance(key, int | str) else str(key)
@@ -94,6 +98,16 @@ def id_field_arguments(
         is_required = bool(column and not (column.null or column.blank or column.has_default()))
         return {**arguments, "required": is_required, "allow_null": not kind.many and kind.optional}
     return None
+
+
+def default_of(field: AnyField) -> Any:
+    """The field's default, which DRF withholds under PATCH."""
+    default = field.default
+    if default is empty:
+        raise SkipField
+    if not callable(default):
+        return default
+    return default(field) if getattr(default, "requires_context", False) else default()
 
 
 def camel_case(name: str) -> str:

@@ -22,7 +22,8 @@ from nested_crud.serializers.input.sent import copied, sent_row_of
 from nested_crud.serializers.input.validation import validation_of
 from nested_crud.serializers.output.rendering import view_of
 from nested_crud.serializers.roots import Roots
-from nested_crud.serializers.saving.tree import TreeBuilder, with_extras
+from nested_crud.serializers.saving.extras import with_extras
+from nested_crud.serializers.saving.tree import TreeBuilder
 
 
 class NestedListSerializer(Roots, ListSerializer):  # type: ignore[type-arg]
@@ -39,6 +40,7 @@ class NestedListSerializer(Roots, ListSerializer):  # type: ignore[type-arg]
     def run_validation(self, data: Any = empty) -> Any:
         if self.child._above is not None:
             return super().run_validation(data)
+        self.child._renew()
         job = self._job(self.instance)
         with self._validation(job, data) as validation:
             if rows := super().run_validation(data):
@@ -53,16 +55,19 @@ class NestedListSerializer(Roots, ListSerializer):  # type: ignore[type-arg]
             return super().to_internal_value(data)
         if self.instance is not None:
             known = dict.fromkeys(keys_in(self._declaration, data)) | _by_key(self.instance)
-            validation.find_root = partial(self._find_root, known)
+            validation.find_root = partial(self._find_root, {"pk": known})
         with validation.many_roots(data):
             return super().to_internal_value(data)
 
-    def _find_root(self, known: Mapping[Any, Model | None], key: Any) -> Model | None:
+    def _find_root(self, indexes: dict[str, dict[Any, Any]], name: str, key: Any) -> Any:
+        if name not in indexes:
+            indexes[name] = {getattr(row, name): row for row in _by_key(self.instance).values()}
+        known = indexes[name]
         if key in known or self._more_roots is None:
             found = known.get(key)
             return known.get(key.strip()) if found is None and isinstance(key, str) else found
-        # A to_internal_value() of the project's own has brought this key to light.
-        return self._more_roots.filter(pk=key).first()
+        # It is a public id, or a to_internal_value() of the project's own has revealed it.
+        return self._more_roots.filter(**{name: key}).first()
 
     def _trees(self, builder: TreeBuilder, instance: Any, data: Any) -> list[WantedRow]:
         declaration, roots = self._declaration, []

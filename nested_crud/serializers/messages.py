@@ -6,7 +6,18 @@ from nested_crud.engine import Message
 
 NEAR_MISS = Message(_('This key is not known. Spell it "%(key)s".'), "unknown_key")
 UNKNOWN_KEY = Message(_("This key is not known. Use one of: %(keys)s."), "unknown_key")
-NOT_IDS = Message(_("Expected a list of ids. Send [] for none."), "not_a_list")
+MORE_ERRORS = Message(
+    _("%(count)s more errors are left out. A reply lists %(limit)s at most (MAX_ERRORS)."),
+    "max_errors",
+)
+BAD_LABEL = Message(_("A label is a text of 200 characters at most."), "invalid")
+REPEATED_LABEL = Message(
+    _('Another row in this request has the label "%(lid)s". Give each row its own.'),
+    "duplicate_label",
+)
+ROOT_DESTROYED = Message(
+    _("Only a nested row can be removed in this way. Delete this one instead."), "invalid"
+)
 BAD_CHANGES = Message(
     _('Expected a list, or an object with a list under "upsert", "remove" or both.'), "not_a_list"
 )

@@ -1,9 +1,10 @@
 """The nested model serializer. Each method hands over to the module that does that job."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, cast
 
+from django.apps import apps
 from django.db import transaction
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
@@ -12,18 +13,19 @@ from rest_framework.serializers import ListSerializer, ModelSerializer
 
 from nested_crud.classes import adapt, beneath, original_class
 from nested_crud.contrib.writable_nested import place_legacy_bases
-from nested_crud.engine import Job, WantedRow
+from nested_crud.engine import Job, WantedRow, kinds
 from nested_crud.engine.reading import Loader, track
 from nested_crud.engine.schema import ModelClass, columns_of
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
     child_of,
+    is_group,
     model_of,
     protect_managed_fields,
 )
 from nested_crud.serializers.declaration.serializers import DeclaringSerializer
 from nested_crud.serializers.errors import as_drf_errors
-from nested_crud.serializers.fields import AnyField, Handler, IdField, id_field_arguments
+from nested_crud.serializers.fields import LID, AnyField, Handler, IdField, id_field_arguments
 from nested_crud.serializers.input.identity import read_version
 from nested_crud.serializers.input.screen import finite
 from nested_crud.serializers.input.sent import SentRow, copied, sent_row_of
@@ -31,8 +33,9 @@ from nested_crud.serializers.input.validation import Nested, validation_of
 from nested_crud.serializers.lists import as_nested_list
 from nested_crud.serializers.output.rendering import view_of
 from nested_crud.serializers.roots import Roots
+from nested_crud.serializers.saving.extras import with_extras
 from nested_crud.serializers.saving.own_code import running_job
-from nested_crud.serializers.saving.tree import TreeBuilder, with_extras
+from nested_crud.serializers.saving.tree import TreeBuilder
 
 
 class NestedModelSerializerMixin(Roots, DeclaringSerializer):
@@ -64,9 +67,12 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
 
     def get_fields(self) -> dict[str, AnyField]:
         fields = super().get_fields()
-        for field in fields.values():
+        relations = {"*", *kinds(model_of(self))}
+        for name, field in fields.items():
             if (child := child_of(field)) is not None:
-                as_nested(child)
+                # One that is left to the serializer's own code stays as DRF has it.
+                if field.read_only or (field.source or name) in relations:
+                    as_nested(child)
             elif isinstance(field, FloatField):
                 field.validators = [*field.validators, finite]
         protect_managed_fields(model_of(self), fields)
@@ -88,6 +94,9 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
 
     def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
         adapt(nested := as_nested(child), Nested)
+        if child.field_name and apps.is_installed("nested_crud") and not child.style:
+            keys = partial(_id_keys, nested)
+            child.style = {"template": "nested_crud/fieldset.html", "id_keys": keys}
         return nested
 
     # Validation
@@ -111,13 +120,16 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
                 sent.check_version()
 
     def run_validation(self, data: Any = empty) -> Any:
-        if validation_of(self) or self._above is not None:
+        if validation_of(self) or self._above is not None or is_group(self):
             return super().run_validation(data)
+        self._renew()
         return self._validate_root(data, super().run_validation, check=True)
 
     def to_internal_value(self, data: Any) -> Any:
         if validation := validation_of(self):
             return validation.internal_value(self._declaration, data, super().to_internal_value)
+        if is_group(self):
+            return super().to_internal_value(data)
         ours = partial(NestedModelSerializerMixin.to_internal_value, self)
         return self._validate_root(data, ours, check=False)
 
@@ -170,11 +182,31 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
     # Output
 
     def to_representation(self, instance: Any) -> Any:
-        return view_of(self).render(instance, super().to_representation)
+        if self.source == "*":
+            return super().to_representation(instance)
+        shown = view_of(self).render(instance, super().to_representation)
+        if labels := self._declaration.top.serializer._saved_labels:
+            lid = labels.get((self._declaration, getattr(instance, "pk", None)))
+            if lid is not None and isinstance(shown, dict):
+                shown[LID] = lid
+        return shown
+
+    @property
+    def data(self) -> Any:
+        self._renew()
+        return super().data
+
+    def _show(self, rows: Sequence[Model]) -> list[Any]:
+        with view_of(self).open(rows):
+            return [self.to_representation(row) for row in rows]
 
 
 class NestedModelSerializer(NestedModelSerializerMixin):
     pass
+
+
+def _id_keys(child: DeclaringSerializer) -> set[str]:
+    return {"id", *child._declaration.identity.all_keys}
 
 
 class _Arranged:

@@ -29,7 +29,9 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         assert not self.errors, "You cannot call `.plan()` on a serializer with invalid data."
         job = self._job(self.instance)
         with as_drf_errors():
-            return job.plan(self._trees(TreeBuilder(job), self.instance, self._with_extras(kwargs)))
+            has_code = self._declaration.serializer._has_own("save", "create", "update")
+            builder = TreeBuilder(job, under_code=has_code)
+            return job.plan(self._trees(builder, self.instance, self._with_extras(kwargs)))
 
     def _trees(self, builder: TreeBuilder, instance: Any, data: Any) -> list[WantedRow]:
         raise NotImplementedError
@@ -77,6 +79,11 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
             raise
 
     def _write(self, instance: Any, data: Any) -> list[Model]:
-        return self._in_transaction(
-            instance, lambda job: job.save(self._trees(TreeBuilder(job), instance, data))
-        )
+        def write(job: Job) -> list[Model]:
+            builder = TreeBuilder(job)
+            saved = job.save(self._trees(builder, instance, data))
+            if builder.labelled and not job.is_part:
+                self._declaration.serializer._saved_labels = builder.saved_labels()
+            return saved
+
+        return self._in_transaction(instance, write)

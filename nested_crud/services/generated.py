@@ -19,6 +19,11 @@ def serializer_for(
     own: tuple[str, Relation] | None = None,
 ) -> type[NestedModelSerializerMixin]:
     """`own` is the relation that these rows are nested under."""
+    if not isinstance(relations, Mapping) or not all(isinstance(path, str) for path in relations):
+        raise ImproperlyConfigured(
+            f"{where}: relations must be a dict of relation names to Relation objects, such as "
+            '{"items": Relation()}.'
+        )
     direct = {name: relation for name, relation in relations.items() if "." not in name}
     declared: dict[str, Any] = {}
     for path, relation in relations.items():
@@ -50,7 +55,12 @@ def serializer_for(
         },
         "relations": direct,
     }
-    namespace = {"Meta": type("Meta", (), meta), "_is_tracked": False, **declared}
+    namespace = {
+        "Meta": type("Meta", (), meta),
+        "_is_tracked": False,
+        "_is_generated": True,
+        **declared,
+    }
     return type(where, (NestedModelSerializerMixin,), namespace)
 
 

@@ -147,7 +147,7 @@ class NestedServiceMixin:
             # A job for each batch gives it a savepoint, so that it can be cut and tried again.
             self._atomically(self._job(db, user), partial(save, batch))
 
-        save_all = partial(in_batches, iterable, batch_size, save_batch)
+        save_all = partial(in_batches, iterable, self._batch_size(batch_size), save_batch)
         return self._atomically(self._job(db, user), lambda job: save_all(), repeatable=False)
 
     def persist(self, instance: M, *, user: Any = None) -> M:
@@ -189,7 +189,7 @@ class NestedServiceMixin:
                 report(serializer.plan())
 
         with _acting_as(user):
-            return in_batches(iterable, batch_size, plan)
+            return in_batches(iterable, self._batch_size(batch_size), plan)
 
     @cached_property
     def _serializer_class(self) -> Any:
@@ -203,6 +203,18 @@ class NestedServiceMixin:
                 "`serializer_class` (with its options in Meta.relations)."
             )
         return given
+
+    @cached_property
+    def _varies(self) -> bool:
+        """Whether the root's fields may depend on the row that it is made for."""
+        makers = ("__init__", "fields", "get_fields", "get_field_names", "get_extra_kwargs")
+        classes = self._serializer_class.__mro__
+        stock = ("rest_framework.", "nested_crud.", "builtins", "typing")
+        own = (cls for cls in classes if not cls.__module__.startswith(stock))
+        return any(name in vars(cls) for cls in own for name in makers)
+
+    def _batch_size(self, size: int) -> int:
+        return min(size, 1) if type(size) is int and self._varies else size
 
     @property
     def _model(self) -> ModelClass:
@@ -226,6 +238,7 @@ class NestedServiceMixin:
             link_only=link_only,
             check_early=False,
             clean=True,
+            separate_roots=True,
             version_field=self.version_field,
             user=user,
             authorize=enforcing([self.has_nested_permission]),
@@ -258,6 +271,11 @@ class NestedServiceMixin:
         roots = list(by_id(scope, keys).values())
         serializer = self._serializer(job.user, instance=roots, data=batch, partial=True, many=True)
         serializer._more_roots = scope
+        if self._varies:
+            # The one item of this batch gets the fields that it would have on its own.
+            own = next(iter(roots), None)
+            serializer.child = self._serializer(job.user, instance=own, data=batch[0], partial=True)
+            serializer.child.bind(field_name="", parent=serializer)
         with saving_in(serializer, job):
             serializer.is_valid(raise_exception=True)
             yield serializer

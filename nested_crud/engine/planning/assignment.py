@@ -29,7 +29,9 @@ def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
     for name, value in values.items():
         field = fields.get(name)
         if field is None:
-            if getattr(stored, name, _ABSENT) != value:
+            if stored is not None and name in wanted.echoes:
+                row.echoes = {**row.echoes, **({} if hasattr(stored, name) else {name: value})}
+            elif getattr(stored, name, _ABSENT) != value:
                 row.extras, changed = {**row.extras, name: value}, True
             continue
         if field.is_relation and isinstance(value, Model):

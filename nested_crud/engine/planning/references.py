@@ -127,7 +127,8 @@ def _is_graph(rows: PlannedRows, field: Field, loop: list[PlannedRow]) -> bool:
     origins = (rows.set_by(row, field) for row in loop)
     nestings = (one.via for one in origins if isinstance(one, WantedRow) and one.via)
     is_nested = any(field in relation.declared.kind.remote_keys for relation in nestings)
-    return not is_nested and any(field.attname in row.loose for row in loop)
+    # A project's own code gets saved rows in place of labels, once the whole plan has passed.
+    return not is_nested and any(field.attname in r.loose for r in rows.whole or loop)
 
 
 def _load_ancestors(parents: dict[Any, Any], field: Field, db: str, *, lock: bool) -> None:

@@ -60,6 +60,8 @@ class PlannedRow:
     declared: DeclaredRelation | None = None
     #: Attributes to set that are not columns.
     extras: Mapping[str, Any] = {}
+    #: More such attributes, which are no reason to save the row.
+    echoes: Mapping[str, Any] = {}
     #: On a model with descriptors: the values to set as they were sent, in that order.
     assigned: Mapping[str, Any] = {}
     #: The columns in `values` that setting `assigned` is expected to give.

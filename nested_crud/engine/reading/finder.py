@@ -13,7 +13,7 @@ from nested_crud.engine.equality import Equality, Values, as_looked_up
 from nested_crud.engine.errors import Message
 from nested_crud.engine.queries import find, find_folded, find_ids, keyed
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import columns_of, key_columns, label
+from nested_crud.engine.schema.columns import columns_of, first, key_columns, label
 from nested_crud.engine.schema.constraints import Term, identifies
 from nested_crud.engine.schema.values import instant
 from nested_crud.engine.tree import WantedRelation, WantedRow
@@ -284,7 +284,7 @@ class Finder:
 
     def _miss(self, wanted: WantedRow) -> None:
         search = self._search_for(wanted)
-        name = wanted.refers.lid if wanted.refers else search and search.values[-1]
+        name = first(wanted.known_as, wanted.key, search and search.values[-1])
         wanted.stored, wanted.problem = None, wanted.problem_at_key(self.declared.not_found(name))
 
     def _load_positions(self, relations: list[WantedRelation]) -> None:

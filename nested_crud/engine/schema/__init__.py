@@ -1,6 +1,11 @@
 """Facts about models. Doors import them from here."""
 
-from nested_crud.engine.schema.batching import can_look_up_together, why_not_batched
+from nested_crud.engine.schema.batching import (
+    can_look_up_together,
+    has_own_create,
+    has_own_rows,
+    why_not_batched,
+)
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,

@@ -165,7 +165,7 @@ class Saver:
         is_new = instance is None
         if instance is None:
             instance = row.model(**values)
-        for name, value in row.extras.items():
+        for name, value in (*row.echoes.items(), *row.extras.items()):
             setattr(instance, name, value)
         if row.extras or not is_new:
             set_values(instance, row, values)

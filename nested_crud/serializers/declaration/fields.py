@@ -6,24 +6,20 @@ from typing import Any, TypeAlias, cast
 from django.core.exceptions import ImproperlyConfigured
 from rest_framework.fields import HiddenField, empty
 from rest_framework.relations import (
-    HyperlinkedIdentityField,
     HyperlinkedRelatedField,
     ManyRelatedField,
     PrimaryKeyRelatedField,
     RelatedField,
     SlugRelatedField,
 )
-from rest_framework.serializers import ListSerializer, ModelSerializer
+from rest_framework.serializers import ListSerializer, ModelSerializer, Serializer
 
 from nested_crud.classes import original_class, overrides
-from nested_crud.engine import ModelRelation, find_kind, kinds
+from nested_crud.engine import ModelRelation, kinds
 from nested_crud.engine.schema import (
     Field,
     ModelClass,
     columns_of,
-    identifies,
-    key_fields,
-    key_names,
     managed_fields,
 )
 from nested_crud.serializers.fields import AnyField
@@ -40,6 +36,29 @@ def child_of(field: object) -> "AnySerializer | None":
     """The model serializer that a field nests, if it does."""
     child = field.child if isinstance(field, ListSerializer) else field
     return child if isinstance(child, ModelSerializer) else None
+
+
+def is_group(field: object) -> bool:
+    """Whether a nested serializer only gathers some of its parent's fields under one key."""
+    return isinstance(field, Serializer) and field.source == "*"
+
+
+def fields_of(serializer: Any) -> dict[str, AnyField]:
+    """A serializer's fields, and those in its groups."""
+    fields = dict(serializer.fields)
+    for group in [field for field in fields.values() if is_group(field)]:
+        unfolded = fields_of(group)
+        for field in unfolded.values():
+            field.write_only |= group.write_only
+            if group.read_only:
+                make_read_only(field)
+        fields |= {name: field for name, field in unfolded.items() if name not in fields}
+    return fields
+
+
+def groups_around(field: object) -> tuple[str, ...]:
+    parent = getattr(field, "parent", None)
+    return (*groups_around(parent), parent.field_name) if parent and is_group(parent) else ()
 
 
 def related_field_of(field: object) -> "AnyRelatedField | None":
@@ -68,7 +87,8 @@ def relation_path(serializer: AnySerializer, field: AnyField) -> list[ModelRelat
     if not field.source_attrs or not (child or related_field_of(field)):
         return []
     if child and not field.read_only:
-        kind = find_kind(model, str(field.source), f"{where}.{field.field_name}")
+        if (kind := kinds(model).get(str(field.source))) is None:
+            return []  # It is left to the serializer's own create() and update().
         if kind.many != isinstance(field, ListSerializer):
             raise ImproperlyConfigured(
                 f"{where}: {field.field_name} needs many={kind.many}, as {field.source!r} does."
@@ -96,7 +116,7 @@ def follow(model: ModelClass, attributes: list[str]) -> list[ModelRelation]:
 
 def secret_columns(serializer: AnySerializer) -> frozenset[Field]:
     """The columns that a client may set but not read."""
-    model, fields = model_of(serializer), serializer.fields.values()
+    model, fields = model_of(serializer), fields_of(serializer).values()
     shown = {column_of(field, model) for field in fields if not field.write_only}
     return frozenset(
         column
@@ -118,26 +138,3 @@ def protect_managed_fields(model: ModelClass, fields: Mapping[str, AnyField]) ->
 def make_read_only(field: AnyField) -> None:
     if not field.read_only:
         field.read_only, field.required, field.default = True, False, empty
-
-
-class Identity:
-    """The keys by which one serializer's rows are named. `back` leads to their parent."""
-
-    def __init__(self, serializer: AnySerializer, back: frozenset[str]) -> None:
-        model, fields = model_of(serializer), serializer.fields
-        own = [name for name, field in fields.items() if field.source in key_names(model)]
-        unclaimed = [name for name in key_names(model) if name not in fields]
-        #: The keys that hold the primary key.
-        self.keys = tuple(name for name in (*own, *unclaimed) if name not in back)
-        parts = [key for key in key_fields(model) if key.name not in back]
-        written = {column_of(field, model) for field in fields.values() if not field.read_only}
-        self.is_writable = bool(parts) and all(part in written for part in parts)
-        #: The field that takes the key, if one does, whichever name it is sent under.
-        self.input = next((n for n in own if n in self.keys and not fields[n].read_only), None)
-        urls = (field for field in fields.values() if isinstance(field, HyperlinkedIdentityField))
-        self.url = next(urls, None)
-        column = column_of(fields["id"], model) if "id" in fields and "id" not in own else None
-        #: The unique column that the serializer shows as "id" in place of the primary key.
-        self.public = column if column and identifies(model, frozenset({column.attname})) else None
-        self.all_keys = {*self.keys, *([str(self.url.field_name)] if self.url else [])}
-        self.all_keys |= {"id"} if self.public else set()

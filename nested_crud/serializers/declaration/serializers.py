@@ -8,23 +8,27 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 from django.core.exceptions import ImproperlyConfigured
+from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import (
     Declaration,
     DeclaredRelation,
+    Message,
     ModelRelation,
     Plan,
     Relation,
     kinds,
     relations_below,
 )
-from nested_crud.engine.schema import check_version_field, columns_of, managed_fields
+from nested_crud.engine.schema import Field, check_version_field, columns_of, managed_fields
+from nested_crud.serializers.declaration import wording
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
-    Identity,
     child_of,
+    fields_of,
+    groups_around,
     make_read_only,
     model_of,
     protect_managed_fields,
@@ -33,11 +37,13 @@ from nested_crud.serializers.declaration.fields import (
     relation_path,
     secret_columns,
 )
+from nested_crud.serializers.declaration.identity import Identity, hide_primary_key
+from nested_crud.serializers.declaration.options import Unnested, own_options
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
 )
-from nested_crud.serializers.fields import AnyField, IdField, stem, transient_keys
+from nested_crud.serializers.fields import DESTROY, LID, AnyField, IdField, stem, transient_keys
 from nested_crud.serializers.recursive import unfold_recursion
 
 
@@ -53,6 +59,8 @@ class Terms:
     check_early: bool = True
     #: Whether ``Model.clean()`` runs, whatever the serializer's Meta says.
     clean: bool = False
+    #: Whether each root in a list is a payload of its own, with its own labels.
+    separate_roots: bool = False
     version_field: str | None = None
     user: Any = None
     authorize: Callable[[Plan], None] | None = None
@@ -67,6 +75,10 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
     _above: SerializerRelation | None = None
     #: Whether it stands for a RecursiveSerializer.
     _repeats = False
+    #: Whether a service has made the class from its `model` and `relations`.
+    _is_generated = False
+    #: On a root that has saved: the labels for its reply, by declaration and primary key.
+    _saved_labels: Mapping[tuple[Declaration, Any], str] = {}
 
     @cached_property
     def _declaration(self) -> SerializerDeclaration:
@@ -78,11 +90,27 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
         own = (cls for cls in classes if not cls.__module__.startswith("nested_crud.serializers."))
         return {name for cls in own for name in vars(cls)}
 
+    def _renew(self) -> None:
+        """Forget what was worked out from fields that the project's code has replaced since."""
+        if "_declaration" in vars(self) and self._declaration.is_outdated():
+            self._forget()
+
+    def _forget(self) -> None:
+        vars(self).pop("_view", None)
+        declaration = vars(self).pop("_declaration", None)
+        for declared in declaration.related if declaration else ():
+            if declared.child:
+                declared.child._forget()
+
     def _has_own(self, *methods: str) -> bool:
         """Whether the project overrides any of these."""
         return not self._own_names.isdisjoint(methods)
 
     def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
+        raise NotImplementedError
+
+    def _show(self, rows: Sequence[Model]) -> list[Any]:
+        """These rows as a reply holds them."""
         raise NotImplementedError
 
 
@@ -126,6 +154,42 @@ class SerializerRelation(DeclaredRelation):
         if self.child:
             self.child._above = self
             vars(self.child).pop("_declaration", None)
+        else:
+            self.below = Unnested(self.model, relations_below(name, owner.options), self)
+        #: The keys of the ``source="*"`` serializers that its fields stand in.
+        self.groups = groups_around(next(iter(self.fields), None))
+        self.limits_length = self.kind.many and wording.limits_length(self.input)
+        self._check_options()
+
+    def _check_options(self) -> None:
+        child, given = self.child, {} if self.owner.serializer._is_generated else self._given
+        if given.get("fields") is not None:
+            self._wrong("fields is for services. List them in the child serializer's Meta.fields.")
+        if given.get("recursive") and not (child and child._repeats):
+            self._wrong("recursive is for services. Declare the field as a RecursiveSerializer.")
+        if child and self.lookup and self.nests:
+            sources = {field.source for field in child.fields.values() if not field.write_only}
+            if self.lookup.name not in sources and "lookup_field" in self._given:
+                self._wrong(
+                    f"lookup_field needs {self.lookup.name!r} among the fields that "
+                    f"{type(child).__name__} shows. Add it there."
+                )
+            self.lookup = self.lookup if self.lookup.name in sources else None
+
+    @property
+    def id_name(self) -> str:
+        """The attribute of a related row that clients know it by."""
+        return self.lookup.attname if self.lookup else "pk"
+
+    def not_found(self, value: object) -> Message:
+        """Where the field has no text for it, ours quotes no id: all such replies are equal."""
+        has_own = "does_not_exist" in getattr(self.input, "error_messages", ())
+        if value is None or not (has_own or isinstance(self.related_field, PrimaryKeyRelatedField)):
+            return super().not_found(value)
+        return wording.said_by(self.input, "does_not_exist", pk_value=str(value)[:100])
+
+    def wrong_length(self, length: int) -> Message | None:
+        return wording.wrong_length(self.input, length)
 
     @property
     def nested(self) -> SerializerDeclaration | None:
@@ -145,7 +209,7 @@ class SerializerRelation(DeclaredRelation):
         is_by_key = not related or isinstance(related, PrimaryKeyRelatedField)
         if (self.id_fields and not own) or (related and not (is_by_key or reads_as_stock(related))):
             return ()
-        fields, keys = self.owner.serializer.fields, transient_keys(self.name, many=self.kind.many)
+        fields, keys = self.owner.fields, transient_keys(self.name, many=self.kind.many)
         return tuple(key for key in keys if key not in fields or fields[key] in own)
 
     @cached_property
@@ -157,7 +221,7 @@ class SerializerRelation(DeclaredRelation):
             and options.on_remove != "keep"
             and options.queryset is None
             and not (self.adopts and self.kind.in_place)
-            and not (self.is_fenced or self.lookup)
+            and not (self.is_fenced or self.lookup or self.groups)
         )
 
     @cached_property
@@ -179,8 +243,13 @@ class SerializerDeclaration(Declaration):
         #: ``Meta.relations``, and what serializers above it give by a dotted path.
         self.options = self._options()
         unfold_recursion(serializer)
-        protect_managed_fields(self.model, serializer.fields)
-        for field in serializer.fields.values():
+        if above and above.lookup:
+            hide_primary_key(serializer)
+        self._built_from = list(serializer.fields.values())
+        #: Its fields, and those in its groups.
+        self.fields = fields_of(serializer)
+        protect_managed_fields(self.model, self.fields)
+        for field in self.fields.values():
             if above and field.source in above.set_by_nesting:
                 make_read_only(field)
         #: Every relation that it reads or writes.
@@ -198,9 +267,24 @@ class SerializerDeclaration(Declaration):
     def relations(self) -> Sequence[DeclaredRelation]:
         return [declared for declared in self.related if not declared.steps]
 
+    def taken(self, fields: Sequence[Field]) -> Message:
+        return wording.taken(self.model, fields, self.names)
+
+    def is_outdated(self) -> bool:
+        """Whether the project's code has replaced a field since, here or further down."""
+        children = (vars(one.child).get("_declaration") for one in self.related if one.child)
+        return self._built_from != list(self.serializer.fields.values()) or any(
+            child.is_outdated() for child in children if child
+        )
+
     @cached_property
     def identity(self) -> Identity:
-        return Identity(self.serializer, self.above.kind.back if self.above else frozenset())
+        return Identity(self.serializer, self.above)
+
+    @cached_property
+    def marks(self) -> frozenset[str]:
+        """Those of our own keys on a row that no field has taken."""
+        return frozenset({LID, DESTROY} - self.serializer.fields.keys())
 
     @cached_property
     def reads_raw_items(self) -> bool:
@@ -224,7 +308,7 @@ class SerializerDeclaration(Declaration):
         """The keys that say something about a row, beyond which row it is."""
         fields = self.serializer.fields
         keys = {name for name, field in fields.items() if not field.read_only}
-        keys.update(key for declared in self.writable for key in declared.id_keys)
+        keys.update(key for one in self.writable if not one.groups for key in one.id_keys)
         version = self.names.get(self.version_field or "")
         return frozenset(keys - self.identity.all_keys - {version})
 
@@ -240,7 +324,7 @@ class SerializerDeclaration(Declaration):
         ]
         relations = (kinds(self.model)[name] for name in ignored if name in kinds(self.model))
         spelled = (key for kind in relations for key in transient_keys(kind.name, many=kind.many))
-        read = (*self.serializer.fields, *self.value_keys, *self.identity.all_keys)
+        read = (*self.serializer.fields, *self.value_keys, *self.identity.all_keys, *self.marks)
         return frozenset({*read, *ignored, *spelled})
 
     def meant_by(self, key: str) -> str | None:
@@ -254,18 +338,16 @@ class SerializerDeclaration(Declaration):
         return {
             stem(key): declared.id_keys
             for declared in self.writable
-            if declared.id_keys
+            if declared.id_keys and not declared.groups
             for key in (*transient_keys(declared.source, many=True), declared.id_keys[0])
         }
 
     def _options(self) -> dict[str, Relation]:
-        own, above = getattr(self.serializer.Meta, "relations", None) or {}, self.above
-        if not isinstance(own, Mapping):
-            self._wrong("Meta.relations must be a dict of field names to Relation objects.")
+        own, above = own_options(self.serializer), self.above
         return {**own, **(relations_below(above.name, above.owner.options) if above else {})}
 
     def _related(self) -> list[SerializerRelation]:
-        fields = self.serializer.fields
+        fields = self.fields
         ids: dict[str, list[IdField]] = {}
         found: dict[str, list[ModelRelation]] = {}
         for name, field in fields.items():
@@ -296,7 +378,9 @@ class SerializerDeclaration(Declaration):
             name = first if first in found else aliases.get(first, first)
             if name not in found and name in kinds(self.model):
                 found[name] = [kinds(self.model)[name]]
-            elif name not in found and first not in self.serializer._declared_fields:
+            elif name not in found and (
+                first in self.fields or first not in self.serializer._declared_fields
+            ):
                 choices = ", ".join(sorted({*found, *kinds(self.model)})) or "none"
                 self._wrong(
                     f"Meta.relations names {first!r}, which is no relation. Choices: {choices}."

@@ -9,13 +9,13 @@ from rest_framework.validators import UniqueTogetherValidator, UniqueValidator
 from nested_crud.engine import Message
 from nested_crud.engine.reading import is_filtered
 from nested_crud.engine.schema import ModelClass, columns_of, rules, table_of
-from nested_crud.serializers.declaration.fields import AnySerializer, column_of, model_of
+from nested_crud.serializers.declaration.fields import AnySerializer, column_of, fields_of, model_of
 
 
 def take_over_unique_validators(serializer: AnySerializer) -> dict[frozenset[str], Message]:
     """Drop those that repeat a rule of the model. Returns the project's own wording from them."""
     model, messages = model_of(serializer), {}
-    for field in serializer.fields.values():
+    for field in fields_of(serializer).values():
         column = column_of(field, model)
         if column is None or field.read_only:
             continue

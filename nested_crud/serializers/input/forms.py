@@ -12,7 +12,10 @@ from rest_framework.utils import html, json
 
 from nested_crud.engine import ROW, Message, Problem, RefusedError
 from nested_crud.serializers import messages
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
 from nested_crud.serializers.input.screen import too_deep
 
 # One step of a key, written "[step]", ".step" or, after a bracket, just "step".
@@ -47,10 +50,11 @@ def from_form(declaration: SerializerDeclaration, form: Parts, *, is_root: bool)
     # Keys that mean nothing are judged as in JSON, however they go on.
     data.update({start: form[key] for start, key in starts.items() if start not in known})
     relation_keys = set()
-    for declared in declaration.writable:
+    for declared in (one for one in declaration.writable if not one.groups):
         for key in filter(None, (declared.object_key, *declared.id_keys)):
             relation_keys.add(key)
-            if (value := _relation(form, key, many=declared.kind.many)) is not empty:
+            value = _relation(form, key, many=declared.kind.many)
+            if value is not empty and not _is_left_blank(value, declared):
                 data[key] = value
     form = _respelled(form, relation_keys)
     for name, field in declaration.serializer.fields.items():
@@ -60,6 +64,14 @@ def from_form(declaration: SerializerDeclaration, form: Parts, *, is_root: bool)
             if data[name] is empty:
                 del data[name]
     return data
+
+
+def _is_left_blank(value: object, declared: SerializerRelation) -> bool:
+    """A form has inputs for an optional row whether or not there is one."""
+    if not isinstance(value, Form) or value.base or declared.kind.many:
+        return False
+    is_optional = declared.input.allow_null or not declared.input.required
+    return is_optional and all(part == "" for _, parts in value.lists() for part in parts)
 
 
 def _respelled(form: Parts, but: set[str]) -> Any:

@@ -2,27 +2,31 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote, urlparse
 
 from django.core.exceptions import ValidationError as DjangoValidationError
+from django.db.models import Model, UUIDField
 from django.urls import Resolver404, get_script_prefix, resolve
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import SkipField, empty
 from rest_framework.relations import HyperlinkedIdentityField
 
-from nested_crud.engine import messages
 from nested_crud.engine.schema import (
     Field,
     MalformedKeyError,
     columns_of,
+    identifies,
     key_names,
-    label,
     parse_key,
     parse_value,
 )
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.fields import AnyField
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
+from nested_crud.serializers.declaration.wording import said_by
+from nested_crud.serializers.fields import default_of
 from nested_crud.serializers.input.sent import SentRow
 from nested_crud.serializers.messages import BAD_VERSION, TWO_KEYS
 
@@ -40,14 +44,53 @@ def keys_in(declaration: SerializerDeclaration, items: Iterable[object]) -> list
 def read_bare(sent: SentRow) -> None:
     """An item that is just an id or, where the serializer shows one, a URL."""
     sent.bare, sent.only_identity, sent.may_create = True, True, False
-    url = sent.nested.identity.url if sent.nested else None
-    if url and isinstance(sent.raw, str) and sent.raw.startswith(("/", "http")):
-        _read_url(sent, url, sent.raw, ())
-        return
-    try:
-        sent.key = parse_key(sent.declaration.model, sent.raw)
-    except MalformedKeyError:
-        _malformed(sent, ())
+    declared, raw, model = cast(SerializerRelation, sent.declared), sent.raw, sent.declaration.model
+    url = declared.nested.identity.url if declared.nested and isinstance(raw, str) else None
+    if url and raw.startswith(("/", "http")):
+        _read_url(sent, url, raw, ())
+    elif declared.lookup and not isinstance(raw, Model):
+        _read_column(sent, declared.lookup, raw, ())
+    else:
+        with suppress(MalformedKeyError):
+            sent.key = parse_key(model, raw)
+        if column := _other_id(declared, sent):
+            with suppress(MalformedKeyError):
+                sent.alias = (column, parse_value(column, raw))
+        if sent.key is None and not use_alias(sent):
+            _malformed(sent, raw, ())
+
+
+def _other_id(declared: SerializerRelation, sent: SentRow) -> Field | None:
+    """The column that a child shows as its id, or the unique one that `match_on` names."""
+    nested = declared.nested
+    if nested and nested.identity.public:
+        return nested.identity.public
+    takes_text = sent.nested and sent.nested.reads_raw_items
+    if len(declared.match_on) != 1 or takes_text:
+        return None
+    column = columns_of(declared.model)[declared.match_on[0]]
+    # A key that names no row must not find one that has this number for a name.
+    is_apart = sent.key is None or isinstance(column, UUIDField)
+    is_unique = identifies(declared.model, frozenset(declared.match_on))
+    return column if is_apart and is_unique and not column.is_relation else None
+
+
+def refuse_guess(sent: SentRow) -> None:
+    """Bare text that is no row's `match_on` value is just a malformed id."""
+    declared = sent.declared
+    if sent.bare and declared and sent.match_on and sent.match_on == declared.match_on:
+        is_id = declared.lookup or (declared.nested and declared.nested.identity.public)
+        if not is_id and isinstance(next(iter(sent.values.values())), str):
+            _malformed(sent, sent.raw, ())
+
+
+def use_alias(sent: SentRow) -> bool:
+    if sent.alias is None:
+        return False
+    (column, value), sent.alias = sent.alias, None
+    sent.note(column.name, value)
+    sent.key, sent.problem, sent.match_on = None, None, (column.attname,)
+    return True
 
 
 def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
@@ -57,7 +100,7 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
         try:
             key = parse_key(declaration.model, data[name])
         except MalformedKeyError:
-            _malformed(sent, (name,))
+            _malformed(sent, data[name], (name,))
             return
         if sent.key is None:
             sent.key, sent.key_at, sent.may_create = key, (name,), identity.is_writable
@@ -68,9 +111,11 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
         sent.data = {**data, identity.input: raw.strip() if isinstance(raw, str) else raw}
     elif not names and identity.url and data.get(name := str(identity.url.field_name)):
         _read_url(sent, identity.url, data[name], (name,))
-    elif not names and identity.public and data.get("id"):
-        _read_column(sent, identity.public, data["id"], ("id",))
-        sent.may_create = not declaration.serializer.fields["id"].read_only
+    elif not names and (public := identity.public_key) and data.get(public) not in (None, ""):
+        _read_column(sent, identity.public, data[public], (public,))
+        sent.may_create = not declaration.serializer.fields[public].read_only
+    elif sent.declared and (dead := [n for n in identity.dead_keys if data.get(n)]):
+        sent.error = (sent.declared.not_found(data[dead[0]]), (dead[0],))
 
 
 def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequence[str]) -> None:
@@ -85,7 +130,7 @@ def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequ
                 sent.note(column.name, parse_value(column, raw))
                 sent.may_create, sent.key_at = False, (name,)
             elif (raw := field.get_value(sent.data)) is empty:
-                sent.note(column.name, _default(field))
+                sent.note(column.name, default_of(field))
             elif raw is not None:
                 sent.note(column.name, field.to_internal_value(raw))
 
@@ -115,26 +160,17 @@ def _read_url(
         else:
             _read_column(sent, columns_of(model)[field.lookup_field], raw, at)
     except (Resolver404, KeyError, ValueError):
-        _malformed(sent, at)
+        _malformed(sent, url, at)
 
 
 def _read_column(sent: SentRow, column: Field, raw: object, at: tuple[str, ...]) -> None:
     try:
         sent.note(column.name, parse_value(column, raw))
     except MalformedKeyError:
-        _malformed(sent, at)
-    sent.match_on, sent.key_at = (column.attname,), at
+        _malformed(sent, raw, at)
+    sent.match_on, sent.key_at, sent.known_as = (column.attname,), at, raw
 
 
-def _default(field: AnyField) -> Any:
-    """The field's default, which DRF withholds under PATCH."""
-    default = field.default
-    if default is empty:
-        raise SkipField
-    if not callable(default):
-        return default
-    return default(field) if getattr(default, "requires_context", False) else default()
-
-
-def _malformed(sent: SentRow, at: tuple[str, ...]) -> None:
-    sent.error = (messages.MALFORMED_KEY.format(model=label(sent.declaration.model)), at)
+def _malformed(sent: SentRow, raw: object, at: tuple[str, ...]) -> None:
+    field = sent.declared.input if sent.declared else None
+    sent.error = (said_by(field, "incorrect_type", "invalid", data_type=type(raw).__name__), at)

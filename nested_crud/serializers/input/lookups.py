@@ -10,23 +10,24 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 from django.core.exceptions import ObjectDoesNotExist
+from django.core.exceptions import ValidationError as DjangoValidationError
 from django.db.models import Manager, Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.relations import PrimaryKeyRelatedField, RelatedField
 
 from nested_crud.classes import adapt, original_class, overrides
-from nested_crud.engine import messages
-from nested_crud.engine.reading import find_ids, fingerprint
+from nested_crud.engine import WantedRelation
+from nested_crud.engine.reading import find_ids, fingerprint, is_filtered
 from nested_crud.engine.schema import (
     MalformedKeyError,
     ModelClass,
     Query,
     can_look_up_together,
     columns_of,
+    has_own_rows,
     is_soft_deleted,
     key_fields,
     key_names,
-    label,
     parse_key,
     parse_value,
 )
@@ -36,8 +37,12 @@ from nested_crud.serializers.declaration.fields import (
     stock_related_class,
 )
 from nested_crud.serializers.declaration.serializers import SerializerRelation
+from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.errors import detail_of
-from nested_crud.serializers.fields import AnyField, Handler
+from nested_crud.serializers.fields import LID, AnyField, Handler
+from nested_crud.serializers.input.labels import Labels, is_reference, stand_in
+from nested_crud.serializers.input.sent import SentRow, reference_in
+from nested_crud.serializers.messages import BAD_LABEL
 
 #: The look-ups of the running validation.
 lookups: ContextVar[Mapping[AnyField, "Lookup"]] = ContextVar("nested_crud_lookups")
@@ -77,8 +82,14 @@ class Answered(QuerySet):  # type: ignore[type-arg]
 class Lookup:
     """The rows of one related field, during one validation."""
 
-    def __init__(self, declared: SerializerRelation, field: AnyRelatedField, db: str) -> None:
-        self.declared, self.db = declared, db
+    def __init__(
+        self, declared: SerializerRelation, field: AnyRelatedField, labels: Labels
+    ) -> None:
+        self.declared, self.labels = declared, labels
+        self.loader, self.db = labels.loader, labels.loader.db
+        #: The rows whose links decide what they may name, and are not read yet.
+        self._parents: list[SentRow] = []
+        self._limits: dict[object, Query] = {}
         self._stock, self._is_stock = stock_related_class(field), reads_as_stock(field)
         self._varies = overrides(original_class(type(field)), RelatedField, "get_queryset")
         self.field = adapt(field, LookingUp)
@@ -89,22 +100,67 @@ class Lookup:
         self._last: tuple[object, Query] | None = None
         self._found: dict[tuple[object, str], dict[Any, list[Model]]] = {}
 
+    def expect(self, parent: SentRow, values: list[Any]) -> None:
+        self.expected += values
+        if self.declared.is_fenced or self.declared.kind.exclusive:
+            self._parents.append(parent)
+
     def value(self, raw: Any, own: Handler) -> Any:
-        """An instance, or an object that holds just an id, is a reference by key too."""
-        model = self.declared.kind.target
-        if self._is_stock and isinstance(raw, Model):
-            raw = ByKey(raw)
+        """An instance, or an object that holds just an id or a label, is a reference by key too."""
+        declared, is_by_key = self.declared, type(raw) is ByKey
+        raw = raw.raw if is_by_key else raw
+        if declared.id_keys and is_reference(raw):
+            if self._asked is not None:
+                return None
+            raw, is_by_key = self._labelled(raw), True
+            if reference_in(raw):
+                return raw
+            raw = getattr(raw, declared.id_name)
+        elif self._is_stock and isinstance(raw, Model):
+            is_row = declared.lookup and isinstance(raw, declared.kind.target)
+            raw, is_by_key = getattr(raw, declared.id_name) if is_row else raw, True
         elif self._is_stock and isinstance(raw, Mapping) and len(raw) == 1:
-            name, key = next(iter(raw.items()))
-            raw = ByKey(key) if name in key_names(model) else raw
-        if type(raw) is not ByKey or self._stock is PrimaryKeyRelatedField:
-            return own(raw.raw if type(raw) is ByKey else raw)
+            names = ("id", declared.id_name) if declared.lookup else key_names(declared.model)
+            if (name := next(iter(raw))) in names:
+                raw, is_by_key = raw[name], True
+        is_pk_field = self._stock is PrimaryKeyRelatedField
+        if not (declared.lookup if is_pk_field else is_by_key):
+            return own(raw)
+        row = self._by_id(raw)
+        # A field with code of its own knows its rows by primary key.
+        return row if self._is_stock or row is None or reference_in(row) else own(row.pk)
+
+    def _by_id(self, raw: object) -> Any:
         try:
-            return self.field.get_queryset().get(pk=raw.raw)
-        except (ObjectDoesNotExist, ValueError) as error:
-            is_malformed = isinstance(error, ValueError)
-            message = messages.MALFORMED_KEY if is_malformed else messages.NOT_FOUND
-        raise ValidationError(detail_of(message.format(model=label(model))))
+            return self.field.get_queryset().get(**{self.declared.id_name: raw})
+        except ObjectDoesNotExist:
+            message = self.declared.not_found(raw)
+        except (ValueError, TypeError, DjangoValidationError):
+            code = None if self._stock is PrimaryKeyRelatedField else "invalid"
+            message = said_by(self.field, "incorrect_type", code, data_type=type(raw).__name__)
+        raise ValidationError(detail_of(message))
+
+    def _labelled(self, raw: Mapping[str, Any]) -> Model:
+        """The stored row with this label, or a stand-in for the new one."""
+        sent = self._reference(raw)
+        sent.refers, sent.known_as = self.labels.label(raw[LID], sent), raw[LID]
+        wrong = self.loader.wrong_label(self.declared, sent.refers) if sent.refers else BAD_LABEL
+        if wrong or sent.refers is None:
+            raise ValidationError(detail_of(wrong or BAD_LABEL))
+        sent.stands_for = target = self.loader.labelled[sent.refers]
+        return stand_in(sent) if target.stored is None else target.stored
+
+    def _reference(self, raw: object) -> SentRow:
+        sent = SentRow(self.declared, None, raw)
+        sent.via = WantedRelation(self.declared, self._parent, (self.declared.name,))
+        rows = self.field.get_queryset()
+        if isinstance(rows, QuerySet) and (is_filtered(rows) or has_own_rows(rows.model)):
+            sent.within = self._limits.setdefault(fingerprint(rows), rows.all())
+        return sent
+
+    @property
+    def _parent(self) -> SentRow:
+        return self.labels.rows[self.declared.owner.serializer]
 
     def queryset(self, own: Callable[[], Any]) -> Any:
         """The field's queryset, which the project's code may change from row to row."""
@@ -136,6 +192,10 @@ class Lookup:
             for column, values in wanted.items():
                 self._found.setdefault((sql, column), {}).update(_load(queryset, column, values))
         rows = [row for row in found[value] if self._may_link(row)]
+        if not rows and len(columns := _columns(model, name)) == 1 and self.labels.sends(model):
+            sent = self._reference(raw)
+            if self.labels.refer_by_key(sent, columns[0], value):
+                return stand_in(sent)
         if len(rows) != 1:
             raise MalformedKeyError if rows else model.DoesNotExist
         return rows[0]
@@ -153,17 +213,22 @@ class Lookup:
         return asked
 
     def _may_link(self, row: Model) -> bool:
-        declared = self.declared
-        kind, parent = declared.kind, declared.owner.serializer.instance
+        declared, kind = self.declared, self.declared.kind
         if is_soft_deleted(row):
             # A key that already refers to a soft-deleted row may be sent back as it is.
-            key = kind.local_key
+            key, parent = kind.local_key, declared.owner.serializer.instance
             held = getattr(parent, key.attname, None) if key else None
             return key is not None and held == getattr(row, key.target_field.attname)
-        if not kind.exclusive or declared.adopts or not kind.holders([row], self.db):
-            return True
-        everyone = declared.visible(self.db)
-        return isinstance(parent, Model) and bool(kind.linked_rows([parent], everyone, [row])[0])
+        if declared.is_fenced:
+            return self._is_linked(row) or self.loader.reaches(declared, self._parent, row)
+        is_free = not kind.exclusive or declared.adopts or not kind.holders([row], self.db)
+        return is_free or self._is_linked(row)
+
+    def _is_linked(self, row: Model) -> bool:
+        parents, self._parents = [*self._parents, self._parent], []
+        stored = [parent.stored for parent in parents if parent.stored is not None]
+        linked, own = self.loader.linked(self.declared, stored), self._parent.stored
+        return own is not None and row.pk in linked[own.pk]
 
 
 def _columns(model: ModelClass, name: str) -> list[Any]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, cast
 
-from django.db.models import Model, QuerySet
-from rest_framework.fields import empty
+from django.db.models import Model
+from rest_framework.exceptions import ValidationError
 from rest_framework.utils.html import is_html_input
 
 from nested_crud.conf import setting
@@ -25,27 +25,33 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerRelation,
     Terms,
 )
-from nested_crud.serializers.fields import AnyField
-from nested_crud.serializers.input.forms import Unreadable, from_form
+from nested_crud.serializers.fields import DESTROY, AnyField
+from nested_crud.serializers.input.forms import from_form
 from nested_crud.serializers.input.identity import (
     read_bare,
     read_identity,
     read_match,
     read_version,
 )
+from nested_crud.serializers.input.items import (
+    is_destroyed,
+    outvoted,
+    sent_relation,
+    set_destroyed_ids_apart,
+)
+from nested_crud.serializers.input.labels import Labels
 from nested_crud.serializers.input.lookups import ByKey, Lookup
 from nested_crud.serializers.input.screen import screen
 from nested_crud.serializers.input.sent import SentRelation, SentRow
-
-_LISTS = (list, tuple, set, frozenset, QuerySet)
 
 
 class Scanner:
     """Makes no query. Past a limit it raises `RefusedError`; other faults stay on the sent row."""
 
-    def __init__(self, db: str, terms: Terms) -> None:
-        self.db = db
-        self.terms = terms
+    def __init__(self, labels: Labels, terms: Terms, *, is_patch: bool) -> None:
+        self.labels, self.terms, self.is_patch = labels, terms, is_patch
+        #: The relations that are sent whole, and are not yet compared with what a reply shows.
+        self.wholes: list[SentRelation] = []
         self.rows = 0
         self.lookups: dict[AnyField, Lookup] = {}
         #: Rows without an id, whose `match_on` values are read once all look-ups are known.
@@ -54,6 +60,8 @@ class Scanner:
 
     def read(self, sent: SentRow, *, identify: bool = True) -> None:
         declaration, raw = sent.nested, sent.raw
+        if isinstance(raw, Mapping) and sent.declared and self.labels.read_reference(sent):
+            return
         if declaration is None:
             read_bare(sent)
             return
@@ -98,20 +106,41 @@ class Scanner:
             data = sent.data
         if not declaration.known_keys.issuperset(data):
             self._note_stray_keys(sent, declaration)
+        self.labels.read(sent, declaration)
+        if DESTROY in data and DESTROY in declaration.marks and self._is_destroyed(sent):
+            return
         if sent.declared and self._is_reference(sent, declaration, sent.declared):
             return
         read_version(sent)
         if declaration.twins:
-            sent.skipped = [one for pair in declaration.twins if (one := _outvoted(sent, *pair))]
+            sent.skipped = [one for pair in declaration.twins if (one := outvoted(sent, *pair))]
         for declared in declaration.writable:
             if declared in sent.skipped:
                 continue
-            if declared.is_column and data.keys().isdisjoint(declared.id_keys):
-                self._expect(declared, [data[declared.name]] if declared.name in data else [])
-            elif relation := _sent_relation(sent, declared):
+            raw = data.get(declared.name)
+            is_plain = declared.is_column and not (declared.id_fields or isinstance(raw, Mapping))
+            if is_plain and data.keys().isdisjoint(declared.id_keys):
+                self._expect(declared, sent, [] if raw is None else [raw])
+            elif relation := sent_relation(sent, declared):
                 sent.sent_relations = {**sent.sent_relations, declared: relation}
                 if not relation.error:
                     self._read_relation(sent, relation)
+
+    def _is_destroyed(self, sent: SentRow) -> bool:
+        try:
+            if not is_destroyed(sent.data):
+                return False
+        except ValidationError as error:
+            sent.stray = {**sent.stray, DESTROY: Message(cast(Any, error.detail)[0], "invalid")}
+            return False
+        if sent.declared is None:
+            sent.stray = {**sent.stray, DESTROY: messages.ROOT_DESTROYED}
+            return False
+        # An object that could have made a row is skipped if it names none.
+        sent.destroys, sent.only_if_linked, sent.only_identity = True, sent.may_create, True
+        if sent.key is None and not sent.match_on and sent.declared.match_on:
+            self.anonymous.append(sent)
+        return True
 
     def _is_reference(
         self, sent: SentRow, declaration: SerializerDeclaration, declared: SerializerRelation
@@ -120,7 +149,8 @@ class Scanner:
         if sent.key is not None or sent.match_on:
             has_values = not declaration.value_keys.isdisjoint(sent.data)
             sent.only_identity = self.terms.link_only or not has_values
-            if self.terms.link_only or (sent.only_identity and sent.key_at[0] in ("id", "pk")):
+            is_id = sent.key_at[0] in ("id", "pk") or declared.lookup
+            if self.terms.link_only or (sent.only_identity and is_id):
                 sent.may_create = False
         elif self.terms.link_only:
             message = messages.ID_NEEDED.format(model=label(declaration.model))
@@ -152,11 +182,23 @@ class Scanner:
         if (items or removed) and sent.depth >= self._max_depth:
             raise _past_limit(relation, limits.TOO_DEEP, self._max_depth)
         self.count(0 if declared.is_column else len(items) + len(removed), relation)
-        if declared.related_field:
-            if relation.transient:
-                relation.items, relation.removed = [*map(ByKey, items)], [*map(ByKey, removed)]
-            self._expect(declared, [*relation.items, *relation.removed])
+        relation.merges |= (
+            declared.kind.many and self.is_patch and declared.options.patch == "merge"
+        )
+        if not relation.merges:
+            self.wholes.append(relation)
+        if declared.related_field is None:
+            self._read_rows(sent, relation)
             return
+        if declared.id_keys:
+            set_destroyed_ids_apart(relation)
+        if relation.transient:
+            relation.items = [*map(ByKey, relation.items)]
+            relation.removed = [*map(ByKey, relation.removed)]
+        self._expect(declared, sent, [*relation.items, *relation.removed])
+
+    def _read_rows(self, sent: SentRow, relation: SentRelation) -> None:
+        declared, items, removed = relation.declared, relation.items, relation.removed
         sent.relations, relation.size = [*sent.relations, relation], len(items)
         nested = None if relation.transient else declared.nested
         for raw in items:
@@ -165,60 +207,16 @@ class Scanner:
             self.read(relation.add(child))
         for raw in removed:
             self.read(relation.add(SentRow(declared, None, raw), remove=True))
+        if destroyed := [row for row in relation.rows if row.destroys]:
+            relation.rows = [row for row in relation.rows if not row.destroys]
+            relation.items = [row.raw for row in relation.sent_rows]
+            relation.remove += destroyed
 
-    def _expect(self, declared: SerializerRelation, values: list[Any]) -> None:
+    def _expect(self, declared: SerializerRelation, parent: SentRow, values: list[Any]) -> None:
         field = cast(AnyRelatedField, declared.related_field)
         if field not in self.lookups:
-            self.lookups[field] = Lookup(declared, field, self.db)
-        self.lookups[field].expected += values
-
-
-def _outvoted(
-    sent: SentRow, main: SerializerRelation, other: SerializerRelation
-) -> SerializerRelation | None:
-    """Where a related field and a nested one share a source, returns the one to ignore."""
-    whole, reference = _sent_relation(sent, main), _sent_relation(sent, other)
-    if whole is None and reference is None:
-        return None
-    is_void = whole is None or (not whole.transient and whole.raw in (None, [], ()))
-    return main if is_void and reference else other
-
-
-def _sent_relation(sent: SentRow, declared: SerializerRelation) -> SentRelation | None:
-    """The form that counts: the materialised one, unless that is null or []."""
-    data, many = sent.data, declared.kind.many
-    raw = declared.input.get_value(data) if declared.object_key else empty
-    is_void = raw is empty or raw is None or (isinstance(raw, list | tuple) and not raw)
-    keys = [key for key in declared.id_keys if is_void and key in data]
-    if raw is empty and not keys:
-        return None
-    key, raw = (keys[0], data[keys[0]]) if keys else (declared.name, raw)
-    relation = SentRelation(declared, sent, (key,), partial=many and isinstance(raw, Mapping))
-    relation.raw, relation.transient = raw, bool(keys)
-    other = next((other for other in keys[1:] if data[other] != raw), None)
-    relation.error = messages.TWO_SPELLINGS.format(key=other) if other else _split(relation)
-    return relation
-
-
-def _split(relation: SentRelation) -> Message | None:
-    """Find the items in a relation's value, or say why that cannot be done."""
-    raw = relation.raw
-    if isinstance(raw, Unreadable):
-        return raw.message
-    if not relation.declared.kind.many:
-        is_blank = isinstance(raw, str) and not raw.strip()
-        relation.items = [] if raw is None or is_blank else [raw]
-    elif isinstance(raw, _LISTS):
-        relation.items = list(raw)
-    elif isinstance(raw, Mapping):
-        parts = [raw.get("upsert", []), raw.get("remove", [])]
-        is_known = raw and raw.keys() <= {"upsert", "remove"}
-        if not is_known or not all(isinstance(part, _LISTS) for part in parts):
-            return messages.BAD_CHANGES
-        relation.items, relation.removed = map(list, parts)
-    elif raw is not None and not (relation.transient and raw == ""):
-        return messages.NOT_IDS if relation.transient else messages.BAD_CHANGES
-    return None
+            self.lookups[field] = Lookup(declared, field, self.labels)
+        self.lookups[field].expect(parent, values)
 
 
 def _as_data(declaration: SerializerDeclaration, instance: Model) -> dict[str, Any]:

@@ -8,11 +8,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
+from django.db.models import Model
+
 from nested_crud.engine import ROW, Message, Problem, WantedRelation, WantedRow
+from nested_crud.engine.reading import notes
+from nested_crud.engine.schema import Field
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
+
+#: The note on an unsaved instance that stands in for a new row of the payload.
+STAND_IN = "nested_crud_reference"
 
 
 class SentRow(WantedRow):
@@ -30,6 +37,12 @@ class SentRow(WantedRow):
     only_identity: bool = False
     #: Whether it was validated without the fields that it leaves out.
     was_partial: bool = False
+    #: Another column and value that a bare id may mean, should no row have it as its key.
+    alias: tuple[Field, Any] | None = None
+    #: Whether it was found among its parent's rows by what a reply shows of it.
+    is_recognised: bool = False
+    #: The validated values, none of them a column's, that only repeat what was shown.
+    echoed: Mapping[str, Any] = {}
     depth: int = 0
     #: How many rows stand under it.
     weight: int = 0
@@ -64,21 +77,23 @@ class SentRow(WantedRow):
 
 
 class SentRelation(WantedRelation):
-    """What a payload says about one relation, under the key `at[0]`."""
+    """What a payload says about one relation, under the key `at[-1]`."""
 
     declared: SerializerRelation
     #: The value as it was sent, and whether its key was a transient one such as ``bookId``.
     raw: Any
     transient: bool
     error: Message | None = None
-    #: The items to keep, and those under "remove": as they were sent, and validated.
+    #: Whether it holds just one item of a list, which the project's code has reshaped.
+    is_excerpt = False
+    #: The items to keep, and those to remove: as they were sent, and validated.
     items: Sequence[Any] = ()
     removed: Sequence[Any] = ()
     removed_rows: Sequence[Any] = ()
 
     @property
     def key(self) -> str:
-        return str(self.at[0])
+        return str(self.at[-1])
 
     @property
     def sent_rows(self) -> list[SentRow]:
@@ -106,6 +121,14 @@ def validated(values: Any, sent: SentRow | None) -> Any:
 
 def sent_row_of(values: object) -> SentRow | None:
     return getattr(values, "sent", None) if type(values) is ValidatedRow else None
+
+
+def reference_in(value: object) -> SentRow | None:
+    """The reference to a new row that a validated value stands for, if it does."""
+    if isinstance(value, Model):
+        return notes(value).get(STAND_IN) if value._state.adding else None
+    sent = sent_row_of(value)
+    return sent if sent and sent.stands_for else None
 
 
 class Changes(list[Any]):

@@ -10,18 +10,22 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.fields import SkipField, empty
 from rest_framework.serializers import ModelSerializer
 
-from nested_crud.engine import ROW, Problem, RefusedError, WantedRelation, messages
-from nested_crud.engine.reading import Loader, rebase
+from nested_crud.engine import ROW, Problem, RefusedError, messages
+from nested_crud.engine.reading import rebase
 from nested_crud.engine.schema import key_names, label
 from nested_crud.serializers.declaration.fields import AnySerializer
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
 from nested_crud.serializers.fields import AnyField, Handled, Handler, handling
+from nested_crud.serializers.input.echoes import Echoes
+from nested_crud.serializers.input.labels import Labels
+from nested_crud.serializers.input.loading import SentLoader
 from nested_crud.serializers.input.lookups import lookups
 from nested_crud.serializers.input.relation_values import RelationValue, feeding, reference
 from nested_crud.serializers.input.scanner import Scanner
 from nested_crud.serializers.input.screen import screen
-from nested_crud.serializers.input.sent import SentRow, copied, validated
+from nested_crud.serializers.input.sent import SentRelation, SentRow, copied, validated
+from nested_crud.serializers.input.unseen import note_unseen
 
 _running: ContextVar["Validation | None"] = ContextVar("nested_crud_validation", default=None)
 
@@ -57,15 +61,17 @@ class Validation:
 
     def __init__(self, root: AnyField, declaration: SerializerDeclaration, db: str) -> None:
         self.root, self.declaration = root, declaration
-        self.loader = Loader(db, final=False)
-        self.scanner = Scanner(db, declaration.top.serializer._terms)
         #: The row that each serializer is validating now.
         self.rows: dict[AnyField, SentRow] = {}
-        #: For a list that is being updated: finds the root with a key.
-        self.find_root: Callable[[Any], Model | None] | None = None
+        #: For a list that is being updated: finds the root with a value in a unique column.
+        self.find_root: Callable[[str, Any], Model | None] | None = None
         # DRF's fields read root.partial. It is turned off for a new row, which needs all fields.
         self._outermost: Any = root.root
         self._partial = getattr(self._outermost, "partial", False)
+        self.loader, terms = SentLoader(db), declaration.top.serializer._terms
+        self.labels = Labels(self.loader, self.rows, separate=terms.separate_roots)
+        self.scanner = Scanner(self.labels, terms, is_patch=self._partial)
+        self._echoes: dict[SerializerDeclaration, Echoes] = {}
 
     @contextmanager
     def running(self, data: object) -> Iterator["Validation"]:
@@ -94,7 +100,9 @@ class Validation:
             sent.index, sent.siblings = index, len(items)
             self._scan(sent)
         self.scanner.read_matches()
-        self.loader.load(roots)
+        self.loader.load_roots(roots)
+        self.loader.replies.expect(self.declaration, roots)
+        self._load_below(roots)
         for sent in roots:
             _rebase(sent)
         return feeding(self.declaration, roots, self.row)
@@ -102,7 +110,7 @@ class Validation:
     def row(self, sent: SentRow, raw: Any) -> Any:
         """Run the serializer of a child, or of a root in a list, on one item."""
         declaration = cast(SerializerDeclaration, sent.nested)
-        if sent.bare and not declaration.reads_raw_items:
+        if sent.refers or (sent.bare and not declaration.reads_raw_items):
             return reference(sent)
         child = declaration.serializer
         child.initial_data = raw
@@ -119,14 +127,25 @@ class Validation:
         if data is not sent.raw or declaration.reads_raw_items:
             sent = self._scan_and_load(sent, data)
             self._stand_at(declaration.serializer, sent)
-        if sent.error or sent.problem or (sent.is_link and not sent.stray and not sent.matched):
+        is_link = sent.is_link and not sent.stray and not (sent.matched and not sent.key_at)
+        if sent.error or sent.problem or sent.refers or is_link:
             return reference(sent)
         # Validation may change the match_on values, so there the planner says what is new.
         above = sent.declared
         if sent.stored is None and above and not (above.options.create or above.match_on):
             raise invalid([Problem((ROW,), messages.NO_CREATE.format(model=label(above.model)))])
-        is_plain = not (sent.sent_relations or sent.stray or sent.skipped)
-        return _with_identity(stock(sent.data) if is_plain else self._fields(sent, stock), sent)
+        echoes = None if sent.stored is None else self._echoes_of(declaration)
+        passed = list(echoes.unreadable(sent)) if echoes else []
+        is_plain = not (sent.sent_relations or sent.stray or sent.skipped or passed)
+        values = stock(sent.data) if is_plain else self._fields(sent, stock, passed)
+        if echoes and isinstance(values, dict):
+            echoes.settle(sent, values)
+        return _with_identity(values, sent)
+
+    def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:
+        if declaration not in self._echoes:
+            self._echoes[declaration] = Echoes(declaration, self.loader.replies)
+        return self._echoes[declaration]
 
     def _visit(
         self, declaration: SerializerDeclaration, sent: SentRow, raw: Any, validate: Handler
@@ -149,11 +168,11 @@ class Validation:
         is_partial = instance is not None and (self._partial or sent.is_link)
         serializer.partial = self._outermost.partial = sent.was_partial = is_partial
 
-    def _fields(self, sent: SentRow, stock: Handler) -> Any:
+    def _fields(self, sent: SentRow, stock: Handler, passed: list[AnyField]) -> Any:
         """DRF's loop over the fields, in which each sent relation takes its field's turn."""
         relations = sent.sent_relations
         fields = (field for declared in (*relations, *sent.skipped) for field in declared.fields)
-        handlers: dict[AnyField, Handler] = dict.fromkeys(fields, _skip)
+        handlers: dict[AnyField, Handler] = dict.fromkeys((*fields, *passed), _skip)
         handlers |= {one.input: RelationValue(its, self.row) for one, its in relations.items()}
         errors: dict[Any, Any] = {}
         try:
@@ -162,7 +181,9 @@ class Validation:
         except ValidationError as error:
             if not isinstance(error.detail, dict):
                 raise
-            spelled = {one.input.field_name: its.key for one, its in relations.items()}
+            spelled = {
+                one.input.field_name: its.key for one, its in relations.items() if not one.groups
+            }
             errors = {spelled.get(key, key): detail for key, detail in error.detail.items()}
         errors.update({key: [detail_of(message)] for key, message in sent.stray.items()})
         if errors:
@@ -172,9 +193,12 @@ class Validation:
     def _scan(self, sent: SentRow) -> None:
         """A root in a list that is being updated is looked up among the given ones."""
         self.scanner.read(sent, identify=bool(sent.via or self.find_root))
-        if sent.via or self.find_root is None or sent.key is None:
+        if sent.via or self.find_root is None or sent.error:
             return
-        sent.instance = self.find_root(sent.key)
+        if sent.key is None and not sent.match_on:
+            return
+        name, value = next(iter(sent.values.items())) if sent.match_on else ("pk", sent.key)
+        sent.instance, sent.match_on = self.find_root(name, value), ()
         if sent.instance is not None:
             sent.key = sent.instance.pk
         elif sent.may_create:
@@ -189,8 +213,8 @@ class Validation:
         new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
         self.scanner.rows -= old.weight
         if via := old.via:
-            relation = WantedRelation(via.declared, via.parent, via.at, partial=via.partial)
-            relation.size = via.size
+            relation = SentRelation(via.declared, via.parent, via.at, partial=via.partial)
+            relation.size, relation.merges, relation.is_excerpt = via.size, via.merges, True
             relation.add(new, old.index)
         elif self.find_root is None:
             new.instance, new.key = old.instance, old.key
@@ -199,12 +223,21 @@ class Validation:
         except RefusedError as error:
             raise invalid(error.problems, under=new.path) from None
         self.scanner.read_matches()
+        if old.is_recognised and new.key is None:
+            new.key, new.error, new.is_recognised = old.key, None, True
         if new.via:
             self.loader.resolve([new.via])
+            self.loader.follow([new])
         else:
             self.loader.load_roots([new])
-        self.loader.load_below([new])
+        self._load_below([new])
         return new
+
+    def _load_below(self, rows: list[SentRow]) -> None:
+        self.loader.load_below(rows)
+        self.loader.follow_keys(self.labels)
+        wholes, self.scanner.wholes = self.scanner.wholes, []
+        note_unseen(wholes, self.loader, self.loader.replies)
 
 
 def _skip(data: object) -> None:
@@ -221,6 +254,6 @@ def _with_identity(values: Any, sent: SentRow) -> Any:
     if sent.stored is not None and isinstance(values, dict):
         for name, value in sent.values.items():
             values.setdefault(name, value)
-        if sent.key_at:
+        if sent.key_at or sent.is_recognised:
             values[key_names(sent.declaration.model)[0]] = sent.stored.pk
     return values

@@ -14,7 +14,8 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
-from nested_crud.serializers.fields import AnyField, IdField, ids_of
+from nested_crud.serializers.fields import LID, AnyField, IdField, ids_of
+from nested_crud.serializers.output.public_ids import PublicIds
 
 
 class WouldSave(BaseException):
@@ -34,21 +35,24 @@ class Sight(NamedTuple):
 
     key: bool
     declaration: SerializerDeclaration | None
+    lookup: Field = None
 
 
 def plan_as_json(plan: Plan, declaration: SerializerDeclaration) -> dict[str, Any]:
     sights = _sights(declaration)
+    seen = [(change, sight) for change in plan.changes if (sight := sights.get(change.declaration))]
+    public = PublicIds([change for change, _ in seen])
     return {
         "changes": [
             {
                 "action": change.action,
                 "model": change.model._meta.label_lower,
-                "pk": ids_of(change.pk) if sight.key else None,
+                "pk": public.of_row(change, sight.lookup) if sight.key else None,
+                **({LID: change.lid} if change.lid else {}),
                 "path": [int(step) if isinstance(step, int) else step for step in change.path],
-                "fields": _fields(change, sight.declaration) if sight.declaration else {},
+                "fields": _fields(change, sight.declaration, public) if sight.declaration else {},
             }
-            for change in plan.changes
-            if (sight := sights.get(change.declaration))
+            for change, sight in seen
         ]
     }
 
@@ -63,7 +67,7 @@ def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
             place, readable = below or vars(declared).get("below"), _readable(declared)
             if place and readable:
                 below = below if declared.field in readable else None
-                sights[place] = Sight(_shows_keys(declared), below)
+                sights[place] = Sight(_shows_keys(declared), below, declared.lookup)
                 declarations += [below] if below else []
     return sights
 
@@ -74,6 +78,8 @@ def _readable(declared: SerializerRelation) -> list[AnyField]:
 
 def _shows_keys(declared: SerializerRelation) -> bool:
     readable = _readable(declared)
+    if declared.lookup:
+        return bool(readable)
     if declared.nested and declared.field in readable:
         return len(readable) > 1 or not declared.options.eager or _has_key_field(declared.nested)
     return any(isinstance(f, IdField) or _is_by_key(related_field_of(f)) for f in readable)
@@ -94,7 +100,9 @@ def _is_by_key(field: object) -> bool:
     return isinstance(field, PrimaryKeyRelatedField)
 
 
-def _fields(change: Change, declaration: SerializerDeclaration) -> dict[str, Any]:
+def _fields(
+    change: Change, declaration: SerializerDeclaration, public: PublicIds
+) -> dict[str, Any]:
     shown: dict[str, Any] = {}
     relations = {declared.source: declared for declared in declaration.related}
     rendered = _as_its_own_code_shows(change, declaration.serializer)
@@ -104,8 +112,12 @@ def _fields(change: Change, declaration: SerializerDeclaration) -> dict[str, Any
             continue
         old, new = (_shown(field, column, value) for value in change.fields[column.name])
         declared = relations.get(column.name)
+        if declared and declared.lookup:
+            old, new = (public.of_key(declared, one) for one in change.fields[column.name])
+        if column.name in change.targets:
+            new = {LID: change.targets[column.name]}
         if declared and not _shows_keys(declared):
-            old = new = None
+            old, new = None, new if column.name in change.targets else None
         elif declared and not _is_visible(declared, change.instance):
             old = None
         if rendered is not None and not (declared and rendered.get(key) is not None):

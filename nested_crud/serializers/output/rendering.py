@@ -8,10 +8,10 @@ from typing import Any, cast
 
 from django.db.models import Model, QuerySet
 from rest_framework.fields import Field
-from rest_framework.relations import RelatedField
+from rest_framework.relations import PrimaryKeyRelatedField, RelatedField
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.classes import adapt, original_class
+from nested_crud.classes import adapt, original_class, overrides_drf
 from nested_crud.conf import setting
 from nested_crud.engine import ModelRelation
 from nested_crud.engine.reading import fill, in_order, load_on_demand, load_single, visible_rows
@@ -79,18 +79,20 @@ class Shown(Field):  # type: ignore[type-arg]
         if isinstance(instance, Model) and self._column:
             return getattr(instance, self._column)
         rendering = _renderings.get({}).get(view.top)
-        if not (rendering and isinstance(instance, Model)) or _overrides_drf(self, "get_attribute"):
+        if not (rendering and isinstance(instance, Model)) or overrides_drf(self, "get_attribute"):
             return super().get_attribute(instance)
         rows = rendering.rows(view, declared, instance)
         if not declared.kind.many:
             return rows[0] if rows else None
-        may_filter = isinstance(self, ListSerializer) and _overrides_drf(self, "to_representation")
+        may_filter = isinstance(self, ListSerializer) and overrides_drf(self, "to_representation")
         return (
             _as_queryset(declared, instance, rows) if may_filter and not self._shows_ids else rows
         )
 
     def to_representation(self, value: Any) -> Any:
-        return ids_of(value) if self._shows_ids else super().to_representation(value)
+        if self._shows_ids:
+            return ids_of(value, self._shows.id_name)
+        return super().to_representation(value)
 
 
 class View:
@@ -127,7 +129,8 @@ class View:
         needs_rows = False
         for field in (field for field in declared.fields if not field.write_only):
             is_folded = declared.child is not None and not self.is_nested(declared)
-            as_ids = is_folded or field is not declared.field
+            is_key = isinstance(related_field_of(field), PrimaryKeyRelatedField)
+            as_ids = is_folded or field is not declared.field or bool(is_key and declared.lookup)
             column = _key_on_parent(declared, field, as_ids=as_ids)
             if not column and declared.is_column:
                 self.chains.append([declared.kind])
@@ -165,7 +168,8 @@ class View:
             cls = original_class(type(self.declaration.serializer))
             key = (cls, table_of(type(instance)), instance.pk)
             if self.declaration.serializer._repeats and key in rendering.trail:
-                return ids_of(instance)  # The stored rows loop.
+                above = cast(SerializerRelation, self.declaration.above)
+                return ids_of(instance, above.id_name)  # The stored rows loop.
             rendering.prepare(self, instance)
             rendering.trail.append(key)
             try:
@@ -246,18 +250,16 @@ def _follow(chain: Sequence[ModelRelation], rows: list[Model]) -> list[Model]:
 
 def _key_on_parent(declared: SerializerRelation, field: AnyField, *, as_ids: bool) -> str | None:
     key = declared.kind.local_key
-    if key is None or declared.steps or not key.target_field.primary_key:
+    if key is None or declared.steps:
+        return None
+    if not (
+        key.target_field == declared.lookup if declared.lookup else key.target_field.primary_key
+    ):
         return None
     if as_ids:
         return None if declared.hides_rows else str(key.attname)
     is_key_only = isinstance(field, RelatedField) and field.use_pk_only_optimization()
     return key.attname if is_key_only and declared.options.queryset is None else None
-
-
-def _overrides_drf(field: AnyField, method: str) -> bool:
-    """Whether the project's own class of the field has this method."""
-    own = getattr(original_class(type(field)), method)
-    return not own.__module__.startswith(("rest_framework.", "nested_crud.serializers."))
 
 
 class _Loaded(QuerySet):  # type: ignore[type-arg]

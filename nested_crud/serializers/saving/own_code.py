@@ -8,12 +8,16 @@ from typing import Any
 from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
+from rest_framework.fields import empty
 from rest_framework.serializers import as_serializer_error
 
 from nested_crud.engine import Job, Message, Problem, RefusedError, WantedRow
 from nested_crud.engine.schema import columns_of, first, key_names
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.input.sent import copied, sent_row_of, validated
+from nested_crud.serializers.declaration.serializers import (
+    SerializerDeclaration,
+    SerializerRelation,
+)
+from nested_crud.serializers.input.sent import copied, reference_in, sent_row_of, validated
 
 #: What DRF keeps on a serializer about the row that it saves.
 _STATE = ("instance", "partial", "initial_data", "_validated_data", "_errors", "_data")
@@ -78,8 +82,14 @@ class SerializerCode:
         return saved
 
     def _data(self, assigned: dict[str, Any]) -> Any:
-        data, declaration = copied(self.data), self.declaration
-        if not declaration.identity.is_writable:
+        data, declaration, wanted = copied(self.data), self.declaration, self.wanted
+        self._settle_references(data, declaration)
+        for name in wanted.identity.names if wanted.matched else ():
+            if name in data:  # The row keeps its own spelling of what it was found by.
+                data[name] = getattr(wanted.stored, name)
+        if not declaration.identity.is_writable and (
+            wanted.key is not None or not declaration.identity.dead_keys
+        ):
             for name in key_names(declaration.model):
                 data.pop(name, None)
         data.pop(declaration.version_field, None)
@@ -91,3 +101,31 @@ class SerializerCode:
                 data.pop(fields[name].name, None)
                 data[name] = value
         return validated(data, sent_row_of(self.data))
+
+    def _settle_references(self, data: dict[str, Any], declaration: SerializerDeclaration) -> None:
+        """Give the code saved rows in place of labels. An optional link that has none yet waits."""
+        for source, declared in declaration.inputs.items():
+            if (value := data.get(source)) is None:
+                continue
+            is_list = declared.kind.many and isinstance(value, list)
+            items = (self._settled(item, declared) for item in (value if is_list else [value]))
+            kept = [item for item in items if item is not empty]
+            if is_list:
+                value[:] = kept
+            elif kept:
+                data[source] = kept[0]
+            else:
+                del data[source]
+
+    def _settled(self, item: Any, declared: SerializerRelation) -> Any:
+        sent = reference_in(item)
+        if sent is None or sent.refers is None:
+            if declared.nested and isinstance(item, dict):
+                self._settle_references(item, declared.nested)
+            return item
+        if (row := self.job.part.made(sent.refers)) is not None:
+            return row
+        if not declared.kind.optional:
+            return item
+        self.job.part.link_later(sent)
+        return empty

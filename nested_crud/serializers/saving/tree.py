@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Manager, Model
 
 from nested_crud.engine import (
+    Declaration,
     DeclaredRelation,
     Job,
     Problem,
@@ -21,19 +21,34 @@ from nested_crud.serializers.declaration.serializers import SerializerDeclaratio
 from nested_crud.serializers.input.sent import (
     Changes,
     SentRow,
-    ValidatedRow,
+    reference_in,
     sent_row_of,
-    validated,
+)
+from nested_crud.serializers.saving.leftovers import (
+    add_dotted,
+    read_only_defaults,
+    refuse_leftovers,
 )
 from nested_crud.serializers.saving.own_code import SerializerCode
 
 
 class TreeBuilder:
-    def __init__(self, job: Job, *, final: bool = True) -> None:
+    def __init__(self, job: Job, *, final: bool = True, under_code: bool = False) -> None:
         self.job = job
-        #: False during validation: ``create()`` may yet take out values that are not the model's.
+        #: False during validation, when the caller may still pass values to ``save()``.
         self.final = final
+        #: Whether a ``create()`` or ``update()`` may yet take out values that we cannot write.
+        self._under_code = under_code or not final
+        self.labelled: list[WantedRow] = []
         self._extra_relations: dict[tuple[SerializerDeclaration, str], DeclaredRelation] = {}
+
+    def saved_labels(self) -> dict[tuple[Declaration, Any], str]:
+        """Once the tree is written: the client's labels, by declaration and primary key."""
+        return {
+            (wanted.declaration, wanted.saved.pk): wanted.label.lid
+            for wanted in self.labelled
+            if wanted.saved is not None and wanted.label and wanted.label.lid
+        }
 
     def root(
         self,
@@ -43,7 +58,10 @@ class TreeBuilder:
         sent: SentRow | None,
     ) -> WantedRow:
         """The root whose serializer's ``create()`` or ``update()`` has led here."""
-        return _standing_for(instance, self._object(declaration, dict(data), sent, has_code=False))
+        wanted = self._object(
+            declaration, dict(data), sent, has_code=False, is_new=instance is None
+        )
+        return _standing_for(instance, wanted)
 
     def listed_root(
         self, declaration: SerializerDeclaration, data: Any, instance: Model | None
@@ -51,7 +69,9 @@ class TreeBuilder:
         """A root among others, for which those methods have not been called."""
         method = "create" if instance is None else "update"
         has_code = declaration.serializer._has_own("save", method)
-        wanted = self._object(declaration, dict(data), sent_row_of(data), has_code=has_code)
+        wanted = self._object(
+            declaration, dict(data), sent_row_of(data), has_code=has_code, is_new=instance is None
+        )
         if has_code:
             wanted.own_code = SerializerCode(declaration, wanted, data, self.job)
         return _standing_for(instance, wanted)
@@ -63,44 +83,81 @@ class TreeBuilder:
         sent: SentRow | None,
         *,
         has_code: bool,
+        is_new: bool,
     ) -> WantedRow:
         """The wanted row takes `values` as its own, less those that become its relations."""
         wanted = WantedRow(declaration, values)
-        wanted.tag = sent
+        if sent is not None:
+            self._carry_over(sent, wanted)
+        if is_new and not self.final:
+            values.update(read_only_defaults(declaration, values))
+        around, self._under_code = self._under_code, self._under_code or has_code
         for source in list(filter(kinds(declaration.model).__contains__, values)):
             value = values[source]
-            if source in declaration.columns_only and (value is None or _has_key(value)):
-                continue
-            del values[source]
-            if has_code and source not in declaration.inputs:
-                values[f"_{source}_for_own_code"] = value  # Marks the row as changed.
-            else:
-                self._add_relation(wanted, declaration, source, value)
-        for declared, relation in sent.sent_relations.items() if sent else ():
-            if declared.is_column:
-                wanted.names = {**wanted.names, declared.source: relation.key}
+            if source not in declaration.columns_only or not (value is None or _has_key(value)):
+                del values[source]
+                if not self._add_relation(wanted, declaration, source, value, has_code=has_code):
+                    self._leave_to_own_code(wanted, values, source, value)
+        if not self._under_code:
+            refuse_leftovers(declaration, values, is_new=is_new)
+        self._under_code = around
         if name := declaration.version_field:
             wanted.version = values.pop(name, sent.version if sent else None)
         return wanted
 
-    def _add_relation(
-        self, wanted: WantedRow, declaration: SerializerDeclaration, source: str, value: Any
+    def _carry_over(self, sent: SentRow, wanted: WantedRow) -> None:
+        wanted.tag = sent
+        if sent.label:
+            wanted.label = sent.label
+            self.labelled.append(wanted)
+        if sent.echoed:
+            values = wanted.values
+            wanted.echoes = [n for n, old in sent.echoed.items() if values.get(n, sent) == old]
+        for declared, relation in sent.sent_relations.items():
+            if declared.is_column:
+                wanted.names = {**wanted.names, declared.source: relation.key}
+
+    def _leave_to_own_code(
+        self, wanted: WantedRow, values: dict[str, Any], source: str, value: Any
     ) -> None:
-        own = declaration.inputs.get(source)
-        if own is None and not self.final:
-            return
-        sent: Any = wanted.tag.sent_relations.get(own) if wanted.tag else None
-        declared = own or self._extra_relation(declaration, source)
-        is_partial = isinstance(value, Changes) or bool(sent and sent.partial)
-        relation = wanted.add_relation(declared, sent and sent.at, partial=is_partial)
-        relation.size = len(sent.items) if sent else 0
-        if value is None:
-            return
+        """The row counts as changed, so that its code runs."""
+        if self.final and source not in wanted.echoes:
+            values[f"_{source}_for_own_code"] = value
+
+    def _add_relation(
+        self,
+        wanted: WantedRow,
+        declaration: SerializerDeclaration,
+        source: str,
+        value: Any,
+        *,
+        has_code: bool,
+    ) -> bool:
+        """False for a value that only the project's own code can write."""
+        own, many = declaration.inputs.get(source), kinds(declaration.model)[source].many
         value = value.all() if isinstance(value, Manager) else value
-        self._add(relation, value if declared.kind.many else (value,))
-        if is_partial:
-            removed = value.removed if isinstance(value, Changes) else sent.removed_rows
-            self._add(relation, removed, remove=True)
+        items = [] if value is None else list(value) if many else [value]
+        has_objects = not (own and own.child) and any(isinstance(one, Mapping) for one in items)
+        if (own is None and (has_code or not self.final)) or (has_objects and self._under_code):
+            return False
+        declared = own or self._extra_relation(declaration, source)
+        if has_objects:
+            add_dotted(wanted, declaration, declared, value)
+            return True
+        sent: Any = wanted.tag.sent_relations.get(own) if wanted.tag else None
+        is_partial = isinstance(value, Changes) or bool(sent and sent.partial)
+        relation = wanted.add_relation(declared, sent.at if sent else None, partial=is_partial)
+        self._add(relation, items)
+        if sent:
+            relation.size, relation.unseen = sent.size or len(sent.items), sent.unseen
+            relation.merges |= sent.merges
+        removed = value.removed if isinstance(value, Changes) else sent.removed_rows if sent else ()
+        self._add(relation, removed, remove=True)
+        for row in sent.remove if sent else ():
+            if row.destroys and row.stored is not None:
+                gone = relation.add(self._reference(relation, row.stored), row.index, remove=True)
+                gone.destroys, gone.bare, gone.key_at = True, False, row.key_at
+        return True
 
     def _extra_relation(self, declaration: SerializerDeclaration, source: str) -> DeclaredRelation:
         """For a relation that the project's code has added, as in ``save(tags=[tag])``."""
@@ -117,21 +174,22 @@ class TreeBuilder:
         for_new = bool(child and child._has_own("save", "create"))
         for_stored = bool(child and child._has_own("save", "update"))
         for item in items:
-            if type(item) is not ValidatedRow and not isinstance(item, Mapping):
+            sent = sent_row_of(item)
+            if ahead := reference_in(item):
+                index = sent.index if sent else None
+                wanted = relation.add(WantedRow(declared.below), index, remove=remove)
+                wanted.tag, wanted.refers, wanted.within = ahead, ahead.refers, ahead.within
+                wanted.bare, wanted.may_create, wanted.known_as = True, False, ahead.known_as
+            elif below is None or not (sent or isinstance(item, Mapping)):
                 relation.add(self._reference(relation, item), remove=remove)
-            elif below is not None:
-                sent, values = sent_row_of(item), dict(item)
-                has_code = for_new if sent is None or sent.stored is None else for_stored
-                wanted = self._object(below, values, sent, has_code=has_code)
+            else:
+                values, is_new = dict(item), sent is None or sent.stored is None
+                has_code = for_new if is_new else for_stored
+                wanted = self._object(below, values, sent, has_code=has_code, is_new=is_new)
                 relation.add(wanted, sent.index if sent and not remove else None, remove=remove)
                 _identify(wanted, values, below, sent)
                 if for_new or for_stored:
                     wanted.own_code = SerializerCode(below, wanted, item, self.job)
-            elif self.final:
-                raise ImproperlyConfigured(
-                    f"{declared.where}: an object was given for a relation that has no nested "
-                    "serializer. Declare one, or take the value out in create() and update()."
-                )
 
     def _reference(self, relation: WantedRelation, item: object) -> WantedRow:
         wanted = WantedRow(relation.declared.below)
@@ -139,6 +197,8 @@ class TreeBuilder:
             wanted.instance, wanted.key = item, item.pk
             return wanted
         wanted.bare, wanted.may_create = True, False
+        if relation.declared.lookup and isinstance(item, Model):
+            wanted.known_as = getattr(item, relation.declared.lookup.attname, None)
         try:
             wanted.key = parse_key(relation.declared.model, item)
         except MalformedKeyError:
@@ -156,7 +216,9 @@ def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
 
 def _has_key(value: object) -> bool:
     """Whether a foreign key can hold this instance. One with no key is inserted first."""
-    return isinstance(value, Model) and not (value._state.adding and value.pk is None)
+    if not isinstance(value, Model):
+        return False
+    return not value._state.adding or not (value.pk is None or reference_in(value))
 
 
 def _identify(
@@ -167,7 +229,9 @@ def _identify(
 ) -> None:
     """Move the key from the row's `values` to where the engine looks for it."""
     model = declaration.model
-    for name in filter(values.__contains__, key_names(model)):
+    # Under `lookup_field`, the primary key that a new row is given names nothing.
+    is_plain = sent and sent.stored is None and declaration.above and declaration.above.lookup
+    for name in () if is_plain else filter(values.__contains__, key_names(model)):
         column = columns_of(model).get(name)
         raw = values[name] if column is not None and column.is_relation else values.pop(name)
         if raw is None or wanted.key is not None:
@@ -181,37 +245,10 @@ def _identify(
     wanted.may_create = wanted.key is None or declaration.identity.is_writable
     if sent is not None:
         wanted.bare = sent.bare and not values and not wanted.relations
-        wanted.key_at = sent.key_at
+        wanted.key_at, wanted.known_as = sent.key_at, sent.known_as
+        if wanted.key is None:
+            wanted.match_on = sent.match_on
         # What was validated as a stored row may lack what a new row needs.
         is_stored = sent.stored is not None
         if is_stored and (wanted.key is not None or sent.is_link or sent.was_partial):
             wanted.may_create = False
-
-
-def with_extras(declaration: SerializerDeclaration, data: Any, extras: Mapping[str, Any]) -> Any:
-    """Add the arguments of ``save()``. An object under a nested relation is passed to its rows."""
-    merged = dict(data)
-    for name, extra in extras.items():
-        named = (one for one in declaration.inputs.values() if name in (one.name, one.source))
-        declared = next((one for one in named if one.nests), None)
-        if declared is None or declared.nested is None or not isinstance(extra, Mapping):
-            merged[name] = extra
-        elif (value := data.get(declared.source)) is not None:
-            many = declared.kind.many
-            merged[declared.source] = _passed_down(declared.nested, value, extra, many=many)
-    return validated(merged, sent_row_of(data))
-
-
-def _passed_down(
-    nested: SerializerDeclaration, value: Any, extra: Mapping[str, Any], *, many: bool
-) -> Any:
-    def one(row: object) -> object:
-        sent = sent_row_of(row)
-        if not isinstance(row, Mapping) or (sent and sent.is_link and not sent.matched):
-            return row
-        return with_extras(nested, row, extra)
-
-    if not many:
-        return one(value)
-    rows = [one(row) for row in value]
-    return Changes(rows, value.removed) if isinstance(value, Changes) else rows

@@ -1,0 +1,1 @@
+"""System checks for the setting, routed serializers and services. Admins check themselves."""

@@ -1,0 +1,58 @@
+"""Where a serializer's options stand, and what they mean beyond its nested fields."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from django.core.exceptions import ImproperlyConfigured
+
+from nested_crud.engine import Declaration, DeclaredRelation, Relation, find_kind, relations_below
+from nested_crud.engine.schema import ModelClass
+
+
+def holds_relations(value: object) -> bool:
+    items = value.values() if isinstance(value, Mapping) else value
+    is_container = isinstance(value, Mapping | list | tuple)
+    return is_container and any(isinstance(item, Relation) for item in items)  # type: ignore[attr-defined]
+
+
+def own_options(serializer: Any) -> Mapping[str, Relation]:
+    """``Meta.relations``. An option in a place where nothing would read it is refused."""
+    cls, meta = type(serializer), serializer.Meta
+    options = getattr(meta, "relations", None) or {}
+    for name, kind in (("version_field", str), ("clean_models", bool)):
+        if isinstance(getattr(cls, name, None), kind) and not hasattr(meta, name):
+            _wrong(cls, f"{name} stands beside Meta, where it has no effect. Move it into Meta.")
+    if holds_relations(beside := getattr(cls, "relations", None)) and beside != options:
+        _wrong(cls, "relations stands beside Meta, where it has no effect. Move it into Meta.")
+    for name, value in () if options else vars(meta).items():
+        if holds_relations(value):
+            _wrong(cls, f"Meta.{name} has no effect. Call it Meta.relations.")
+    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+        _wrong(cls, "Meta.relations must be a dict of field names to Relation objects.")
+    if getattr(meta, "clean_models", False) not in (True, False, None):
+        _wrong(cls, "Meta.clean_models must be True or False.")
+    return options
+
+
+def _wrong(cls: type, what: str) -> None:
+    raise ImproperlyConfigured(f"{cls.__name__}: {what}")
+
+
+class Unnested(Declaration):
+    """Rows without a serializer. Options on their relations count when they are removed."""
+
+    def __init__(
+        self, model: ModelClass, options: Mapping[str, Relation], above: DeclaredRelation
+    ) -> None:
+        super().__init__(model)
+        self._relations = []
+        for name in dict.fromkeys(key.partition(".")[0] for key in options):
+            where, kind = f"{above.where}.{name}", find_kind(model, name, above.where)
+            own = DeclaredRelation(
+                name, kind, options.get(name), where=where, context=above.context
+            )
+            own.nests, own.below = False, Unnested(kind.target, relations_below(name, options), own)
+            self._relations.append(own)
+
+    def relations(self) -> Sequence[DeclaredRelation]:
+        return self._relations

@@ -1,0 +1,54 @@
+"""Load a payload's rows for validation, in all the ways in which a client may name them."""
+
+from collections.abc import Iterable
+from typing import cast
+
+from nested_crud.engine import DeclaredRelation, WantedRelation, WantedRow
+from nested_crud.engine.reading import Loader
+from nested_crud.engine.schema import columns_of, key_fields
+from nested_crud.serializers.input.identity import refuse_guess, use_alias
+from nested_crud.serializers.input.labels import Labels
+from nested_crud.serializers.input.recognition import recognise
+from nested_crud.serializers.input.replies import Replies
+from nested_crud.serializers.input.sent import SentRelation, SentRow
+
+
+class SentLoader(Loader):
+    def __init__(self, db: str) -> None:
+        super().__init__(db, final=False)
+        self.replies = Replies()
+        self._not_found: list[SentRow] = []
+
+    def resolve_together(self, declared: DeclaredRelation, group: list[WantedRelation]) -> None:
+        if not isinstance(first := group[0], SentRelation):
+            return super().resolve_together(declared, group)
+        recognise(first.declared, cast(list[SentRelation], group), self, self.replies)
+        super().resolve_together(declared, group)
+        missed = [sent for sent in _rows(group, removed=True) if sent.stored is None]
+        if [sent for sent in missed if use_alias(sent)]:
+            super().resolve_together(declared, group)
+        for sent in missed:
+            if sent.stored is None:
+                refuse_guess(sent)
+        self._not_found += [s for s in _rows(group) if s.stored is None and s.only_identity]
+        nested = first.declared.nested
+        if nested and nested.serializer._has_own("to_representation"):
+            self.replies.expect(nested, _rows(group))
+        return None
+
+    def follow_keys(self, labels: Labels) -> None:
+        """An id that names no stored row may name a new one."""
+        for sent in self._not_found:
+            model = sent.declaration.model
+            if sent.key is not None and len(keys := key_fields(model)) == 1:
+                labels.refer_by_key(sent, keys[0], sent.key)
+            elif sent.match_on and not sent.error:
+                column = columns_of(model)[sent.match_on[0]]
+                labels.refer_by_key(sent, column, sent.values[column.name])
+        self._not_found = []
+
+
+def _rows(group: Iterable[WantedRelation], *, removed: bool = False) -> list[SentRow]:
+    rows: list[WantedRow] = [row for one in group for row in one.rows]
+    rows += [row for one in group for row in one.remove] if removed else []
+    return cast(list[SentRow], rows)

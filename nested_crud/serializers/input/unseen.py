@@ -1,0 +1,116 @@
+"""Find the linked rows that a reply leaves out. Sending it back does not remove them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+from django.db.models import Model
+from rest_framework.serializers import ListSerializer
+
+from nested_crud.classes import overrides_drf
+from nested_crud.engine.reading import Loader, fingerprint
+from nested_crud.serializers.declaration.serializers import SerializerRelation
+from nested_crud.serializers.fields import ids_of
+from nested_crud.serializers.input.replies import Replies, spelling
+from nested_crud.serializers.input.sent import SentRelation
+
+
+def note_unseen(relations: Sequence[SentRelation], loader: Loader, replies: Replies) -> None:
+    groups: dict[SerializerRelation, list[SentRelation]] = {}
+    for relation in relations:
+        is_replaced = relation.declared.kind.many or not (relation.items or relation.remove)
+        if is_replaced and relation.parent.stored is not None:
+            groups.setdefault(relation.declared, []).append(relation)
+    for declared, group in groups.items():
+        if _may_filter(declared):
+            _by_rendering(declared, group, loader, replies)
+        if declared.is_column:
+            continue
+        loaded = [one for one in group if _has_loaded(one, replies)]
+        if loaded and _is_narrowed(loaded[0], replies):
+            linked = loader.linked(declared, map(_parent, loaded))
+            for one in loaded:
+                hidden = linked[_parent(one).pk].keys() - replies.loaded(one).keys()
+                one.unseen = {*one.unseen, *hidden}
+
+
+def _parent(relation: SentRelation) -> Model:
+    return cast(Model, relation.parent.stored)
+
+
+def _has_loaded(relation: SentRelation, replies: Replies) -> bool:
+    shown = replies.instance(relation.parent)
+    is_views = shown is not None and shown is not relation.parent.stored
+    return is_views and relation.declared.kind.cached(cast(Model, shown)) is not None
+
+
+def _is_narrowed(relation: SentRelation, replies: Replies) -> bool:
+    """Whether a ``Prefetch`` has filtered the rows. A plain one that is merely old has not."""
+    kind = relation.declared.kind
+    if not kind.many:
+        return True
+    parents = (replies.instance(relation.parent), _parent(relation))
+    loaded, whole = (getattr(one, kind.name).all().order_by().values("pk") for one in parents)
+    return fingerprint(loaded)[2:] != fingerprint(whole)[2:]
+
+
+def _may_filter(declared: SerializerRelation) -> bool:
+    """Whether the project's own code has a say in which rows are shown."""
+    if declared.is_column or not (shown := [f for f in declared.fields if not f.write_only]):
+        return False
+    is_list = isinstance(shown[0], ListSerializer)
+    return (
+        declared.owner.serializer._has_own("to_representation")
+        or overrides_drf(shown[0], "get_attribute")
+        or (is_list and overrides_drf(shown[0], "to_representation"))
+        or bool(declared.child and declared.child._has_own("to_representation"))
+    )
+
+
+def _by_rendering(
+    declared: SerializerRelation, group: list[SentRelation], loader: Loader, replies: Replies
+) -> None:
+    linked, owner = loader.linked(declared, map(_parent, group)), declared.owner
+    missing = {
+        one: [row.instance for key, row in linked[_parent(one).pk].items() if key not in named]
+        for one in group
+        for named in [{row.stored.pk for row in (*one.rows, *one.remove) if row.stored is not None}]
+    }
+    missing = {one: rows for one, rows in missing.items() if rows}
+    replies.expect(owner, (one.parent for one in missing))
+    if declared.nested:
+        replies.render(declared.nested, (row for rows in missing.values() for row in rows))
+    for one, rows in missing.items():
+        shown = _items(declared, replies.of(owner, one.parent))
+        if shown is not None and len(shown) < len(linked[_parent(one).pk]):
+            signs = {_sign(declared, item) for item in shown}
+            one.unseen = {
+                row.pk for row in rows if signs.isdisjoint(_signs(declared, row, replies))
+            }
+
+
+def _items(declared: SerializerRelation, reply: Any) -> list[Any] | None:
+    """None where the reply does not hold the relation in a form that we know."""
+    name = next(field.field_name for field in declared.fields if not field.write_only)
+    for key in (*declared.groups, name):
+        if not isinstance(reply, Mapping) or key not in reply:
+            return None
+        reply = reply[key]
+    items = reply if declared.kind.many and reply is not None else [reply]
+    return [item for item in items if item is not None] if isinstance(items, list) else None
+
+
+def _signs(declared: SerializerRelation, row: Model, replies: Replies) -> list[Any]:
+    """The forms in which a reply may hold this row."""
+    forms = [ids_of(row, declared.id_name)]
+    if declared.nested:
+        forms.append(replies.shown(declared.nested, row))
+    elif declared.related_field:
+        forms.append(declared.related_field.to_representation(row))
+    return [_sign(declared, form) for form in forms]
+
+
+def _sign(declared: SerializerRelation, item: Any) -> Any:
+    keys = sorted({"id", *declared.nested.identity.all_keys}) if declared.nested else ["id"]
+    if isinstance(item, Mapping):
+        item = next((item[key] for key in keys if item.get(key) is not None), item)
+    return spelling(item, in_form=True)

@@ -128,7 +128,7 @@ class InlineRelation(DeclaredRelation):
 
     @property
     def can_pick(self) -> bool:
-        return self.adopts and self.may_change if self.kind.exclusive else self.may_view
+        return self.scope == "any" and self.may_change if self.kind.exclusive else self.may_view
 
     @property
     def can_remove(self) -> bool:

@@ -1,17 +1,17 @@
 """Fill a page with stored and posted rows, with a few queries an inline and depth."""
 
 import copy
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from django.db.models import FileField, Model, prefetch_related_objects
-from django.http import HttpRequest
 
 from nested_crud.admin import wording
 from nested_crud.admin.choices import share_queries
 from nested_crud.admin.declarations import InlineRelation
 from nested_crud.admin.forms import RowForm, is_posted
+from nested_crud.admin.moving import StoredTree, settle_moves
+from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.conf import setting
 from nested_crud.engine import kinds
@@ -25,46 +25,16 @@ from nested_crud.engine.schema import (
     writable_columns,
 )
 
-_INDEX = re.compile(r"0|[1-9][0-9]{0,8}")
-
-
-class Posted:
-    """The rows in a POST. Their names say which there are, so no management form is needed."""
-
-    def __init__(self, request: HttpRequest) -> None:
-        self.data, self.files = request.POST, request.FILES
-        self._names: dict[str, Any] = {}
-        for key in (*self.data, *self.files):
-            below = self._names
-            for part in key.split("-"):
-                below = below.setdefault(part, {})
-
-    def names(self, prefix: str) -> dict[str, Any]:
-        """The parts that follow this prefix in the names of fields."""
-        below = self._names
-        for part in prefix.split("-"):
-            below = below.get(part, {})
-        return below
-
-    def indexes(self, prefix: str) -> list[int]:
-        """The rows of a group, in the order that was chosen for them."""
-        found = sorted(int(part) for part in self.names(prefix) if _INDEX.fullmatch(part))
-        return sorted(found, key=lambda index: self._place(f"{prefix}-{index}", index))
-
-    def text(self, prefix: str, name: str) -> str:
-        return self.data.get(f"{prefix}-{name}", "")
-
-    def is_ticked(self, prefix: str, name: str) -> bool:
-        return self.text(prefix, name).lower() not in ("", "false", "0")
-
-    def _place(self, prefix: str, index: int) -> int:
-        text = self.text(prefix, "ORDER")
-        return int(text) if _INDEX.fullmatch(text) else index
-
 
 class PageLoader:
     def __init__(self, posted: Posted | None = None) -> None:
         self.posted = posted
+        self._tree = StoredTree(Parent({}))
+
+    def fill_page(self, page: Parent) -> None:
+        self._tree = StoredTree(page)
+        self.fill([page])
+        settle_moves(page)
 
     def fill(self, parents: Sequence[Parent]) -> None:
         """Add everything under these rows."""
@@ -108,18 +78,34 @@ class PageLoader:
                 if text and group.can_pick and _key(declared, text) not in group.current
             ),
         )
-        preload(declared, [*(row for g in groups for row in g.current.values()), *picked.values()])
+        moved = {group: self._moved_into(group, named[group].values()) for group in groups}
+        stored = [*(g.current for g in groups), *moved.values(), picked]
+        preload(declared, [row for by_key in stored for row in by_key.values()])
         for group in groups:
-            self._add_entries(group, named[group], picked if group.can_pick else {})
+            others = moved[group] | picked if group.can_pick else moved[group]
+            self._add_entries(group, named[group], others)
+            self._mark_moved(group, moved[group])
         entries = [entry for group in groups for entry in group.entries]
         self._give_forms(entries)
         return entries
 
+    def _moved_into(self, group: Group, texts: Iterable[str]) -> dict[Any, Model]:
+        """The rows with these ids that are elsewhere on the page, by key."""
+        declared = group.declared
+        keys = (_key(declared, text) for text in texts if text and group.can_move)
+        rows = {key: self._tree.row(declared, key) for key in keys if key not in group.current}
+        return {key: row for key, row in rows.items() if row is not None}
+
+    def _mark_moved(self, group: Group, moved: dict[Any, Model]) -> None:
+        for entry in (entry for entry in group.entries if entry.key in moved):
+            entry.is_moved = True
+            if self._tree.copies(entry):
+                entry.stored = None
+
     def _named(self, group: Group) -> dict[int, str]:
         """The id of each posted row by its index, or those that the add page's address gives."""
         if posted := self.posted:
-            name, indexes = group.declared.key_name, posted.indexes(group.prefix)
-            return {index: posted.text(f"{group.prefix}-{index}", name) for index in indexes}
+            return _posted_keys(posted, group)
         if group.parent.source is not None or group.parent.prefix or not group.can_pick:
             return {}
         initial = group.parent.form.initial.get(group.declared.kind.name) or ()
@@ -133,6 +119,7 @@ class PageLoader:
         for index, text in named.items():
             key = _key(group.declared, text) if text else None
             entry = _add(group, group.current.get(key, picked.get(key)), index)
+            entry.is_named = True
             if text and entry.source is None:
                 entry.bad_key = text
             elif text and key in seen:
@@ -148,7 +135,10 @@ class PageLoader:
         is_replaced &= any(e.source is not None and not e.is_removed for e in group.entries)
         for row in unnamed.values():
             _add(group, row).is_removed = is_replaced
-        if not self.posted:
+        if self.posted:
+            group.has_chosen_order = self.posted.has_order(group.prefix)
+            _arrange(group, unnamed)
+        else:
             _add_blanks(group)
 
     def _give_forms(self, entries: list[Entry]) -> None:
@@ -163,11 +153,13 @@ class PageLoader:
 
     def _form(self, entry: Entry) -> RowForm:
         posted, instance = self.posted, _instance_for(entry)
-        names = posted.names(entry.prefix) if posted and entry.is_editable else None
-        if posted and names:
-            form = _make_form(entry, instance, data=posted.data, files=posted.files)
-            if entry.source is None or is_posted(form, names):
-                return form
+        is_new = entry.source is None
+        if posted and entry.is_editable and (is_new or posted.has_fields(entry.prefix)):
+            names = posted.names(entry.prefix)
+            if is_new or names:
+                form = _make_form(entry, instance, data=posted.data, files=posted.files)
+                if is_new or is_posted(form, names):
+                    return form
         return _make_form(entry, instance)
 
 
@@ -199,6 +191,35 @@ def _key(declared: InlineRelation, text: str) -> Any:
         return parse_key(declared.model, text)
     except MalformedKeyError:
         return None
+
+
+def _posted_keys(posted: Posted, group: Group) -> dict[int, str]:
+    """A row that was left alone is passed over if someone else has taken it away meanwhile."""
+    keys = {}
+    for index in posted.indexes(group.prefix):
+        prefix = f"{group.prefix}-{index}"
+        text = posted.key(prefix, group.declared.key_name)
+        if not posted.is_left_alone(prefix) or _key(group.declared, text) in group.current:
+            keys[index] = text
+        group.next_index = max(group.next_index, index + 1)
+    return keys
+
+
+def _arrange(group: Group, unnamed: Collection[Any]) -> None:
+    """Stored rows keep their places, unless the POST gives them others. New rows follow them."""
+    listed = {e.source.pk: e for e in group.entries if e.is_listed and e.source is not None}
+    staying = {listed[key] for key in (unnamed if group.has_chosen_order else listed)}
+    others = iter([entry for entry in group.entries if entry not in staying])
+    arranged = []
+    for entry in (listed[key] for key in group.current if key in listed):
+        if entry in staying:
+            arranged.append(entry)
+            continue
+        for other in others:
+            arranged.append(other)
+            if other.is_listed:
+                break
+    group.entries = [*arranged, *others]
 
 
 def _loops(lineage: list[Entry]) -> bool:

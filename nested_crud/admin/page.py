@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from django.db.models import Model
 
 from nested_crud.admin.declarations import AdminDeclaration
-from nested_crud.admin.loading import PageLoader, Posted
+from nested_crud.admin.loading import PageLoader
+from nested_crud.admin.posted import Posted
 from nested_crud.admin.rows import Entry, Group, Parent
 from nested_crud.engine.reading import lock_rows, pin, remember
 from nested_crud.engine.schema import MalformedKeyError, columns_of, parse_value
@@ -42,7 +43,7 @@ class Page(Parent):
             pin(self.source, declaration.db)
             # Another save of this object ends before its rows are read.
             lock_rows(admin.model, [self.source.pk], declaration.db)
-        PageLoader(Posted(request) if form.is_bound else None).fill([self])
+        PageLoader(Posted(request) if form.is_bound else None).fill_page(self)
 
     @property
     def version(self) -> str:
@@ -81,6 +82,4 @@ class Page(Parent):
 
     def errors_below(self) -> Iterator[Any]:
         for group in self.all_groups():
-            yield from group.errors
-            for entry in group.entries:
-                yield from (*entry.errors, *entry.form.errors.values())
+            yield from group.own_errors()

@@ -1,4 +1,4 @@
-"""Turn a page's rows into HTML, inside whichever change form template the admin uses."""
+"""Turn a page's rows into HTML."""
 
 import json
 from collections.abc import Iterator
@@ -6,20 +6,30 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-from django.conf import settings
-from django.contrib.admin.helpers import AdminForm
+from django.contrib.admin import helpers
 from django.contrib.admin.utils import quote
-from django.contrib.admin.widgets import AutocompleteSelect, get_select2_language
+from django.contrib.admin.widgets import AutocompleteSelect
 from django.db.models import Model
 from django.forms import Media
-from django.template.loader import get_template
 from django.urls import reverse
 from django.utils.http import urlencode
+from django.utils.text import Truncator
 
+from nested_crud.admin import wording
 from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
 from nested_crud.admin.loading import PageLoader
-from nested_crud.admin.page import VERSION, Page
 from nested_crud.admin.rows import Entry, Group, Parent
+from nested_crud.admin.selects import SharedOptions
+from nested_crud.admin.themes import theme_media, themed_template
+
+#: Rows open collapsed in a list that is longer than this, and from this depth on.
+LONG_LIST, DEEP = 10, 3
+
+_SCRIPTS = [
+    "admin/js/jquery.init.js",
+    "nested_crud/vendor/sortablejs/Sortable.min.js",
+    *(f"nested_crud/{name}.js" for name in ("rows", "selects", "moving", "posting", "admin")),
+]
 
 
 def key_text(row: Model) -> str:
@@ -29,12 +39,25 @@ def key_text(row: Model) -> str:
 class Renderer:
     """Works from the deepest rows up: templates that include each other run out of stack."""
 
-    def __init__(self, declaration: AdminDeclaration) -> None:
-        self.declaration = declaration
-        self._group = get_template("nested_crud/admin/group.html")
-        self._stacked = get_template("nested_crud/admin/stacked.html")
-        self._tabular = get_template("nested_crud/admin/tabular.html")
+    def __init__(self, declaration: AdminDeclaration, options: SharedOptions | None = None) -> None:
+        self.declaration, self.options = declaration, options
+        self._group, self._stacked, self._tabular = map(
+            themed_template, ("group", "stacked", "tabular")
+        )
         self._html: dict[Group, str] = {}
+        self._with_errors: set[Group] = set()
+
+    @cached_property
+    def _words(self) -> dict[InlineRelation, dict[str, str]]:
+        return {
+            declared: {name: blank.group.say(text) for name, text in wording.BUTTONS.items()}
+            for declared, blank in self.blanks.items()
+        }
+
+    @cached_property
+    def _columns(self) -> dict[InlineRelation, list[Any]]:
+        tabular = (entry for declared, entry in self.blanks.items() if declared.is_tabular)
+        return {entry.declared: list(_fields(_admin_form(entry))) for entry in tabular}
 
     @cached_property
     def blanks(self) -> dict[InlineRelation, Entry]:
@@ -61,16 +84,20 @@ class Renderer:
     def _render_group(self, group: Group) -> str:
         declared, inline = group.declared, group.declared.inline
         classes = " ".join(inline.classes or ())
-        return self._group.render(
+        if any(group.own_errors()) or any(map(self._has_errors, group.entries)):
+            self._with_errors.add(group)
+        return self._group(
             {
                 "group": group,
                 "level": declared,
                 "inline": inline,
                 "rows": [self._render_entry(entry) for entry in group.entries],
-                "columns": declared.is_tabular
-                and list(_fields(_admin_form(self.blanks[declared]))),
+                "columns": self._columns.get(declared),
+                "words": self._words[declared],
+                "add_label": _add_label(group) or self._words[declared]["add"],
+                "can_fold": not declared.is_tabular or bool(declared.children),
                 "classes": classes,
-                "is_collapsible": "collapse" in classes.split() and not _has_errors(group),
+                "is_collapsible": "collapse" in classes.split() and group not in self._with_errors,
                 "is_top": not group.parent.prefix,
                 "heading": min(2 + 2 * len(group.parent.lineage), 6),
             }
@@ -81,21 +108,30 @@ class Renderer:
         if declared.is_tabular:
             for bound in entry.form:
                 bound.field.widget.attrs.setdefault("aria-label", bound.label)
-        return (self._tabular if declared.is_tabular else self._stacked).render(
+        if self.options and entry.is_editable:
+            self.options.take_from(entry.form)
+        return (self._tabular if declared.is_tabular else self._stacked)(
             {
                 "entry": entry,
                 "level": declared,
                 "inline": declared.inline,
                 "form": form,
+                "adminform": SimpleNamespace(model_admin=self.declaration.admin),  # Themes read it.
                 "cells": declared.is_tabular and list(_fields(form)),
                 "key": (entry.bad_key or "") if entry.source is None else key_text(entry.source),
                 "errors": [*entry.errors, *entry.form.non_field_errors()],
                 "groups": [self._html[group] for group in entry.groups if group.declared.is_shown],
+                "words": self._words[declared],
+                "is_collapsed": _is_far_down(entry) and not self._has_errors(entry),
+                "state": _state(entry),
                 "change_url": _change_url(entry),
                 "prepopulated": _prepopulated(form),
                 "heading": min(1 + 2 * len(entry.lineage), 6),
             }
         )
+
+    def _has_errors(self, entry: Entry) -> bool:
+        return bool(entry.errors or entry.form.errors or self._with_errors & set(entry.groups))
 
     def url(self, view: str) -> str:
         admin, obj = self.declaration.admin, self.declaration.obj
@@ -110,77 +146,47 @@ class Renderer:
             media += declared.inline.media + entry.form.media
         if any(declared.can_pick for declared in self.blanks):
             media += AutocompleteSelect(None, self.declaration.admin.admin_site).media
-        scripts = ["admin/js/jquery.init.js", "nested_crud/admin.js"]
-        return media + Media(js=scripts, css={"all": ["nested_crud/admin.css"]})
+        return media + Media(js=_SCRIPTS) + theme_media()
 
 
-class Block:
-    """Stands among Django's inline formsets, with what its template and view ask of one."""
-
-    def __init__(self, template: str, page: Page, renderer: Renderer, group: Group | None) -> None:
-        self.page, self.renderer, self.group = page, renderer, group
-        self.opts = SimpleNamespace(template=f"nested_crud/admin/{template}.html")
-        self.formset = self
-        self.has_add_permission = self.has_delete_permission = False
-        self.has_change_permission = page.is_editable
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(())
-
-    def is_multipart(self) -> bool:
-        return any(entry.form.is_multipart() for entry in self.renderer.blanks.values())
-
-    def html(self) -> str:
-        return self.renderer.top_group(self.group) if self.group else ""
-
-    def shared(self) -> dict[str, Any]:
-        """What the groups of a page have in common."""
-        renderer = self.renderer
-        addable = [e for declared, e in renderer.blanks.items() if declared.can_add]
-        return {
-            "search_url": renderer.url("search"),
-            "row_url": renderer.url("row"),
-            "language": get_select2_language() or "",
-            "limit": str(settings.DATA_UPLOAD_MAX_NUMBER_FIELDS or ""),
-            "version_name": VERSION,
-            "blanks": [
-                (entry.declared.name, renderer.lone_entry(entry))
-                for entry in addable
-                if self.page.is_editable
-            ],
-        }
-
-
-def add_to_context(context: dict[str, Any], page: Page) -> None:
-    declaration, renderer = page.declaration, Renderer(page.declaration)
-    inlines = list(declaration.admin.get_inlines(declaration.request, declaration.obj))
-    blocks = [(formset.opts, formset) for formset in context["inline_admin_formsets"]]
-    shown = (group for group in page.groups if group.declared.is_shown)
-    blocks += [(group.declared.inline, Block("top", page, renderer, group)) for group in shown]
-    places = {inline: place for place, inline in enumerate(inlines)}
-    blocks.sort(key=lambda pair: places.get(type(pair[0]), len(places)))
-    last = Block("page", page, renderer, None)
-    context["inline_admin_formsets"] = [*(block for _, block in blocks), last]
-    context["media"] += renderer.media
-    context["errors"].extend(page.errors_below())
-
-
-def _admin_form(entry: Entry) -> AdminForm:
+def _admin_form(entry: Entry) -> helpers.AdminForm:
     declared = entry.declared
     readonly = declared.readonly if entry.is_editable else declared.field_names
     prepopulated = declared.prepopulated if entry.source is None else {}
-    return AdminForm(entry.form, declared.fieldsets, prepopulated, readonly, declared.inline)
+    # Looked up late, since a theme may put a class of its own there.
+    return helpers.AdminForm(
+        entry.form, declared.fieldsets, prepopulated, readonly, declared.inline
+    )
 
 
-def _fields(form: AdminForm) -> Iterator[Any]:
+def _fields(form: helpers.AdminForm) -> Iterator[Any]:
     return (field for fieldset in form for line in fieldset for field in line)
 
 
-def _has_errors(group: Group) -> bool:
-    return bool(group.errors) or any(
-        entry.errors or entry.form.errors or any(map(_has_errors, entry.groups))
-        for entry in group.entries
-    )
+def _is_far_down(entry: Entry) -> bool:
+    """Whether it is a stored row in a long list, or leads further into a deep tree."""
+    leads_on = len(entry.lineage) >= DEEP and any(group.entries for group in entry.groups)
+    return entry.is_listed and (leads_on or len(entry.group.entries) > LONG_LIST)
+
+
+def _state(entry: Entry) -> str:
+    """Tells the browser what it need not send: see ``posting.js``."""
+    words = ["listed"] if entry.is_listed else []
+    if entry.form.is_bound:
+        words += ["edited"] if entry.source is None or entry.form.has_changed() else []
+    elif entry.source is None and not entry.group.fewest:
+        words.append("spare")
+    return " ".join(words)
+
+
+def _add_label(group: Group) -> str | None:
+    """Under a row, the link names that row."""
+    parent, name = group.parent, group.declared.inline.verbose_name
+    if not (group.can_add and isinstance(parent, Entry)):
+        return None
+    if parent.title:
+        return wording.ADD_TO % {"name": name, "parent": Truncator(parent.title).chars(40)}
+    return wording.ADD_TO_NEW % {"name": name, "parent": parent.declared.inline.verbose_name}
 
 
 def _change_url(entry: Entry) -> str:
@@ -191,7 +197,7 @@ def _change_url(entry: Entry) -> str:
     return reverse(name, args=[quote(entry.source.pk)], current_app=inline.admin_site.name)
 
 
-def _prepopulated(form: AdminForm) -> str:
+def _prepopulated(form: helpers.AdminForm) -> str:
     rules = [
         {
             "id": rule["field"].auto_id,

@@ -64,6 +64,9 @@ class Entry(Parent):
     bad_key: str | None = None
     #: Whether the parent has this row now or, where the parent is a copy, its original has.
     is_listed = False
+    #: Whether the POST names it, and whether another parent on the page has it now.
+    is_named = False
+    is_moved = False
     is_removed = False
     #: Whether it counts even if it is left as it came.
     is_needed = False
@@ -95,8 +98,8 @@ class Entry(Parent):
 
     @property
     def is_blank(self) -> bool:
-        is_named = self.source is not None or self.bad_key is not None
-        return not (is_named or self.is_needed or self.has_edits)
+        has_key = self.source is not None or self.bad_key is not None
+        return not (has_key or self.is_needed or self.has_edits)
 
     @property
     def is_wanted(self) -> bool:
@@ -129,6 +132,8 @@ class Group:
         self.entries: list[Entry] = []
         self.errors: list[str] = []
         self.next_index = 0
+        #: Whether the POST says how its rows are ordered.
+        self.has_chosen_order = False
         # A shared row's link belongs to the parent; a child holds its own.
         kind = declared.kind
         may_link = kind.exclusive or (parent.is_editable and kind.name not in parent.readonly)
@@ -137,12 +142,20 @@ class Group:
         self.can_pick = is_open and declared.can_pick
         self.can_remove = is_open and declared.can_remove
         self.can_reorder = is_open and declared.can_reorder
+        #: Whether its rows may go to another parent on the page, and others come here.
+        self.can_move = is_open and kind.exclusive and declared.adopts and declared.can_edit
 
     def add(self, source: Model | None = None, index: int | None = None) -> Entry:
         index = self.next_index if index is None else index
         self.next_index = max(self.next_index, index + 1)
         self.entries.append(Entry(self, f"{self.prefix}-{index}", source))
         return self.entries[-1]
+
+    @property
+    def has_peers(self) -> bool:
+        """Whether its rows can move, and other parents on the page can have such a list."""
+        inlines = self.declared.declaration.by_name.values()
+        return self.can_move and any(self.declared in one.children.values() for one in inlines)
 
     @property
     def wanted(self) -> list[Entry]:
@@ -186,6 +199,12 @@ class Group:
         if self.declared.is_shown and not any(e.errors or e.form.errors for e in self.entries):
             self._ask_inline()
 
+    def own_errors(self) -> Iterator[Any]:
+        """Those of the group and of its rows, without the groups under them."""
+        yield from self.errors
+        for entry in self.entries:
+            yield from (*entry.errors, *entry.form.errors.values())
+
     def _count_errors(self) -> Iterator[str]:
         wanted, most = self.wanted, self.declared.max_num
         if len(wanted) < self.fewest:
@@ -202,5 +221,5 @@ class Group:
 
     def say(self, text: Any, count: int = 0) -> str:
         inline = self.declared.inline
-        names = {"name": inline.verbose_name, "plural": inline.verbose_name_plural}
-        return str(text % {**names, "count": count})
+        names = {"name": str(inline.verbose_name), "plural": str(inline.verbose_name_plural)}
+        return str(text % {**names, "count": count, "num": count})

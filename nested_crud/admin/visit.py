@@ -19,11 +19,11 @@ from django.http import HttpRequest, HttpResponseRedirect
 
 from nested_crud.admin import wording
 from nested_crud.admin.base import BaseInline, NestingAdmin
+from nested_crud.admin.blocks import add_to_context
 from nested_crud.admin.declarations import AdminDeclaration, replaced_fields, without
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.history import change_messages
 from nested_crud.admin.page import Fault, Page
-from nested_crud.admin.rendering import add_to_context
 from nested_crud.admin.saving import AdminCode, Saving
 from nested_crud.classes import adapt
 from nested_crud.engine import (

@@ -1,26 +1,12 @@
-/* Add, pick, remove and reorder the rows of nested inlines. jQuery is used only to talk to the
-   admin's own widgets. */
+/* The buttons of nested inlines: add, pick, remove, move and collapse. jQuery is used only to
+   talk to the admin's own widgets. */
 "use strict";
 {
+    const page = window.nestedCrud;
+    const { announce, button, groupOf, isFull, isRemoved, own, present, rowsOf, shared } = page;
     const PLACEHOLDER = "__prefix__";
-    const CHOICES = "available-source";
 
-    const shared = () => document.getElementById("nested-crud");
-
-    /** The elements that belong to this group or row itself, not to one nested in it. */
-    function own(holder, selector) {
-        const kind = holder.matches(".nc-group") ? ".nc-group" : ".nc-row";
-        return [...holder.querySelectorAll(selector)].filter(
-            (element) => element.parentElement.closest(kind) === holder,
-        );
-    }
-
-    const rowsOf = (group) => own(group, ".nc-row");
-    const isRemoved = (row) => row.classList.contains("nc-removed");
-    const present = (group) => rowsOf(group).filter((row) => !isRemoved(row));
-    const button = (holder, action) => own(holder, `[data-action="${action}"]`)[0];
-    const keyOf = (row) => own(row, ".nc-key")[0].value;
-    const isFull = (group) => present(group).length >= Number(group.dataset.max ?? Infinity);
+    const keyOf = (row) => page.keyInput(row).value;
     const isSingle = (group) => "single" in group.dataset;
     const nextPrefix = (group) => `${group.dataset.prefix}-${group.dataset.next++}`;
 
@@ -36,14 +22,24 @@
         const rows = present(group);
         const full = isFull(group);
         const canSwap = isSingle(group) && rows.every((row) => button(row, "remove"));
+        const canLeave = "movable" in group.dataset;
         disable(group, "add", full);
         disable(group, "pick", full && !canSwap);
+        own(group, ".nc-tools").forEach((tools) => (tools.hidden = rowsOf(group).length < 2));
         rowsOf(group).forEach((row, place) => {
             own(row, ".nc-order").forEach((input) => (input.value = place));
-            disable(row, "up", row === rows[0]);
-            disable(row, "down", row === rows.at(-1));
+            disable(row, "up", row === rows[0] && !canLeave);
+            disable(row, "down", row === rows.at(-1) && !canLeave);
             disable(row, "undo", full);
         });
+    }
+
+    function start(root) {
+        page.remember(root);
+        for (const group of root.querySelectorAll(".nc-group")) {
+            refresh(group);
+            page.makeDraggable(group);
+        }
     }
 
     function focusFirst(...candidates) {
@@ -51,6 +47,7 @@
     }
 
     function focusRow(row) {
+        page.reveal(row);
         const fields = row.querySelectorAll(
             "input, textarea, select:not(.select2-hidden-accessible), .select2-selection",
         );
@@ -67,7 +64,7 @@
 
     /** What the admin's scripts do for a widget when the page loads. */
     function startWidgets(row, group) {
-        if (window.DateTimeShortcuts && row.querySelector(".vDateField, .vTimeField")) {
+        if (window.DateTimeShortcuts?.init && row.querySelector(".vDateField, .vTimeField")) {
             document.querySelectorAll(".datetimeshortcuts").forEach((links) => links.remove());
             window.DateTimeShortcuts.init();
         }
@@ -80,39 +77,23 @@
         django.jQuery(row).find(".related-widget-wrapper select").trigger("change");
     }
 
-    function announce(target, name, group) {
-        const detail = { formsetName: group.dataset.prefix };
-        target.dispatchEvent(new CustomEvent(name, { bubbles: true, detail }));
-    }
-
     function insert(group, row) {
-        own(group, ".nc-rows")[0].append(row);
-        [group, ...row.querySelectorAll(".nc-group")].forEach(refresh);
+        page.listOf(group).append(row);
+        start(row);
+        refresh(group);
         startWidgets(row, group);
         focusRow(row);
     }
 
-    /** The admin's popups tell each select on the page about a row that they add or rename. They
-        cannot reach into a template, so an empty select listens for each model there. */
-    function listenToPopups() {
-        const wrappers = [...document.querySelectorAll("#nested-crud > template")].flatMap(
-            (template) => [...template.content.querySelectorAll("[data-model-ref]")],
-        );
-        for (const model of new Set(wrappers.map((wrapper) => wrapper.dataset.modelRef))) {
-            const listener = shared().appendChild(document.createElement("div"));
-            listener.dataset.modelRef = model;
-            listener.appendChild(document.createElement("select")).dataset.context = CHOICES;
-        }
-    }
-
-    function catchUpWithPopups(row) {
-        for (const heard of shared().querySelectorAll("[data-model-ref] option")) {
-            const model = heard.closest("[data-model-ref]").dataset.modelRef;
-            const selector = `[data-model-ref="${model}"] select[data-context="${CHOICES}"]`;
-            for (const select of row.querySelectorAll(selector)) {
-                const known = [...select.options].find((option) => option.value === heard.value);
-                (known ?? select.appendChild(new Option("", heard.value))).text = heard.text;
+    function givePrefix(element, prefix) {
+        for (const attribute of element.attributes) {
+            if (attribute.name !== "value" && attribute.value.includes(PLACEHOLDER)) {
+                attribute.value = attribute.value.replaceAll(PLACEHOLDER, prefix);
             }
+        }
+        // A widget may have a template of its own.
+        for (const child of (element.content ?? element).children ?? []) {
+            givePrefix(child, prefix);
         }
     }
 
@@ -121,15 +102,10 @@
             (template) => template.dataset.inline === group.dataset.inline,
         );
         const row = document.importNode(blank.content.firstElementChild, true);
-        const prefix = nextPrefix(group);
-        for (const element of [row, ...row.querySelectorAll("*")]) {
-            for (const attribute of element.attributes) {
-                if (attribute.name !== "value" && attribute.value.includes(PLACEHOLDER)) {
-                    attribute.value = attribute.value.replaceAll(PLACEHOLDER, prefix);
-                }
-            }
-        }
-        catchUpWithPopups(row);
+        givePrefix(row, nextPrefix(group));
+        page.keyInput(row).dataset.state = ""; // It was asked for, so it is not spare.
+        page.fillSelects(row);
+        page.catchUpWithPopups(row);
         insert(group, row);
     }
 
@@ -142,23 +118,28 @@
         row.remove();
     }
 
-    /** A stored row is marked, so that it can be brought back. Any other just goes. */
     function setRemoved(row, removed) {
-        const group = row.closest(".nc-group");
         const mark = own(row, ".nc-delete")[0];
         if (mark) {
             mark.checked = removed;
             row.classList.toggle("nc-removed", removed);
-        } else if (removed) {
-            discard(row);
-            announce(document, "formset:removed", group);
         }
-        refresh(group);
+        refresh(groupOf(row));
     }
 
+    /** A stored row is marked, so that it can be brought back. Any other just goes. */
     function remove(group, row) {
-        setRemoved(row, true);
-        focusFirst(button(row, "undo"), button(group, "add"), button(group, "pick"));
+        page.sendHome(row);
+        if (page.hasState(row, "listed") && own(row, ".nc-delete").length) {
+            setRemoved(row, true);
+        } else {
+            const last = groupOf(row);
+            discard(row);
+            announce(document, "formset:removed", last);
+            refresh(last);
+        }
+        const undo = row.isConnected && button(row, "undo");
+        focusFirst(undo, button(group, "add"), button(group, "pick"));
     }
 
     function undo(group, row) {
@@ -166,16 +147,11 @@
         focusFirst(button(row, "remove"));
     }
 
-    /** The neighbour is what moves, so that the pressed button keeps the focus. */
-    function move(group, row, step) {
-        const rows = present(group);
-        const neighbour = rows[rows.indexOf(row) + step];
-        if (step < 0) {
-            row.after(neighbour);
-        } else {
-            row.before(neighbour);
+    function move(row, step) {
+        const destination = page.destination(row, step);
+        if (destination) {
+            page.place(row, ...destination);
         }
-        refresh(group);
         const both = [button(row, "up"), button(row, "down")];
         focusFirst(...(step < 0 ? both : both.reverse()));
     }
@@ -258,35 +234,49 @@
         pick,
         remove,
         undo,
-        up: (group, row) => move(group, row, -1),
-        down: (group, row) => move(group, row, 1),
+        up: (group, row) => move(row, -1),
+        down: (group, row) => move(row, 1),
     };
 
-    document.addEventListener("click", (event) => {
-        const pressed = event.target.closest(".nc-button");
+    function fold(pressed) {
+        if (pressed.matches(".nc-fold")) {
+            const row = pressed.closest(".nc-row");
+            page.setOpen(row, row.matches(".nc-collapsed"));
+        } else {
+            const rows = groupOf(pressed).querySelectorAll(".nc-row");
+            rows.forEach((row) => page.setOpen(row, pressed.dataset.open === "true"));
+            page.reveal(page.listOf(groupOf(pressed)));
+        }
+    }
+
+    document.addEventListener("click", ({ target }) => {
+        const pressed = target.closest(".nc-button");
+        const title = target.closest(".nc-title");
+        const folder = title?.previousElementSibling ?? target.closest(".nc-fold, .nc-fold-all");
         if (pressed) {
-            actions[pressed.dataset.action](pressed.closest(".nc-group"), pressed.closest(".nc-row"));
+            actions[pressed.dataset.action](groupOf(pressed), pressed.closest(".nc-row"));
+        } else if (folder) {
+            fold(folder);
         }
     });
 
-    // Django would answer with a bare "Bad Request", and what was typed would be lost.
-    document.addEventListener("submit", (event) => {
-        const warning = event.target.querySelector(".nc-too-long");
-        if (warning) {
-            const values = [...new FormData(event.target, event.submitter).values()];
-            const fields = values.filter((value) => !value.name);
-            warning.hidden = fields.length <= Number(warning.dataset.limit);
-            if (!warning.hidden) {
-                event.preventDefault();
-                warning.scrollIntoView({ block: "center" });
+    document.addEventListener("nc:moved", (event) => refresh(event.target));
+
+    // The first change of state comes before any other script starts a widget.
+    document.addEventListener(
+        "readystatechange",
+        () => {
+            if (shared()) {
+                page.fillSelects(document);
+                page.listenToPopups();
+                start(shared().closest("form") ?? document.body);
             }
-        }
-    });
+        },
+        { once: true },
+    );
 
     document.addEventListener("DOMContentLoaded", () => {
-        document.querySelectorAll(".nc-group").forEach(refresh);
         document.querySelectorAll(".nc-row").forEach(prepopulate);
-        listenToPopups();
     });
 
     // Going back to the page, the browser may restore a mark that cannot be seen.

@@ -64,6 +64,16 @@ def test_streaming_reports_both_imports(page):
     assert prose(page, "streaming") == before
 
 
+def test_the_admin_page_is_opened_and_saved(page):
+    before = prose(page, "admin")
+
+    done = bench(f"benchmarks.admin --database {DATABASE} --size 3 --repeat 1 --write-docs {page}")
+
+    assert "| django-nested-crud" in done.stdout
+    assert done.stdout.strip() in page.read_text()
+    assert prose(page, "admin") == before
+
+
 def test_each_way_to_update_leaves_the_same_rows(page):
     before = prose(page, "updates")
 

@@ -24,12 +24,13 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test browser fuzz install-check lint tox bench load
+.PHONY: help demo test browser themes fuzz install-check lint tox bench load
 
 help:
 	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
 	@echo "make test           run the tests on SQLite (ARGS=... goes to pytest)"
 	@echo "make browser        run the tests that drive Chromium, which must be installed"
+	@echo "make themes         run those that need Unfold, Jazzmin, Grappelli and TinyMCE"
 	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
 	@echo "make install-check  follow the README from a wheel, an sdist and a Git URL"
 	@echo "make lint           run ruff, mypy and import-linter"
@@ -48,6 +49,11 @@ test: $(VENV)/test.installed
 
 browser: $(VENV)/test.installed $(VENV)/browser.installed
 	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser $(ARGS)
+
+themes: $(VENV)/test.installed $(VENV)/browser.installed $(VENV)/themes.installed
+	for theme in unfold jazzmin grappelli tinymce; do \
+		THEME=$$theme REQUIRE_BROWSER=1 $(BIN)/python -m pytest --ds tests.themes.settings tests/themes $(ARGS) || exit; \
+	done
 
 fuzz: $(VENV)/test.installed $(VENV)/fuzz.installed
 	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest tests/ecosystem/test_fuzz.py $(ARGS)

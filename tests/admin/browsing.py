@@ -23,12 +23,16 @@ def drag(tab, prefix, target, *, below=False, drop=True):
     mouse.down()
     mouse.move(start["x"] - 20, start["y"] + 5, steps=3)
     tab.page.locator(".nc-dragged").wait_for()
-    box = tab.page.locator(target).bounding_box()
-    x, y = box["x"] + box["width"] / 2, box["y"] + (box["height"] - 3 if below else 3)
-    mouse.move(x - 10, y, steps=2)
-    mouse.move(x, y, steps=2)
+    hover(tab, target, below=below)
     if drop:
         mouse.up()
+
+
+def hover(tab, target, *, below=False):
+    box = tab.page.locator(target).bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + (box["height"] - 3 if below else 3)
+    tab.page.mouse.move(x - 10, y, steps=2)
+    tab.page.mouse.move(x, y, steps=2)
 
 
 def lessons_by_unit(course):

@@ -10,7 +10,7 @@ from nested_crud import Relation
 from nested_crud.admin import NestedInline
 from tests.admin import test_browser
 from tests.admin.app.models import Course, Lesson, Room, Teacher, Unit
-from tests.admin.browsing import clipped, drag, lessons_by_unit
+from tests.admin.browsing import clipped, drag, hover, lessons_by_unit
 from tests.admin.pages import names
 from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
 
@@ -208,6 +208,37 @@ def test_dragging_into_order_and_between_parents(tab, serve, course, tabular):
 
     assert lessons_by_unit(course) == [("Leaves", ["Clay", "Sun"]), ("Bark", ["Water"])]
     assert set(Lesson.objects.values_list("pk", flat=True)) == keys
+
+
+@pytest.mark.parametrize("below", [False, True])
+def test_a_row_is_dropped_at_its_place_in_another_list(tab, serve, course, below):
+    lessons = vary(BRIEF, options=Relation(scope="tree", order_field="minutes"))
+    serve(vary(UnitInline, inlines=[lessons]))
+    tab.page.set_viewport_size({"width": 1280, "height": 1600})
+    tab.open(course)
+    fold(tab, "units-0").click()
+
+    drag(tab, "units-1-lessons-0", "#units-0 > .nc-bar > .nc-fold", drop=False)
+    expect(tab.field("units-0-name")).to_be_visible()
+    hover(tab, "#units-0-lessons-0", below=below)
+    tab.page.mouse.up()
+    tab.save()
+
+    stored = Lesson.objects.filter(unit__name="Roots").order_by("minutes")
+    expected = ["Soil", "Sun", "Water"] if below else ["Sun", "Soil", "Water"]
+    assert [lesson.name for lesson in stored] == expected
+
+
+def test_escape_gives_a_drag_up(tab, serve, course):
+    serve(vary(UnitInline, inlines=[]))
+    tab.open(course)
+    drag(tab, "units-1", "#units-0", drop=False)
+    expect(tab.page.locator("#units-0")).to_have_attribute("data-drop", "before")
+
+    tab.page.keyboard.press("Escape")
+
+    expect(tab.page.locator("[data-drop]")).to_have_count(0)
+    expect(tab.page.locator(".nc-row").first).to_have_id("units-0")
 
 
 def test_a_row_cannot_be_dragged_out_of_its_scope(tab, serve, course):

@@ -135,6 +135,7 @@
                 draggable: ">.nc-row",
                 handle: ".nc-grip",
                 direction: "vertical",
+                invertSwap: true, // Before a row over its upper half, and after it over the lower.
                 ghostClass: "nc-dragged",
                 fallbackOnBody: true,
                 onStart,

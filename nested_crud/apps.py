@@ -11,10 +11,10 @@ class NestedCrudConfig(AppConfig):
     verbose_name = _("Nested CRUD")
 
     def ready(self) -> None:
-        from nested_crud.checks import routes, services, settings
+        from nested_crud import checks
 
-        register(settings.check_settings, self.label)
-        register(routes.check_routes, self.label, Tags.urls)
-        register(services.check_services, self.label)
+        register(checks.check_settings, self.label)
+        register(checks.check_routes, self.label, Tags.urls)
+        register(checks.check_services, self.label)
         if find_spec("drf_spectacular"):
             import_module("nested_crud.contrib.spectacular")

@@ -1,23 +1,9 @@
-"""Walk over what a project has declared, without a request or a payload."""
+"""Walk over the views that a project has routed, without a request."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.urls import URLResolver
-
-from nested_crud.classes import original_class
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-
-
-def declarations(
-    declaration: SerializerDeclaration, trail: tuple[type, ...] = ()
-) -> Iterator[SerializerDeclaration]:
-    """This declaration and those under it. A serializer that repeats is entered once more."""
-    yield declaration
-    cls = original_class(type(declaration.serializer))
-    for declared in declaration.related if cls not in trail else ():
-        if declared.nested is not None:
-            yield from declarations(declared.nested, (*trail, cls))
 
 
 def routed_views(patterns: Iterable[Any]) -> Iterator[Any]:

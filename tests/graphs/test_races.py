@@ -6,12 +6,11 @@ from django.db import connection
 from nested_crud import Relation
 from tests.graphs.app.models import Card
 from tests.graphs.boards import board, boards, card, in_lane
-from tests.guarantees.support import commits
 from tests.guarantees.threads import interrupted, statement, together
 from tests.helpers import call, codes, column
 
 pytestmark = [
-    commits(),
+    pytest.mark.django_db(transaction=True, available_apps=["tests.graphs.app"]),
     pytest.mark.skipif(connection.vendor == "sqlite", reason="SQLite has one writer at a time."),
 ]
 

@@ -1,19 +1,22 @@
 """Check one serializer and those nested in it."""
 
+from collections.abc import Iterator
+
 from django.core import checks
 from rest_framework.serializers import Serializer
 
-from nested_crud.checks.settings import Messages
 from nested_crud.classes import original_class
 from nested_crud.engine import find_kind, inbound, kinds
-from nested_crud.introspection import declarations
 from nested_crud.serializers.declaration.fields import AnySerializer, child_of, model_of
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
+from nested_crud.serializers.declaration.walking import declarations
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 from nested_crud.serializers.saving.leftovers import is_settable
+
+Messages = Iterator[checks.CheckMessage]
 
 
 def check_nested(serializer: AnySerializer) -> Messages:

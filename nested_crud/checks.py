@@ -1,6 +1,8 @@
-"""Check each routed view, with the serializer that it would use."""
+"""System checks for the setting, routed views and services. Admins check themselves."""
 
+import sys
 import traceback
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,13 +12,50 @@ from django.core.exceptions import ImproperlyConfigured
 from django.urls import get_resolver
 from rest_framework.serializers import ModelSerializer
 
-from nested_crud.checks.serializers import check_legacy, check_nested
-from nested_crud.checks.settings import Messages, check_settings
+from nested_crud.conf import DEFAULTS
 from nested_crud.contrib.writable_nested import is_legacy
+from nested_crud.engine import with_defaults
 from nested_crud.introspection import routed_views
+from nested_crud.serializers.checks import Messages, check_legacy, check_nested
 from nested_crud.serializers.declaration.fields import child_of
 from nested_crud.serializers.declaration.options import holds_relations
+from nested_crud.serializers.declaration.walking import declarations
 from nested_crud.serializers.model import NestedModelSerializerMixin
+
+
+def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
+    given = getattr(settings, "NESTED_CRUD", {})
+    if not isinstance(given, Mapping):
+        hint = 'For example: NESTED_CRUD = {"MAX_DEPTH": 8}.'
+        return [checks.Error("NESTED_CRUD must be a dict.", hint, id="nested_crud.E001")]
+    return [message for name, value in given.items() for message in _check_setting(name, value)]
+
+
+def _check_setting(name: str, value: Any) -> Messages:
+    where = f'NESTED_CRUD["{name}"]'
+    if name not in DEFAULTS:
+        hint = f"Choices: {', '.join(DEFAULTS)}."
+        yield checks.Error(f"{where} is not a setting.", hint, id="nested_crud.E002")
+    elif wanted := _wanted(DEFAULTS[name], value):
+        yield checks.Error(f"{where} cannot be {value!r}.", wanted, id="nested_crud.E003")
+    elif name == "DEFAULTS":
+        try:
+            with_defaults(None)
+        except ImproperlyConfigured as error:
+            hint = f"{where} takes the arguments of Relation()."
+            yield checks.Error(str(error), hint, id="nested_crud.E004")
+
+
+def _wanted(default: Any, value: Any) -> str | None:
+    """What to give instead, if the value is not of the default's kind."""
+    if isinstance(default, bool):
+        return None if isinstance(value, bool) else "Give True or False."
+    if isinstance(default, int):
+        return None if type(value) is int and value > 0 else "Give a whole number from 1."
+    if isinstance(default, str):
+        return None if isinstance(value, str | None) else "Give a field name, or None for no field."
+    is_options = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+    return None if is_options else 'Give a dict, such as {"adopt": True}.'
 
 
 def check_routes(**kwargs: Any) -> list[checks.CheckMessage]:
@@ -90,3 +129,28 @@ def _check_permissions(view: Any, cls: Any) -> Messages:
             obj=type(view),
             id="nested_crud.W003",
         )
+
+
+def check_services(**kwargs: Any) -> list[checks.CheckMessage]:
+    module = sys.modules.get("nested_crud.services")
+    if module is None or check_settings():
+        return []
+    found: list[checks.CheckMessage] = []
+    for cls in dict.fromkeys(_heirs(module.NestedServiceMixin)):
+        is_listed = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
+        # Any other error comes from the project's own code, which may need a user or arguments.
+        with suppress(Exception):
+            try:
+                if is_listed and (cls.model or cls.serializer_class):
+                    list(declarations(cls()._serializer(None)._declaration))
+            except ImproperlyConfigured as error:
+                hint = f"Correct the declaration. {cls.__name__} fails on it at every call."
+                found.append(checks.Error(str(error), hint, obj=cls, id="nested_crud.E011"))
+    return found
+
+
+def _heirs(cls: type) -> Iterator[Any]:
+    heir: type
+    for heir in cls.__subclasses__():
+        yield heir
+        yield from _heirs(heir)

@@ -1,1 +1,0 @@
-"""System checks for the setting, routed serializers and services. Admins check themselves."""

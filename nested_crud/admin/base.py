@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from django.contrib.admin import AdminSite, ModelAdmin
 from django.contrib.admin.options import InlineModelAdmin
@@ -105,5 +105,5 @@ def with_all_below(top: BaseInline) -> list[BaseInline]:
     return found
 
 
-def is_inline_class(value: object) -> bool:
+def is_inline_class(value: object) -> TypeGuard[type[BaseInline]]:
     return isinstance(value, type) and issubclass(value, BaseInline)

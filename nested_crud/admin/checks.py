@@ -4,11 +4,15 @@ import dataclasses
 from collections.abc import Iterator
 
 from django.apps import apps
+from django.contrib.admin import ModelAdmin, StackedInline, TabularInline
 from django.contrib.admin.checks import BaseModelAdminChecks
 from django.contrib.admin.options import InlineModelAdmin
-from django.contrib.admin.utils import NotRelationField, flatten, get_fields_from_path
+from django.contrib.admin.utils import flatten
 from django.core.checks import CheckMessage, Error
-from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
+from django.core.exceptions import FieldError, ImproperlyConfigured
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.functional import Promise
 
 from nested_crud.admin.base import (
     BaseInline,
@@ -18,6 +22,7 @@ from nested_crud.admin.base import (
     with_all_below,
 )
 from nested_crud.admin.declarations import declared_relation
+from nested_crud.admin.idle import idle_in_admin, idle_in_inline
 from nested_crud.classes import overrides
 from nested_crud.engine import Relation
 from nested_crud.engine.schema import version_fields
@@ -31,6 +36,8 @@ def check_admin(admin: NestingAdmin) -> Iterator[CheckMessage]:
     if not apps.is_installed("nested_crud"):
         text = "The admin's templates and scripts cannot be found."
         yield _error(admin, 111, text, 'Add "nested_crud" to INSTALLED_APPS.')
+    yield from _check_flags(admin, "show_deleted")
+    yield from idle_in_admin(admin)
 
 
 def check_inline(top: BaseInline) -> list[CheckMessage]:
@@ -40,9 +47,10 @@ def check_inline(top: BaseInline) -> list[CheckMessage]:
         if inline._fault:
             errors.append(_error(inline, inline._fault_number, _text_of(inline._fault)))
             continue
-        errors += BaseModelAdminChecks().check(inline)
+        own = BaseModelAdminChecks().check(inline)
         for check in _CHECKS:
-            errors += check(inline)
+            own += check(inline)
+        errors += own or idle_in_inline(inline, declared_relation(inline))
     return errors
 
 
@@ -69,7 +77,8 @@ def _check_options(inline: BaseInline) -> Iterator[CheckMessage]:
 def _check_stray_options(inline: BaseInline) -> Iterator[CheckMessage]:
     for name in (option.name for option in dataclasses.fields(Relation)):
         value = getattr(inline, name, None)
-        if name != "fields" and value is not None and not callable(value):
+        is_method = callable(value) and name != "queryset"
+        if name != "fields" and not is_method and value not in (None, getattr(Relation, name)):
             way = f"Write options = Relation({name}=...)."
             yield _error(inline, 112, f"{name} has no effect as an attribute of the inline.", way)
 
@@ -92,7 +101,7 @@ def _check_formset_options(inline: BaseInline) -> Iterator[CheckMessage]:
     for name, way in ways.items():
         if overrides(type(inline), InlineModelAdmin, name):
             yield _error(inline, 106, f"{name} has no effect: this inline uses no formset.", way)
-    if inline.template and not inline.template.startswith("admin/edit_inline/"):
+    if inline.template not in (None, StackedInline.template, TabularInline.template):
         way = "Set tabular, or override the templates in nested_crud/admin/."
         yield _error(inline, 106, "template has no effect: this inline uses no formset.", way)
 
@@ -106,6 +115,32 @@ def _check_numbers(inline: BaseInline) -> Iterator[CheckMessage]:
             yield _error(inline, 107, f"{name} must be a whole number from 0, not {value!r}.")
         elif name == "min_num" and value > 1 and not inline._kind.many:
             yield _error(inline, 107, f"min_num is {value}, but the relation holds one row.")
+        elif name == "min_num" and value > (most := _most_rows(inline, value)):
+            yield _error(inline, 107, f"min_num is {value}, but {most} rows at most are allowed.")
+
+
+def _most_rows(inline: BaseInline, default: int) -> int:
+    limits = (inline.max_num, getattr(inline.options, "max_items", None))
+    return min((limit for limit in limits if isinstance(limit, int)), default=default)
+
+
+def _check_flags(owner: object, *names: str) -> Iterator[CheckMessage]:
+    for name in names:
+        if (value := getattr(owner, name)) not in (True, False, None):
+            yield _error(owner, 113, f"{name} must be True or False, not {value!r}.")
+
+
+def _check_looks(inline: BaseInline) -> Iterator[CheckMessage]:
+    yield from _check_flags(inline, "tabular", "can_delete", "show_change_link")
+    if inline.classes and not _is_names(inline.classes):
+        yield _error(inline, 113, "classes must be a list of names.", 'As in ["collapse"].')
+    for name in ("verbose_name", "verbose_name_plural"):
+        if not isinstance(value := getattr(inline, name), str | Promise):
+            yield _error(inline, 113, f"{name} must be a text, not {value!r}.")
+
+
+def _is_names(value: object) -> bool:
+    return isinstance(value, list | tuple | set) and all(isinstance(one, str) for one in value)
 
 
 def _check_fields(inline: BaseInline) -> Iterator[CheckMessage]:
@@ -123,15 +158,17 @@ def _check_fields(inline: BaseInline) -> Iterator[CheckMessage]:
 
 
 def _check_search_fields(inline: BaseInline) -> Iterator[CheckMessage]:
-    if not isinstance(inline.search_fields, list | tuple):
-        yield _error(inline, 109, "search_fields must be a list or tuple.")
+    if not _is_names(inline.search_fields):
+        yield _error(inline, 109, "search_fields must be a list or tuple of names.")
         return
+    searcher = ModelAdmin(inline.model, inline.admin_site)
     for name in inline.search_fields:
+        searcher.search_fields = [name]  # type: ignore[misc]
         try:
-            get_fields_from_path(inline.model, str(name).lstrip("^=@").split("__")[0])
-        except (FieldDoesNotExist, NotRelationField):
-            text = f"search_fields names {name!r}, which is not a field of {inline.model.__name__}."
-            yield _error(inline, 109, text)
+            searcher.get_search_results(HttpRequest(), QuerySet(inline.model), "1")
+        except (FieldError, ValueError) as error:
+            text = f"search_fields names {name!r}, by which no {inline.model.__name__} is found."
+            yield _error(inline, 109, text, str(error))
 
 
 _CHECKS = (
@@ -140,6 +177,7 @@ _CHECKS = (
     _check_inlines,
     _check_formset_options,
     _check_numbers,
+    _check_looks,
     _check_fields,
     _check_search_fields,
 )

@@ -14,8 +14,8 @@ from django.http import HttpRequest
 
 from nested_crud.admin.base import BaseInline, NestingAdmin, inline_classes, is_inline_class
 from nested_crud.admin.forms import RowForm, row_form
-from nested_crud.engine import Declaration, DeclaredRelation, Relation, given_options
-from nested_crud.engine.reading import is_filtered
+from nested_crud.engine import Declaration, DeclaredRelation, Relation, WantedRow, given_options
+from nested_crud.engine.reading import is_filtered, rows_under
 from nested_crud.engine.schema import ModelClass, Query, managed_fields, table_of, write_database
 from nested_crud.signals import nested_saved
 
@@ -109,7 +109,7 @@ class InlineRelation(DeclaredRelation):
         self.may_change = inline.has_change_permission(request, obj)
         self.may_delete = inline.has_delete_permission(request, obj)
         self.is_shown = self.may_view or self.may_add or self.may_delete
-        self.is_tabular = inline.tabular or isinstance(inline, TabularInline)
+        self.is_tabular = inline.tabular or _has_tabular_template(inline)
 
     @property
     def declared(self) -> InlineRelation:
@@ -128,7 +128,14 @@ class InlineRelation(DeclaredRelation):
 
     @property
     def can_pick(self) -> bool:
-        return self.scope == "any" and self.may_change if self.kind.exclusive else self.may_view
+        if self.kind.exclusive:
+            return self.scope == "any" and self.may_change
+        return self.may_view and self.scope != "parent"
+
+    @property
+    def is_private(self) -> bool:
+        """Whether its rows cannot also stand under another page's object."""
+        return self.kind.exclusive or self.kind.in_place or self.is_fenced
 
     @property
     def can_remove(self) -> bool:
@@ -210,9 +217,26 @@ class InlineRelation(DeclaredRelation):
         site = self.inline.admin_site
         return site.get_model_admin(self.model) if site.is_registered(self.model) else None
 
+    def nameable_here(self, db: str) -> Query:
+        """The rows that this page may newly link, within the scope."""
+        rows = self.nameable(db)
+        return rows.filter(pk__in=self._keys_in_tree) if self.scope == "tree" else rows
+
+    @cached_property
+    def _keys_in_tree(self) -> set[Any]:
+        obj = self.declaration.obj
+        if obj is None:
+            return set()
+        parent, children = WantedRow(self.declaration), self.declaration.children
+        for name in self.name.split(".")[:-1]:
+            above = children[name]
+            parent = parent.add_relation(above).add(WantedRow(above.below))
+            children = above.children
+        return rows_under([obj], parent, self)[obj.pk]
+
     def pickable(self, db: str) -> Query:
         """Rows that the related model's own admin hides from this user stay hidden here."""
-        rows = self.nameable(db)
+        rows = self.nameable_here(db)
         if self.own_admin is None:
             return rows
         return within(rows, self.own_admin.get_queryset(self.declaration.request))
@@ -238,6 +262,10 @@ def without(fieldsets: Iterable[Any], names: Collection[str]) -> list[Any]:
 
 def within(rows: Query, scope: Query) -> Query:
     return rows.filter(pk__in=scope.order_by().values("pk")) if is_filtered(scope) else rows
+
+
+def _has_tabular_template(inline: BaseInline) -> bool:
+    return isinstance(inline, TabularInline) or inline.template == TabularInline.template
 
 
 def _top_inlines(admin: NestingAdmin, request: HttpRequest, obj: Model | None) -> Sequence[Any]:
@@ -276,4 +304,5 @@ def _scoped_options(inline: BaseInline, request: HttpRequest) -> Relation:
         options["queryset"] = within(options["queryset"], declared.rows)
     if declared.options.on_remove == "keep":
         options["on_remove"] = "auto"  # A page leaves nothing out: each removal is asked for.
+    options["lookup_field"] = None  # A page names rows by their primary keys.
     return Relation(**options)

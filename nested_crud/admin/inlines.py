@@ -26,6 +26,11 @@ class RelatedInline(CheckedInline):
     def _find_kind(self) -> ModelRelation:
         parent = self.parent_model
         shared = {name: kind for name, kind in kinds(parent).items() if not kind.exclusive}
+        if not _is_model(self.model):
+            raise ImproperlyConfigured(
+                f"{type(self).__name__}: model = {self.model!r} is not a model class. "
+                "Leave it out: relation says which model it is."
+            )
         if isinstance(self.relation, str) and self.relation in shared:
             return shared[self.relation]
         is_reverse = isinstance(self.relation, str) and self.relation in kinds(parent)
@@ -44,7 +49,7 @@ class NestedInline(CheckedInline):
 
     def _find_kind(self) -> ModelRelation:
         name, parent, model = type(self).__name__, self.parent_model, self.model
-        if model is Model or not (isinstance(model, type) and issubclass(model, Model)):
+        if model is Model or not _is_model(model):
             raise ImproperlyConfigured(
                 f"{name}: set model to the model whose rows point at {parent.__name__}."
             )
@@ -53,7 +58,7 @@ class NestedInline(CheckedInline):
             for kind in inbound(parent)
             if issubclass(model, kind.target) and table_of(model) is table_of(kind.target)
         }
-        if self.fk_name in keys:
+        if isinstance(self.fk_name, str) and self.fk_name in keys:
             return keys[self.fk_name]
         if self.fk_name is None and len(keys) == 1:
             return next(iter(keys.values()))
@@ -66,3 +71,7 @@ class NestedInline(CheckedInline):
             f"{name}: fk_name must name the key from {model.__name__} to {parent.__name__}. "
             f"Choices: {', '.join(sorted(keys))}."
         )
+
+
+def _is_model(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Model)

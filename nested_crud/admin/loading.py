@@ -231,9 +231,9 @@ def _loops(lineage: list[Entry]) -> bool:
 
 
 def _add(group: Group, row: Model | None, index: int | None = None) -> Entry:
-    entry, kind = group.add(row, index), group.declared.kind
+    entry = group.add(row, index)
     entry.is_listed = row is not None and row.pk in group.current
-    if entry.is_listed and group.parent.stored is None and (kind.exclusive or kind.in_place):
+    if entry.is_listed and group.parent.stored is None and group.declared.is_private:
         entry.stored = None  # "Save as new": a row that can have one parent only is copied.
     return entry
 

@@ -64,7 +64,7 @@ def _declared(admin: NestingAdmin, request: HttpRequest) -> InlineRelation:
 def _search(declared: InlineRelation, term: str) -> Query:
     request, db, admin = declared.declaration.request, declared.declaration.db, declared.own_admin
     if admin and admin.get_search_fields(request) and not declared.inline.search_fields:
-        rows = within(admin.get_queryset(request).using(db), declared.nameable(db))
+        rows = within(admin.get_queryset(request).using(db), declared.nameable_here(db))
     else:
         admin, rows = ModelAdmin(declared.model, declared.inline.admin_site), declared.pickable(db)
         admin.search_fields = list(declared.inline.search_fields) or _text_fields(declared)  # type: ignore[misc]

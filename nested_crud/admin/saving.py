@@ -28,6 +28,7 @@ from nested_crud.engine import (
 )
 from nested_crud.engine.reading import by_key
 from nested_crud.engine.schema import (
+    Field,
     columns_of,
     key_fields,
     label,
@@ -227,14 +228,19 @@ def _differences(entry: Entry, before: Model, after: Model) -> dict[str, Any]:
 
 
 def _typed_values(entry: Entry, instance: Model) -> dict[str, Any]:
-    model, form = entry.declared.model, entry.form
-    fields = columns_of(model)
-    values = {
-        name: value
-        for name, value in _differences(entry, model(), instance).items()
-        if fields[name].name in form.changed_data or not callable(fields[name].default)
-    }
+    model = entry.declared.model
+    differences = _differences(entry, model(), instance).items()
+    values = {name: v for name, v in differences if _is_meant(entry, columns_of(model)[name])}
     return values | {name: getattr(instance, name) for name in entry.declared.match_on}
+
+
+def _is_meant(entry: Entry, field: Field) -> bool:
+    """Whether a value that is not the default was typed, or set by the form's own code."""
+    if field.name in entry.form.changed_data:
+        return True
+    if field.has_default():
+        return not callable(field.default)
+    return field.name not in entry.form.fields and field.name not in entry.declared.hidden
 
 
 def _finish(entry: Entry, wanted: WantedRow, row: Model) -> None:

@@ -226,14 +226,9 @@ class PageForm:
     def is_valid(self: Any) -> bool:
         is_valid = super().is_valid()  # type: ignore[misc]
         if self._verdict is None and self.is_bound:
-            if self.has_new_key and _has_private_rows(self.nested_page):
+            held = (group for group in self.nested_page.groups if group.current)
+            if self.has_new_key and any(group.declared.is_private for group in held):
                 name = label(type(self.instance))
                 self.add_error(None, wording.KEY_IN_USE % {"name": name})
             self._verdict = self.nested_page.validate(self.nested_visit.faults)
         return bool(is_valid and self._verdict)
-
-
-def _has_private_rows(page: Page) -> bool:
-    """Whether the object has rows that another could not share with it."""
-    kinds = (group.declared.kind for group in page.groups if group.current)
-    return any(kind.exclusive or kind.in_place for kind in kinds)

@@ -270,3 +270,15 @@ class TestANewNaturalKey:
         Faculty.objects.create(code="ART", name="Arts")
 
         assert "already exists" in visit(faculty).refused({"code": "ART"}).errors["code"][0]
+
+
+def test_a_column_that_clean_sets_is_kept_under_match_on(serve, course, visit):
+    class Noting(forms.ModelForm):
+        def clean(self):
+            self.instance.note = "From the form"
+
+    serve(vary(GoalInline, form=Noting, fields=["name"], options=Relation(match_on="name")))
+
+    visit(course).save({"goals-1-name": "Grow"})
+
+    assert Goal.objects.get(name="Grow").note == "From the form"

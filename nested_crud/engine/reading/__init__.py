@@ -11,6 +11,7 @@ from nested_crud.engine.reading.output import (
     visible_rows,
     was_written,
 )
+from nested_crud.engine.reading.reach import rows_under
 from nested_crud.engine.sql.instances import notes
 from nested_crud.engine.sql.querysets import (
     can_filter,

@@ -53,9 +53,7 @@ class AdminDeclaration(FormDeclaration):
 
     @property
     def is_stock(self) -> bool:
-        """Whether nothing is added to Django's saving of the object, and nobody awaits a plan."""
-        has_rules = self.children or self.version_field or managed_fields(self.model)
-        return not has_rules and not nested_saved.has_listeners(self.model)
+        return not self.children and saves_as_stock(self.admin)
 
     def _waits_for_rows(self) -> bool:
         """Whether inlines give the object one of its keys, or may swap a unique value with it."""
@@ -240,6 +238,12 @@ class InlineRelation(DeclaredRelation):
         if self.own_admin is None:
             return rows
         return within(rows, self.own_admin.get_queryset(self.declaration.request))
+
+
+def saves_as_stock(admin: NestingAdmin) -> bool:
+    """Whether nothing is added to Django's saving of the object itself, and none awaits a plan."""
+    has_rules = admin.version_field or managed_fields(admin.model)
+    return not has_rules and not nested_saved.has_listeners(admin.model)
 
 
 def replaced_fields(children: dict[str, InlineRelation]) -> set[str]:

@@ -41,7 +41,9 @@ class RowForm(BaseModelForm):  # type: ignore[type-arg]
 
     @cached_property
     def cleaned_data(self) -> dict[str, Any]:  # type: ignore[override]
-        """The row's present values, unless validation has put the typed ones in their place."""
+        """The present values of a row that is not validated. Validation sets the typed ones."""
+        if self.is_judged:
+            raise AttributeError("cleaned_data")
         return {name: _present_value(self, name) for name in self.fields}
 
     def full_clean(self) -> None:

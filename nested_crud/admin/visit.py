@@ -20,7 +20,12 @@ from django.http import HttpRequest, HttpResponseRedirect
 from nested_crud.admin import wording
 from nested_crud.admin.base import BaseInline, NestingAdmin
 from nested_crud.admin.blocks import add_to_context
-from nested_crud.admin.declarations import AdminDeclaration, replaced_fields, without
+from nested_crud.admin.declarations import (
+    AdminDeclaration,
+    replaced_fields,
+    saves_as_stock,
+    without,
+)
 from nested_crud.admin.forms import row_form
 from nested_crud.admin.history import change_messages
 from nested_crud.admin.page import Fault, Page
@@ -108,7 +113,10 @@ class ListHooks(Hooks):
         root = WantedRow.of_stored(Declaration(self.model, self.version_field), obj)
         root.own_code = AdminCode(partial(self._own("save_model"), request, obj, form, change))
         root.changed = True
-        self._job.on(write_database(self.model, [obj]), lambda job: job.save([root]))
+        if saves_as_stock(self):
+            self._job.hand_over(root)
+        else:
+            self._job.on(write_database(self.model, [obj]), lambda job: job.save([root]))
 
 
 class FormHooks(Hooks):

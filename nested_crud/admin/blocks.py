@@ -54,7 +54,10 @@ class Block(InlineAdminFormSet):
         self.opts, self.formset = _Options(group), _Formset(group, renderer)
         self.classes = " ".join(group.declared.inline.classes or ())
         self.has_add_permission = self.has_delete_permission = False
-        self.has_change_permission, self.has_view_permission = page.is_editable, True
+        declared, self.has_view_permission = group.declared, True
+        # Django words the Save buttons by whether any inline can be edited.
+        may_write = declared.may_add or declared.may_change or declared.may_delete
+        self.has_change_permission = page.is_editable and may_write
 
     def __iter__(self) -> Iterator[Any]:
         return iter(())

@@ -125,6 +125,7 @@ class Renderer:
                 "is_collapsed": _is_far_down(entry) and not self._has_errors(entry),
                 "state": _state(entry),
                 "change_url": _change_url(entry),
+                "site_url": declared.inline.get_view_on_site_url(entry.source),
                 "prepopulated": _prepopulated(form),
                 "heading": min(1 + 2 * len(entry.lineage), 6),
             }

@@ -161,9 +161,7 @@ class FormHooks(Hooks):
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
-        page = context["adminform"].form.nested_page
-        if page.children or page.version:
-            add_to_context(context, page)
+        add_to_context(context, context["adminform"].form.nested_page)
         return self._own("render_change_form")(request, context, *args, **kwargs)
 
 

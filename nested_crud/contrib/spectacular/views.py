@@ -9,8 +9,8 @@ from drf_spectacular.utils import OpenApiParameter
 
 from nested_crud.contrib.spectacular.requests import Schema
 from nested_crud.engine import Action
-from nested_crud.introspection import declarations
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
+from nested_crud.serializers.declaration.walking import declarations
 
 _WRITES = ("create", "update", "partial_update", "destroy")
 _METHODS = ("list", "retrieve", *_WRITES)

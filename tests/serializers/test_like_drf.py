@@ -184,6 +184,24 @@ def test_a_field_that_we_cannot_write_is_left_to_own_code(name, field, value, is
     assert Recipe.objects.count() == 1
 
 
+@pytest.mark.parametrize("base", [s.ModelSerializer, NestedModelSerializer])
+@pytest.mark.parametrize("as_list", [False, True])
+def test_a_field_that_is_left_to_own_code_is_partial_in_a_patch(base, as_list):
+    extras = plain(Tag, "name", "colour", base=base)(many=as_list)
+    data = {"extras": [{"colour": "red"}] if as_list else {"colour": "red"}}
+    recipes, recipe = plain(Recipe, base=base, extras=extras), Recipe.objects.create(title="Soup")
+    patch = recipes(recipe, data=data, partial=True)
+    assert (patch.is_valid(), patch.validated_data) == (True, data)
+    assert not recipes(recipe, data=data).is_valid()
+
+
+@pytest.mark.parametrize("base", [s.ModelSerializer, NestedModelSerializer])
+def test_an_empty_object_may_stay_in_the_data(base):
+    recipes = plain(Recipe, "title", base=base, extra=plain(Tag, "name")(write_only=True))
+    recipe = save(recipes, {"title": "Stew", "extra": {}}, Recipe.objects.create(title="Soup"))
+    assert column(Recipe, "pk", "title") == [(recipe.pk, "Stew")]
+
+
 def test_own_code_may_take_a_value_out_further_down():
     class ByHand(s.ModelSerializer):
         def create(self, validated_data):

@@ -99,7 +99,9 @@ class Claims:
                 raise _UnknownValueError  # The model's own code may fill it in.
         elif row.stored is not None:
             return getattr(row.stored, field.attname)
-        elif callable(field.default) or not self._keeps_default(row, field):
+        elif (field.has_default() and callable(field.default)) or not self._keeps_default(
+            row, field
+        ):
             raise _UnknownValueError
         else:
             value = field.get_default()

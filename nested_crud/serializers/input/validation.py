@@ -165,7 +165,9 @@ class Validation:
     def _stand_at(self, serializer: AnySerializer, sent: SentRow) -> None:
         self.rows[serializer] = sent
         serializer.instance = instance = sent.stored if sent.instance is None else sent.instance
-        is_partial = instance is not None and (self._partial or sent.is_link)
+        # In a field that is left to its parent's own code, that code knows whether the row is new.
+        may_be_stored = instance is not None or (not sent.via and bool(self.root.field_name))
+        is_partial = may_be_stored and (self._partial or sent.is_link)
         serializer.partial = self._outermost.partial = sent.was_partial = is_partial
 
     def _fields(self, sent: SentRow, stock: Handler, passed: list[AnyField]) -> Any:

@@ -60,7 +60,7 @@ def refuse_leftovers(
         can_set = is_settable(model, name)
         for field in fields:
             is_nested = child_of(field) or (attribute and len(field.source_attrs) > 1)
-            if is_nested and not (field.read_only or can_set):
+            if is_nested and not (field.read_only or can_set or values[name] == {}):
                 _left_over(declaration, field.field_name)
         if is_new and not (fields or can_set or has_own_create(model)):
             try:

@@ -24,7 +24,7 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test browser themes fuzz install-check lint tox bench load
+.PHONY: help demo test browser themes fuzz upstream install-check lint tox bench load
 
 help:
 	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
@@ -32,6 +32,7 @@ help:
 	@echo "make browser        run the tests that drive Chromium, which must be installed"
 	@echo "make themes         run those that need Unfold, Jazzmin, Grappelli and TinyMCE"
 	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
+	@echo "make upstream       run DRF's own tests, and those of Django's admin, on our classes"
 	@echo "make install-check  follow the README from a wheel, an sdist and a Git URL"
 	@echo "make lint           run ruff, mypy and import-linter"
 	@echo "make tox            test the wheel across versions and databases (ARGS=... goes to tox)"
@@ -57,6 +58,10 @@ themes: $(VENV)/test.installed $(VENV)/browser.installed $(VENV)/themes.installe
 
 fuzz: $(VENV)/test.installed $(VENV)/fuzz.installed
 	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest tests/ecosystem/test_fuzz.py $(ARGS)
+
+upstream: $(VENV)/test.installed
+	$(BIN)/python -m tests.upstream.drf
+	$(BIN)/python -m tests.upstream.django_admin
 
 install-check: $(VENV)/dist.installed
 	$(BIN)/python -m tests.docs.install $(ARGS)

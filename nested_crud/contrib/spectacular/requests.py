@@ -5,21 +5,25 @@ from typing import Any
 from drf_spectacular.plumbing import append_meta, build_array_type
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.engine.schema import ModelClass, key_fields, value_field
+from nested_crud.contrib.spectacular.ids import (
+    Schema,
+    key_schema,
+    naming_keys,
+    or_label,
+    sent_id,
+    without_meta,
+)
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
+from nested_crud.serializers.fields import DESTROY, LID
 
-Schema = dict[str, Any]
-
-
-def key_schema(auto_schema: Any, model: ModelClass) -> Schema:
-    fields = key_fields(model)
-    if len(fields) > 1:
-        return {"type": "array", "items": {}, "minItems": len(fields), "maxItems": len(fields)}
-    schema = auto_schema._map_model_field(value_field(fields[0]), "response")
-    return {name: schema[name] for name in ("type", "format") if name in schema}
+_LID = f'A label for this row. `{{"{LID}": ...}}` alone then stands for it in this payload.'
+_SCOPES = {
+    "parent": "Only rows that this one has can be named.",
+    "tree": "Only rows under the same root can be named.",
+}
 
 
 class RequestSchema:
@@ -38,6 +42,7 @@ class RequestSchema:
             if declared.input.field_name in self.properties:
                 self._add_relation(declared)
         self._add_version()
+        self._add_marks()
         notes = [self.stock.get("description"), *self._add_identity()]
         schema: Schema = {"type": "object", "properties": self.properties}
         if description := "\n\n".join(filter(None, notes)):
@@ -51,16 +56,26 @@ class RequestSchema:
         declaration = self.declaration
         if declaration.above is None:
             return []
-        identity = declaration.identity
-        keys = sorted(identity.all_keys & self.shown.keys()) or identity.keys[:1]
         named = {}
-        for key in keys:
-            shown = self.shown.get(key) or key_schema(self.auto_schema, declaration.model)
+        for key in naming_keys(declaration) or declaration.identity.keys[:1]:
+            shown = self.shown.get(key) or self._as_in_a_reply(key)
             named[key] = {name: value for name, value in shown.items() if name != "readOnly"}
             named[key].setdefault("description", "Names a stored row, to link or edit it.")
         self.properties = {**named, **self.properties}
         needed, self.required = self.required, []
         return [f"A new row needs: {', '.join(needed)}."] if needed else []
+
+    def _as_in_a_reply(self, key: str) -> Schema:
+        field = self.declaration.fields.get(key)
+        shown = field and self.auto_schema._map_serializer_field(field, "response")
+        return shown or key_schema(self.auto_schema, self.declaration.model)
+
+    def _add_marks(self) -> None:
+        marks = self.declaration.marks
+        if LID in marks:
+            self.properties[LID] = {"type": "string", "description": _LID}
+        if DESTROY in marks and self.declaration.above:
+            self.properties[DESTROY] = {"type": "boolean", "description": "Removes this row."}
 
     def _add_version(self) -> None:
         if name := self.declaration.version_field:
@@ -70,43 +85,50 @@ class RequestSchema:
             }
 
     def _add_relation(self, declared: SerializerRelation) -> None:
-        key = key_schema(self.auto_schema, declared.model)
+        key = sent_id(self.auto_schema, declared)
         name = declared.input.field_name
         if declared.object_key:
             self.properties[name] = self._materialised(declared, key)
         listed = [field.field_name for field in declared.id_fields if not field.read_only]
         for id_key in listed or declared.id_keys[:1]:
-            self.properties[id_key] = self._transient(declared, key)
+            self.properties[id_key] = self._transient(declared, or_label(self.auto_schema, key))
         if name in self.required and declared.object_key and declared.id_keys:
             self.required.remove(name)
             self._describe(name, f"Required, unless {(listed or declared.id_keys)[0]} is sent.")
 
     def _materialised(self, declared: SerializerRelation, key: Schema) -> Schema:
-        stock = self.properties[declared.name]
+        stock: Schema = self.properties[declared.name]
         if not declared.nests:
-            if not declared.kind.many or "items" not in stock:
-                return stock  # type: ignore[no-any-return]
-            forms = _list_forms(declared, stock["items"], stock["items"])
+            if not (item := self._related_item(declared, stock)):
+                return stock
+            removed = item
         elif row := self.auto_schema.resolve_serializer(declared.child, "request"):
-            forms = [row.ref, key]
-            if declared.kind.many:
-                forms = _list_forms(declared, {"oneOf": forms}, key)
+            # A row with nothing but its label is a reference already.
+            item, removed = {"oneOf": [row.ref, key]}, or_label(self.auto_schema, key)
         else:
-            return stock  # type: ignore[no-any-return]
+            return stock
         meta = self.auto_schema._get_serializer_field_meta(declared.field, "request")
         meta |= {"deprecated": True} if stock.get("deprecated") else {}
         if notes := [*filter(None, [meta.get("description")]), *_rules(declared)]:
             meta["description"] = " ".join(notes)
-        return append_meta({"oneOf": forms}, meta)
+        many = declared.kind.many
+        return append_meta({"oneOf": _list_forms(declared, item, removed)} if many else item, meta)
+
+    def _related_item(self, declared: SerializerRelation, stock: Schema) -> Schema | None:
+        """What one of DRF's related fields takes for one row. None if `stock` says it all."""
+        item: Schema | None = stock.get("items") if declared.kind.many else stock
+        if not (item and declared.id_keys and "type" in item and item["type"] != "object"):
+            return item if declared.kind.many else None
+        return or_label(self.auto_schema, without_meta(item))
 
     def _transient(self, declared: SerializerRelation, key: Schema) -> Schema:
         meta: Schema = {"description": f"Links {declared.name} by id."}
         if declared.kind.many:
-            meta["description"] += " The list is the whole new set."
+            meta["description"] += f" {_meaning(declared)}"
             return append_meta(_array(declared, key), meta)
         if declared.input.allow_null:
             meta |= {"nullable": True, "description": meta["description"] + " Null removes it."}
-        return append_meta(dict(key), meta)
+        return append_meta(key, meta)
 
     def _describe(self, name: str, note: str) -> None:
         schema = self.properties[name]
@@ -129,9 +151,15 @@ def _list_forms(declared: SerializerRelation, item: Schema, key: Schema) -> list
         "minProperties": 1,
         "additionalProperties": False,
     }
-    is_merged = declared.options.on_remove == "keep"
-    meaning = "Rows to add or edit." if is_merged else "The whole new set."
-    return [{**_array(declared, item), "description": meaning}, changes]
+    return [{**_array(declared, item), "description": _meaning(declared)}, changes]
+
+
+def _meaning(declared: SerializerRelation) -> str:
+    if declared.options.on_remove == "keep":
+        return "Rows to add or edit."
+    if declared.options.patch == "merge":
+        return "The whole new set. In a PATCH: rows to add or edit, and the others stay."
+    return "The whole new set."
 
 
 def _rules(declared: SerializerRelation) -> list[str]:
@@ -141,4 +169,5 @@ def _rules(declared: SerializerRelation) -> list[str]:
         "Rows cannot be created here.": not options.create,
         "Rows cannot be edited here.": not options.update,
     }
-    return [text for text, holds in rules.items() if holds and declared.nests]
+    notes = [text for text, holds in rules.items() if holds and declared.nests]
+    return [*notes, _SCOPES[declared.scope]] if declared.is_fenced else notes

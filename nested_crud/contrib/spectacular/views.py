@@ -7,10 +7,11 @@ from drf_spectacular.extensions import OpenApiViewExtension
 from drf_spectacular.plumbing import ResolvedComponent, build_array_type
 from drf_spectacular.utils import OpenApiParameter
 
-from nested_crud.contrib.spectacular.requests import Schema
+from nested_crud.contrib.spectacular.ids import Schema
 from nested_crud.engine import Action
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.declaration.walking import declarations
+from nested_crud.serializers.fields import LID
 
 _WRITES = ("create", "update", "partial_update", "destroy")
 _METHODS = ("list", "retrieve", *_WRITES)
@@ -89,9 +90,11 @@ def _plan() -> Schema:
     change = {
         "action": {"type": "string", "description": f"One of: {', '.join(get_args(Action))}."},
         "model": {"type": "string", "description": "As `app_label.model_name`."},
-        "pk": {**anything, "description": "Null if the row has no key yet, or it is not shown."},
+        "pk": {**anything, "description": "The row's id. Null if it has none yet, or shows none."},
         "path": {**build_array_type(step), "description": "The row's place in the payload."},
         "fields": {"type": "object", "additionalProperties": values},
     }
-    changes = build_array_type({"type": "object", "properties": change, "required": list(change)})
+    lid = {"type": "string", "description": "The label that the payload gave the row."}
+    row = {"type": "object", "properties": {**change, LID: lid}, "required": list(change)}
+    changes = build_array_type(row)
     return {"type": "object", "properties": {"changes": changes}, "required": ["changes"]}

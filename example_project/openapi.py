@@ -5,9 +5,9 @@ from typing import Any
 from drf_spectacular.utils import OpenApiExample, extend_schema, extend_schema_view
 
 
-def samples(*, pk: Any, create: Any, update: Any, patch: Any) -> Any:
+def samples(*, pk: Any, create: Any, update: Any, patch: Any, parameter: str = "id") -> Any:
     """Decorate a viewset. `pk` names the row that the samples read and edit."""
-    row = OpenApiExample("A sample row", value=str(pk), parameter_only=("id", "path"))
+    row = OpenApiExample("A sample row", value=str(pk), parameter_only=(parameter, "path"))
 
     def request(payload: Any, *others: OpenApiExample) -> Any:
         body = OpenApiExample("A sample request", value=payload, request_only=True)

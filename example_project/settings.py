@@ -24,6 +24,7 @@ INSTALLED_APPS = [
     "nested_crud",
     "example_project.library",
     "example_project.shop",
+    "example_project.survey",
 ]
 
 MIDDLEWARE = [
@@ -76,7 +77,7 @@ REST_FRAMEWORK = {
 }
 
 SPECTACULAR_SETTINGS = {
-    "TITLE": "Library and shop",
+    "TITLE": "Library, shop and surveys",
     "DESCRIPTION": "To write, press **Authorize** and give basicAuth `demo` and `demo`.",
     "VERSION": "1",
     "COMPONENT_SPLIT_REQUEST": True,

@@ -1,3 +1,4 @@
+from django.apps import apps
 from django.contrib import admin
 from django.urls import include, path
 from django.views.generic import RedirectView
@@ -14,6 +15,10 @@ router.register("tags", library.TagViewSet)
 router.register("categories", library.CategoryViewSet)
 router.register("orders", shop.OrderViewSet)
 router.register("products", shop.ProductViewSet)
+if apps.is_installed("example_project.survey"):
+    from example_project.survey.views import SurveyViewSet
+
+    router.register("surveys", SurveyViewSet)
 
 urlpatterns = [
     path("", RedirectView.as_view(pattern_name="api-root")),

@@ -45,6 +45,7 @@ INSTALLED_APPS = [
     "nested_crud",
     "example_project.library",
     "example_project.shop",
+    "example_project.survey",
     "tests.testapp",
     *FOLDER_APPS,
 ]

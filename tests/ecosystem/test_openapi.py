@@ -188,12 +188,12 @@ class TestTheExample:
             for method, operation in methods.items()
             if method != "delete"
         ]
-        assert len(operations) == 30
+        assert len(operations) == 35
 
         for path, method, operation in operations:
             for parameter in operation.get("parameters", ()):
                 for row in parameter.get("examples", {}).values():
-                    path = path.format(id=row["value"])
+                    path = path.format(**{parameter["name"]: row["value"]})
             payload, queries = None, [""]
             if body := operation.get("requestBody"):
                 (sample,) = body["content"]["application/json"]["examples"].values()

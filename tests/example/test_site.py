@@ -13,7 +13,8 @@ from example_project.library.models import Book
 pytestmark = [pytest.mark.django_db, pytest.mark.urls("example_project.urls")]
 
 MANAGE = Path(__file__).parents[2] / "manage.py"
-MODELS = [model for app in ("library", "shop") for model in apps.get_app_config(app).get_models()]
+APPS = ["library", "shop", "survey"]
+MODELS = [model for app in APPS for model in apps.get_app_config(app).get_models()]
 
 
 def test_seed_fills_every_table_and_adds_the_login(seeded, django_user_model):
@@ -31,7 +32,7 @@ def test_seeding_again_adds_nothing_and_keeps_edits(seeded):
 
 
 def test_no_migration_is_missing():
-    call_command("makemigrations", "library", "shop", check=True, dry_run=True)
+    call_command("makemigrations", *APPS, check=True, dry_run=True)
 
 
 def test_the_sites_own_settings_pass_the_system_checks():
@@ -45,7 +46,9 @@ def test_the_sites_own_settings_pass_the_system_checks():
     )
 
 
-@pytest.mark.parametrize("route", ["articles", "books", "tags", "categories", "orders", "products"])
+@pytest.mark.parametrize(
+    "route", ["articles", "books", "tags", "categories", "orders", "products", "surveys"]
+)
 def test_the_browsable_api_renders(api, seeded, route):
     first = api.get(f"/api/{route}/").json()[0]
 
@@ -63,6 +66,7 @@ def test_the_browsable_api_renders(api, seeded, route):
         "shop/order",
         "shop/orderitem",
         "shop/product",
+        "survey/survey",
     ],
 )
 def test_the_admin_renders(admin_client, seeded, page):

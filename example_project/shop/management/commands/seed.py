@@ -1,15 +1,14 @@
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any
 
+from django.apps import apps
 from django.contrib.auth.models import User
 from django.core.management.base import BaseCommand
 from django.db import transaction
 
-from example_project.library.models import Article, Book, Category, Tag
-from example_project.models import UUIDModel
+from example_project.library.models import Article, Book, Category
+from example_project.samples import sample
 from example_project.shop.models import Note, Order, OrderItem, Product
-
-M = TypeVar("M", bound=UUIDModel)
 
 
 class Command(BaseCommand):
@@ -22,6 +21,10 @@ class Command(BaseCommand):
             user = User.objects.create_superuser("demo", password="demo")
         seed_library()
         seed_shop(user)
+        if apps.is_installed("example_project.survey"):
+            from example_project.survey.seed import seed_surveys
+
+            seed_surveys()
         self.stdout.write("The sample data is in place.")
 
 
@@ -60,15 +63,3 @@ def seed_shop(user: User) -> None:
 def product(sku: str, name: str, price: str) -> Product:
     found = Product.objects.filter(sku=sku).first()
     return found or sample(Product, sku, sku=sku, name=name, price=Decimal(price))
-
-
-def tag(name: str) -> Tag:
-    return Tag.objects.filter(name=name).first() or sample(Tag, name, name=name)
-
-
-def sample(model: type[M], key: str, *, tags: tuple[str, ...] = (), **values: Any) -> M:
-    """Create a row once. Its id comes from ``key``, so it is found again however it was edited."""
-    row, created = model.objects.get_or_create(pk=model.sample_id(key), defaults=values)
-    if created and tags:
-        row.tags.set(map(tag, tags))
-    return row

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 
-from benchmarks.contenders import BASELINE, CONTENDERS, OURS
+from benchmarks.contenders import BASELINE, CONTENDERS, LIMIT, OURS
 from benchmarks.databases import TITLES
 from benchmarks.output import milliseconds
-from benchmarks.results import Run
-from benchmarks.targets import Case
+from benchmarks.results import Case, Run
 from benchmarks.workloads import MAIN, MEDIUM
 
 WIDTH, BARS_START, LONGEST_BAR = 720, 205, 440
 LINE, HEADING, TOP = 16, 28, 34
-COLOURS = {OURS.name: "#0b7a55", BASELINE.name: "#57606a"}
+COLOURS = {OURS.name: "#0b7a55", BASELINE.name: "#57606a", LIMIT.name: "#57606a"}
 PEER_COLOUR = "#b6bfc9"
 
 
@@ -21,7 +20,7 @@ def chart(run: Run) -> str | None:
     if not sizes:
         return None
     size = min(sizes, key=lambda size: abs(size - MEDIUM))
-    title = f"Time to validate and save, N = {size:,} on {TITLES[run.database]} (shorter is better)"
+    title = f"Time for a whole request, N = {size:,} on {TITLES[run.database]} (shorter is better)"
     shapes, y = [], TOP
     for workload in MAIN:
         if case := run.cases.get((workload.name, size)):
@@ -43,10 +42,10 @@ def chart(run: Run) -> str | None:
 
 
 def _bars(case: Case, top: int) -> Iterator[str]:
-    slowest = max(result.write for result in case.values())
+    slowest = max(result.seconds for result in case.values())
     for index, (name, result) in enumerate(case.items()):
-        y, width = top + index * LINE, max(LONGEST_BAR * result.write / slowest, 1)
-        colour, time = COLOURS.get(name, PEER_COLOUR), milliseconds(result.write)
+        y, width = top + index * LINE, max(LONGEST_BAR * result.seconds / slowest, 1)
+        colour, time = COLOURS.get(name, PEER_COLOUR), milliseconds(result.seconds)
         style = f' fill="{colour}" font-weight="bold"' if name == OURS.name else ""
         yield (
             f'<g{style}><text x="{BARS_START - 8}" y="{y + 10}" text-anchor="end">'

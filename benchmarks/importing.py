@@ -1,10 +1,6 @@
 """One streamed import, on the database of this process."""
 
-import re
-import resource
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from time import perf_counter
 
 from django.db import connection
@@ -12,6 +8,7 @@ from django.db.models import Count
 
 from benchmarks import databases
 from benchmarks.app.models import Order
+from benchmarks.memory import peak_bytes
 from benchmarks.output import say
 from benchmarks.results import Import
 from benchmarks.rows import WrongRowsError
@@ -30,9 +27,9 @@ class OrderService(NestedServiceMixin):
 def run(parents: int) -> Import:
     say(f"{connection.display_name}: importing {parents:,} parents")
     products()
-    before, start = _peak_bytes(), perf_counter()
+    before, start = peak_bytes(), perf_counter()
     OrderService().save_many(_orders(parents))
-    result = Import(databases.version(), parents, perf_counter() - start, before, _peak_bytes())
+    result = Import(databases.version(), parents, perf_counter() - start, before, peak_bytes())
     whole = Order.objects.annotate(children=Count("items")).filter(children=CHILDREN).count()
     if not whole == Order.objects.count() == parents:
         raise WrongRowsError(f"save_many() left {whole:,} whole parents of {parents:,}.")
@@ -42,12 +39,3 @@ def run(parents: int) -> Import:
 def _orders(count: int) -> Iterator[Data]:
     for number in range(count):
         yield {"name": f"order {number}", "items": [child(number, n) for n in range(CHILDREN)]}
-
-
-def _peak_bytes() -> int:
-    """The most resident memory so far. Linux's ru_maxrss would start at the parent process's."""
-    status = Path("/proc/self/status")
-    if status.exists() and (match := re.search(r"VmHWM:\s*(\d+) kB", status.read_text())):
-        return int(match[1]) * 1024
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

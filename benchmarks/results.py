@@ -18,18 +18,25 @@ class Result:
     """One contender on one workload at one size."""
 
     statements: int
-    render_statements: int
-    write_times: list[float] = field(default_factory=list)
-    render_times: list[float] = field(default_factory=list)
-    peak_bytes: int | None = None
+    times: list[float] = field(default_factory=list)
 
     @property
-    def write(self) -> float:
-        return median(self.write_times)
+    def seconds(self) -> float:
+        return median(self.times)
 
-    @property
-    def render(self) -> float:
-        return median(self.render_times)
+
+#: The results for one workload at one size, by contender.
+Case = dict[str, Result]
+
+
+@dataclass(frozen=True)
+class Growth:
+    """One large request, in a process of its own."""
+
+    statements: int
+    seconds: float
+    #: How far it raised the process's peak resident memory.
+    added_bytes: int
 
 
 @dataclass
@@ -38,8 +45,9 @@ class Run:
 
     database: str
     version: str
-    #: By workload and size, then by contender.
-    cases: dict[tuple[str, int], dict[str, Result]] = field(default_factory=dict)
+    #: Both are by workload and size.
+    cases: dict[tuple[str, int], Case] = field(default_factory=dict)
+    growth: dict[tuple[str, int], Growth] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

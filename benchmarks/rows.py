@@ -6,10 +6,10 @@ from typing import Any
 
 from django.utils import timezone
 
-from benchmarks.app.models import Item, Order, Part
+from benchmarks.app.models import Item, Order
 from benchmarks.workloads import Data, Request
 
-_VALUES = ("quantity", "text", "product")
+_VALUES = ("quantity", "text", "price", "due", "product")
 
 
 class WrongRowsError(Exception):
@@ -17,19 +17,20 @@ class WrongRowsError(Exception):
 
 
 class Expectation:
-    """Made before the write."""
+    """Made before a request for an order."""
 
     def __init__(self, request: Request) -> None:
         self.since = timezone.now()
-        before = _stored()[0] if request.order else {"items": [], "tags": []}
+        before = _stored()[0] if request.pk else {"items": [], "tags": [], "flagged": []}
         self.known = {row["id"] for row in before["items"]}
         after = {**before, **request.data}
         if isinstance(after["items"], dict):
             rows = (*before["items"], *after["items"]["upsert"])
             after["items"] = list({row["id"]: row for row in rows}.values())
+        after["flagged"] = self.known - {row.get("id") for row in after["items"]}
         self.wanted = Counter(self._facts(after))
         differing = self.wanted - Counter(self._facts(before))
-        self.written = sum(n for fact, n in differing.items() if fact[0] in ("item", "part"))
+        self.written = sum(n for fact, n in differing.items() if fact[0] == "item")
 
     def verify(self, who: str, heard: Collection[Any] | None) -> None:
         """`heard` holds the rows that a post_save receiver was called for, if there was one."""
@@ -40,7 +41,7 @@ class Expectation:
                 f"{who} left the wrong rows: {missing.total()} missing, such as "
                 f"{list(missing)[:2]}, and {extra.total()} unwanted, such as {list(extra)[:2]}."
             )
-        stamped = sum(m.objects.filter(updated__gte=self.since).count() for m in (Item, Part))
+        stamped = Item.objects.filter(updated__gte=self.since).count()
         if stamped < self.written:
             raise WrongRowsError(f"{who} set auto_now on {stamped} rows of {self.written}.")
         if heard is not None and len(heard) < self.written:
@@ -48,26 +49,32 @@ class Expectation:
 
     def _facts(self, order: Data) -> Iterator[tuple[Any, ...]]:
         """Stored children must keep their ids. New ones may get any."""
-        yield "order", order.get("name")
+        yield "order", order.get("name"), str(order.get("placed"))
         yield from (("tag", pk) for pk in order["tags"])
+        yield from (("flagged", pk) for pk in order["flagged"])
         for item in order["items"]:
             pk = item["id"] if item.get("id") in self.known else None
-            yield "item", pk, _values(item)
-            yield from (("part", _values(item), _values(part)) for part in item.get("parts", ()))
+            yield "item", pk, *(str(item[name]) for name in _VALUES)
 
 
-def _values(row: Data) -> tuple[Any, ...]:
-    return tuple(row[name] for name in _VALUES)
+def in_order(reply: Any) -> Any:
+    """The models have no ordering, so each list is sorted before replies are compared."""
+    if isinstance(reply, dict):
+        return {key: in_order(reply[key]) for key in sorted(reply)}
+    return sorted(map(in_order, reply), key=str) if isinstance(reply, list) else reply
 
 
 def _stored() -> list[Data]:
-    """Every order, in the form of a payload."""
-    parts, items = defaultdict(list), defaultdict(list)
-    for part in Part.objects.values("item", *_VALUES):
-        parts[part["item"]].append(part)
-    for item in Item.objects.values("id", "order", *_VALUES):
-        items[item["order"]].append({**item, "parts": parts.get(item["id"], ())})
+    """Every order, in the form of a payload, with the ids of its soft-deleted children."""
+    items = defaultdict(list)
+    for item in Item._base_manager.values("id", "order", "is_deleted", *_VALUES):
+        items[item["order"], item["is_deleted"]].append({**item, "id": str(item["id"])})
     return [
-        {"name": o.name, "items": items[o.pk], "tags": list(o.tags.values_list("pk", flat=True))}
-        for o in Order.objects.all()
+        {
+            **order,
+            "items": items[order["id"], False],
+            "flagged": [item["id"] for item in items[order["id"], True]],
+            "tags": list(Order(pk=order["id"]).tags.values_list("pk", flat=True)),
+        }
+        for order in Order.objects.values("id", "name", "placed")
     ]

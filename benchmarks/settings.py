@@ -25,6 +25,14 @@ INSTALLED_APPS = [
 ]
 MIGRATION_MODULES = {"admin": None, "auth": None, "contenttypes": None}
 
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+}
+# The largest workload passes both default limits.
+DATA_UPLOAD_MAX_MEMORY_SIZE = None
+NESTED_CRUD = {"MAX_ROWS": 1_000_000}
+
 # For the admin's page.
 ALLOWED_HOSTS = ["testserver"]
 MIDDLEWARE = [

@@ -7,8 +7,6 @@ from benchmarks.databases import TITLES, isolated, reachable
 from benchmarks.output import Block, environment, megabytes, show, table
 from benchmarks.results import Import
 
-MOST_GROWTH = 0.2
-
 
 def main() -> None:
     parser = common_parser("benchmarks.streaming", __doc__)
@@ -45,17 +43,16 @@ def _report(imports: dict[str, list[Import]]) -> str:
         [
             environment(small.version for small, _ in imports.values()),
             table(["Database", "Parents", "Seconds", "MB at the start", "Peak MB"], rows),
-            "\n".join(_verdict(database, *pair) for database, pair in imports.items()),
+            "\n".join(_growth(database, *pair) for database, pair in imports.items()),
         ]
     )
 
 
-def _verdict(database: str, small: Import, large: Import) -> str:
+def _growth(database: str, small: Import, large: Import) -> str:
     growth = large.peak_bytes / small.peak_bytes - 1
     return (
         f"- {TITLES[database]}: the peak for {large.parents:,} is {growth:+.1%} on that for "
-        f"{small.parents:,}. Target, within {MOST_GROWTH:.0%}: "
-        f"{'met' if growth <= MOST_GROWTH else 'MISSED'}."
+        f"{small.parents:,}."
     )
 
 

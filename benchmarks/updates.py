@@ -34,7 +34,7 @@ def _report(runs: dict[str, Updates], size: int) -> str:
     return "\n\n".join(
         [
             environment((run.version for run in runs.values()), first.packages),
-            f"Median milliseconds for four columns of {size:,} rows.",
+            f"Median milliseconds for six columns of {size:,} rows.",
             table(["Way", *map(TITLES.__getitem__, runs)], rows),
         ]
     )

@@ -10,14 +10,15 @@ from django.utils import timezone
 
 from benchmarks import databases
 from benchmarks.app.models import Item
-from benchmarks.contenders.baseline import UPDATE_BATCH
 from benchmarks.measure import tidy
 from benchmarks.results import Updates
 from benchmarks.rows import Expectation
 from benchmarks.workloads import WORKLOADS, Data
 from nested_crud.engine.sql.updates import Edit, update_rows
 
-NAMES = ["quantity", "text", "updated", "product_id"]
+NAMES = ["quantity", "text", "price", "due", "updated", "product_id"]
+# bulk_update() tries each row against a CASE as long as the batch, so long batches are slow.
+UPDATE_BATCH = 200
 
 
 def _ours(items: list[Item]) -> None:
@@ -69,5 +70,6 @@ def run(size: int, rounds: int) -> Updates:
 
 
 def _edited(row: Data) -> Item:
-    values = {"product_id" if name == "product" else name: value for name, value in row.items()}
+    fields = {name: Item._meta.get_field(name) for name in row}
+    values = {field.attname: field.to_python(row[name]) for name, field in fields.items()}
     return Item(**values, updated=timezone.now())

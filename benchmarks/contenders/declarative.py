@@ -2,44 +2,62 @@
 
 from typing import Any
 
-from rest_framework.serializers import ModelSerializer
+from rest_framework.serializers import CharField, ModelSerializer
 
-from benchmarks.app.models import Item, Order, Part
+from benchmarks.app.models import Food, Ingredient, Item, Order, Recipe, Step
+from benchmarks.workloads import Data
 
-CHILD_FIELDS = ["id", "quantity", "text", "updated", "product"]
+ORDER_FIELDS = ["id", "name", "placed"]
+ITEM_FIELDS = ["id", "quantity", "text", "price", "due", "updated", "product"]
 
 
-def serializers_on(base: Any, *, tags_key: str = "tags") -> dict[str, Any]:
-    class PartSerializer(ModelSerializer):
-        class Meta:
-            model = Part
-            fields = CHILD_FIELDS
+def order_serializer(base: Any, *relations: str, **options: Any) -> Any:
+    """`options` go into its Meta."""
 
     class ItemSerializer(ModelSerializer):
         class Meta:
             model = Item
-            fields = CHILD_FIELDS
+            fields = ITEM_FIELDS
 
-    class BranchSerializer(base):
-        parts = PartSerializer(many=True)
+    meta = type("Meta", (), {"model": Order, "fields": [*ORDER_FIELDS, *relations], **options})
+    nested = {"items": ItemSerializer(many=True)} if "items" in relations else {}
+    return type("OrderSerializer", (base,), {"Meta": meta, **nested})
+
+
+def recipe_serializer(base: Any) -> Any:
+    """Each level has an ``update()`` of its own, and the food a field that is no column."""
+
+    class OwnUpdate(base):
+        def update(self, instance: Any, validated_data: Data) -> Any:
+            validated_data.pop("label", None)
+            return super().update(instance, validated_data)
+
+    class FoodSerializer(OwnUpdate):
+        label = CharField(required=False)
 
         class Meta:
-            model = Item
-            fields = [*CHILD_FIELDS, "parts"]
+            model = Food
+            fields = ["id", "name", "label"]
 
-    class OrderSerializer(base):
-        items = ItemSerializer(many=True)
+    class IngredientSerializer(OwnUpdate):
+        food = FoodSerializer()
 
         class Meta:
-            model = Order
-            fields = ["id", "name", "items"]
+            model = Ingredient
+            fields = ["id", "amount", "food"]
 
-    class TreeSerializer(OrderSerializer):
-        items = BranchSerializer(many=True)
+    class StepSerializer(OwnUpdate):
+        ingredients = IngredientSerializer(many=True)
 
-    class TaggedSerializer(base):
         class Meta:
-            model = Order
-            fields = ["id", "name", tags_key]
+            model = Step
+            fields = ["id", "name", "ingredients"]
 
-    return {"items": OrderSerializer, "tree": TreeSerializer, "tags": TaggedSerializer}
+    class RecipeSerializer(OwnUpdate):
+        steps = StepSerializer(many=True)
+
+        class Meta:
+            model = Recipe
+            fields = ["id", "name", "steps"]
+
+    return RecipeSerializer

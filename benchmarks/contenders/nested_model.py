@@ -1,5 +1,9 @@
-from drf_nested_model_serializer.serializer import NestedModelSerializer
+from drf_nested_model_serializer.serializer import NestedModelSerializer as Base
 
-from benchmarks.contenders.declarative import serializers_on
+from benchmarks.contenders.declarative import order_serializer
+from benchmarks.contenders.views import view_of
 
-SERIALIZERS = serializers_on(NestedModelSerializer)
+VIEWS = {
+    "items": view_of(order_serializer(Base, "items")),
+    "tags": view_of(order_serializer(Base, "tags")),
+}

@@ -1,9 +1,19 @@
-from benchmarks.contenders.declarative import serializers_on
-from benchmarks.workloads import Data, Request
+from typing import Any
+
+from benchmarks.contenders.declarative import order_serializer, recipe_serializer
+from benchmarks.contenders.views import view_of
 from nested_crud.serializers import NestedModelSerializer
+from nested_crud.viewsets import NestedModelViewSet
 
-SERIALIZERS = serializers_on(NestedModelSerializer, tags_key="tagsIds")
+
+def _view(*relations: str, **options: Any) -> Any:
+    serializer = order_serializer(NestedModelSerializer, *relations, **options)
+    return view_of(serializer, NestedModelViewSet)
 
 
-def payload(request: Request) -> Data:
-    return {"tagsIds" if key == "tags" else key: value for key, value in request.data.items()}
+VIEWS = {
+    **dict.fromkeys(("items", "upsert", "read", "receiver"), _view("items")),
+    "flat": _view(),
+    "tags": _view("tags"),
+    "recipe": view_of(recipe_serializer(NestedModelSerializer), NestedModelViewSet),
+}

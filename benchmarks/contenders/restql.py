@@ -4,30 +4,19 @@ from django_restql.fields import NestedField
 from django_restql.serializers import NestedModelSerializer
 from rest_framework.serializers import ModelSerializer
 
-from benchmarks.app.models import Item, Order, Part, Tag
-from benchmarks.contenders.declarative import CHILD_FIELDS
+from benchmarks.app.models import Item, Order, Tag
+from benchmarks.contenders.declarative import ITEM_FIELDS, ORDER_FIELDS
+from benchmarks.contenders.views import view_of
 from benchmarks.workloads import Data, Request
-
-
-class PartSerializer(ModelSerializer):
-    class Meta:
-        model = Part
-        fields = [*CHILD_FIELDS, "item"]
-        extra_kwargs = {"item": {"write_only": True}}
 
 
 class ItemSerializer(ModelSerializer):
     class Meta:
         model = Item
-        fields = [*CHILD_FIELDS, "order"]
+        fields = [*ITEM_FIELDS, "order"]
         extra_kwargs = {"order": {"write_only": True}}
-
-
-class BranchSerializer(NestedModelSerializer):
-    parts = NestedField(PartSerializer, many=True)
-
-    class Meta(ItemSerializer.Meta):
-        fields = [*ItemSerializer.Meta.fields, "parts"]
+        # As with the other peers, the unique rule is left to the database.
+        validators = ()
 
 
 class TagSerializer(ModelSerializer):
@@ -35,17 +24,16 @@ class TagSerializer(ModelSerializer):
         model = Tag
         fields = ["id"]
 
+    def to_representation(self, instance: Tag) -> int:
+        return instance.pk
+
 
 class OrderSerializer(NestedModelSerializer):
     items = NestedField(ItemSerializer, many=True)
 
     class Meta:
         model = Order
-        fields = ["id", "name", "items"]
-
-
-class TreeSerializer(OrderSerializer):
-    items = NestedField(BranchSerializer, many=True)
+        fields = [*ORDER_FIELDS, "items"]
 
 
 class TaggedSerializer(NestedModelSerializer):
@@ -53,10 +41,13 @@ class TaggedSerializer(NestedModelSerializer):
 
     class Meta:
         model = Order
-        fields = ["id", "name", "tags"]
+        fields = [*ORDER_FIELDS, "tags"]
 
 
-SERIALIZERS = {"items": OrderSerializer, "tree": TreeSerializer, "tags": TaggedSerializer}
+VIEWS = {
+    **dict.fromkeys(("items", "upsert"), view_of(OrderSerializer)),
+    "tags": view_of(TaggedSerializer),
+}
 
 
 def payload(request: Request) -> Data:
@@ -64,16 +55,11 @@ def payload(request: Request) -> Data:
     if "tags" in data:
         wanted = set(data["tags"])
         return {**data, "tags": {"add": sorted(wanted - stored), "remove": sorted(stored - wanted)}}
-    rows = data["items"]["upsert"] if request.partial else data["items"]
-    return {**data, "items": _operations(rows, stored)}
-
-
-def _operations(rows: list[Data], stored: set[int]) -> Data:
-    rows = [{**row, "parts": {"create": row["parts"]}} if "parts" in row else row for row in rows]
+    rows = data["items"]["upsert"] if request.method == "patch" else data["items"]
     updates = {row["id"]: row for row in rows if "id" in row}
     operations = {
         "create": [row for row in rows if "id" not in row],
         "update": updates,
         "delete": sorted(stored - updates.keys()),
     }
-    return {name: value for name, value in operations.items() if value}
+    return {**data, "items": {name: value for name, value in operations.items() if value}}

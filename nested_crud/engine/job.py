@@ -11,13 +11,13 @@ from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planning.planner import Planner, Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
-from nested_crud.engine.queries import stored_rows
-from nested_crud.engine.reading.edits import remember_saved
+from nested_crud.engine.queries import lock_rows, stored_rows
+from nested_crud.engine.reading.edits import edits, remember, remember_saved
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.reading.output import pin
-from nested_crud.engine.schema.columns import first
+from nested_crud.engine.schema.columns import columns_of, first
 from nested_crud.engine.sql.instances import copy_columns, forget_relations
-from nested_crud.engine.sql.isolation import current_reads
+from nested_crud.engine.sql.isolation import current_reads, reads_lag
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import Label, WantedRow
 from nested_crud.engine.writing.deletion import delete_removed
@@ -25,6 +25,7 @@ from nested_crud.engine.writing.failures import blamed_on, logging_refusals
 from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
 from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
+from nested_crud.engine.writing.shared import SharedRows, moves_rows
 from nested_crud.signals import nested_saved
 
 T = TypeVar("T")
@@ -40,12 +41,16 @@ class Job:
     #: While it writes: the job for the writes that a project's own code makes inside this one.
     part: "Part"
     is_part = False
+    #: Set by a door that validates inside `run()`. Roots are then locked when they are first read,
+    #: and the write goes on from what validation has read.
+    owns_call = False
 
     def __init__(
         self, db: str, user: Any = None, authorize: Callable[[Plan], None] | None = None
     ) -> None:
         self.db, self.user, self.authorize = db, user, authorize
         self._attempt: Attempt | None = None
+        self._validated_with: tuple[Loader, int] | None = None
 
     @property
     def is_running(self) -> bool:
@@ -59,7 +64,7 @@ class Job:
             try:
                 return work()
             finally:
-                self._attempt = None
+                self._attempt = self._validated_with = None
 
         if self._attempt:
             return work()
@@ -75,6 +80,34 @@ class Job:
         """Have a caller's object put back as it is now, should the running transaction fail."""
         if self._attempt and isinstance(instance, Model):
             self._attempt.protect(instance)
+
+    def lock(self, instance: Model, *, is_locked: bool = False) -> None:
+        """Lock a root and bring it up to date, unless the read that gave it has done so."""
+        stored = instance
+        if not is_locked:
+            stored = lock_rows(type(instance), [instance.pk], self.db).get(instance.pk, instance)
+            edited = edits(instance, stored)
+            copy_columns(stored, instance, but=edited)
+            remember(instance, columns_of(type(instance)).keys() - edited.keys())
+        if self._attempt and (is_locked or stored is not instance):
+            self._attempt.hold(stored)
+
+    def share(self, loader: Loader) -> None:
+        """Offer validation's loader, before its first read, for the write to go on with."""
+        if self.owns_call and self._attempt and not reads_lag(self.db):
+            loader.lock = True
+            loader.know(self._attempt.take_held())
+            self._validated_with = (loader, self._attempt.watch.writes)
+
+    def _loader(self) -> Loader:
+        shared, self._validated_with = self._validated_with, None
+        is_current = shared and self._attempt and shared[1] == self._attempt.watch.writes
+        if shared and is_current and shared[0].is_intact():
+            shared[0].final = True
+            return shared[0]
+        loader = Loader(self.db, lock=True)
+        loader.know(self._attempt.take_held() if self._attempt else ())
+        return loader
 
     def check(self, roots: Sequence[WantedRow], loader: Loader) -> None:
         """Raise what is wrong with a tree so far, with the rows that validation has read."""
@@ -138,12 +171,12 @@ class Job:
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
         model = roots[0].declaration.model if roots else None
         is_heard = nested_saved.has_listeners(model)
-        planner = Planner(Loader(self.db, lock=True), self.user, bool(self.authorize or is_heard))
+        planner = Planner(self._loader(), self.user, bool(self.authorize or is_heard))
         planner.allow_loops = self.allow_loops
         with current_reads(self.db):
             work = stage(planner, roots)
         self._authorized(work)
-        part = self.part = Part(self, work.planned)
+        part = self.part = Part(self, work, planner.loader)
         with sparing_other_tenants(work.planned):
             part.write(work)
             part.finish()
@@ -178,9 +211,10 @@ class Part(Job):
 
     is_part = True
 
-    def __init__(self, job: Job, whole: PlannedRows) -> None:
+    def __init__(self, job: Job, whole: Work, loader: Loader) -> None:
         super().__init__(job.db, job.user)
-        self.part, self._whole, self._attempt = self, whole, job._attempt
+        self.part, self._whole, self._attempt = self, whole.planned, job._attempt
+        self._work, self._whole_loader, self._writes = whole, loader, self._running.watch.writes
         self._saved: dict[Any, Model] = {}
         self._late_deletions: list[PlannedRows] = []
         self._late_links: set[Any] = set()
@@ -203,13 +237,13 @@ class Part(Job):
         return {(wanted.via.declared, row.stored_key) for wanted, row in visited if wanted.via}
 
     def write(self, work: Work) -> None:
-        assert self._attempt, "A job writes inside run()."
-        write(work, self._attempt)
+        write(work, self._running)
         if work.rows.delete_last:
             self._late_deletions.append(work.rows)
         for wanted, row in work.rows.visited if work.rows is not self._whole else ():
             if row.instance is not None:
                 self._saved[wanted.tag or wanted] = row.instance
+                self._shared.note_saved(wanted, row.instance)
 
     def finish(self) -> None:
         """Delete the rows that others had to move away from, and tell the tree what was saved."""
@@ -226,30 +260,30 @@ class Part(Job):
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
         for root in roots:
             root.version = None  # The whole plan has checked it.
-            self._only_link_unchanged(root)
-        planner = Planner(Loader(self.db, lock=True), self.user, whole=self._whole)
-        planner.loader.approves = self._approves
+            self._shared.only_link_settled(root)
+        planner = Planner(self._loader(), self.user, whole=self._whole)
         with current_reads(self.db):
             work = stage(planner, roots)
         self.write(work)
         return work.rows
 
-    @cached_property
-    def _unchanged(self) -> dict[Any, tuple[WantedRow, Any]]:
-        """By tag, the shared rows that the payload sends as they are stored, with their keys."""
-        return {
-            wanted.tag: (wanted, row.stored_key)
-            for wanted, row in self._whole.visited
-            if wanted.tag and not wanted.changed
-            if wanted.via and not wanted.via.declared.kind.exclusive
-        }
+    def _loader(self) -> Loader:
+        loader = Loader(self.db, lock=True)
+        loader.approves = self._approves
+        loader.know(self._running.take_held())
+        if self._writes == self._running.watch.writes and not self._moves_rows:
+            loader.earlier = self._whole_loader
+        return loader
 
-    def _only_link_unchanged(self, parent: WantedRow) -> None:
-        """An unchanged copy of a shared row must not undo an edit that another copy has made."""
-        for wanted in (child for relation in parent.relations for child in relation.rows):
-            twin, key = self._unchanged.get(wanted.tag, (None, None))
-            if twin is None or not twin.is_like(wanted):
-                self._only_link_unchanged(wanted)
-                continue
-            wanted.key, wanted.bare, wanted.may_create = key, True, False
-            wanted.values, wanted.relations, wanted.own_code, wanted.version = {}, (), None, None
+    @property
+    def _running(self) -> Attempt:
+        assert self._attempt, "A job writes inside run()."
+        return self._attempt
+
+    @cached_property
+    def _moves_rows(self) -> bool:
+        return bool(self._work.handovers or self._work.below) or moves_rows(self._whole)
+
+    @cached_property
+    def _shared(self) -> SharedRows:
+        return SharedRows(self._whole)

@@ -15,6 +15,7 @@ from nested_crud.engine.schema.columns import ModelClass, Query, columns_of, key
 from nested_crud.engine.schema.constraints import Term
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import instant, is_storable
+from nested_crud.engine.sql.querysets import has_joins, is_simple
 from nested_crud.engine.sql.statements import chunks
 
 
@@ -22,6 +23,18 @@ def locking(queryset: Query) -> Query:
     """Lock in key order. Where it can, this still lets others insert rows that refer to these."""
     features = connections[queryset.db].features
     return queryset.select_for_update(no_key=features.has_select_for_no_key_update).order_by("pk")
+
+
+def locking_if_simple(queryset: Query) -> "Query | None":
+    """A project's queryset as one that locks the rows it finds, where that changes nothing else."""
+    features = connections[queryset.db].features
+    if not (is_simple(queryset) and can_look_up_together(queryset, [])):
+        return None
+    if has_joins(queryset) and not features.has_select_for_update_of:
+        return None
+    only = ("self",) if features.has_select_for_update_of else ()
+    no_key = features.has_select_for_no_key_update
+    return queryset.select_for_update(of=only, no_key=no_key).order_by()
 
 
 def stored_rows(

@@ -21,7 +21,8 @@ from nested_crud.engine.errors import (
     RefusedError,
 )
 from nested_crud.engine.schema.columns import Field, ModelClass, cache
-from nested_crud.engine.sql.instances import restore, state_of
+from nested_crud.engine.sql.instances import restore, state_of, twin_of
+from nested_crud.engine.sql.watch import Watch
 
 logger = logging.getLogger("nested_crud")
 T = TypeVar("T")
@@ -39,7 +40,9 @@ class Attempt:
         self.db = db
         #: Whether to write one row a statement, to learn which row the database refuses.
         self.careful = careful
-        self.uploads = Uploads()
+        self.uploads, self.watch = Uploads(), Watch()
+        #: Roots as they were read under their lock, with the count of writes at that time.
+        self.locked: dict[tuple[ModelClass, Any], tuple[Model, int]] = {}
         self.is_committed = False
         self.is_written = False
         self._protected: dict[int, tuple[Model, dict[str, Any]]] = {}
@@ -49,9 +52,17 @@ class Attempt:
         if id(instance) not in self._protected:
             self._protected[id(instance)] = (instance, state_of(instance))
 
+    def hold(self, row: Model) -> None:
+        """Keep a copy of a row that has just been read under a lock, to spare reading it again."""
+        self.locked[type(row), row.pk] = (twin_of(row), self.watch.writes)
+
+    def take_held(self) -> list[Model]:
+        held, self.locked = self.locked.values(), {}
+        return [row for row, writes in held if writes == self.watch.writes]
+
     def run(self, work: Callable[["Attempt"], T], *, commits: bool) -> T:
         try:
-            with transaction.atomic(using=self.db):
+            with transaction.atomic(self.db), connections[self.db].execute_wrapper(self.watch):
                 if commits:
                     transaction.on_commit(self._committed, using=self.db)
                 result = work(self)

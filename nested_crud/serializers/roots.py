@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from django.db.models import Manager, Model, QuerySet
 from rest_framework.serializers import BaseSerializer
 
+from nested_crud.classes import overrides_drf
 from nested_crud.engine import Job, Plan, WantedRow
 from nested_crud.engine.schema import write_database
 from nested_crud.permissions import authorizer
@@ -29,8 +30,7 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         assert not self.errors, "You cannot call `.plan()` on a serializer with invalid data."
         job = self._job(self.instance)
         with as_drf_errors():
-            has_code = self._declaration.serializer._has_own("save", "create", "update")
-            builder = TreeBuilder(job, under_code=has_code)
+            builder = TreeBuilder(job, under_code=self._has_own_writing())
             return job.plan(self._trees(builder, self.instance, self._with_extras(kwargs)))
 
     def _trees(self, builder: TreeBuilder, instance: Any, data: Any) -> list[WantedRow]:
@@ -56,13 +56,23 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         return Job(db, user, terms.authorize or authorizer(view, request, root))
 
     def _validation(self, job: Job, data: object) -> AbstractContextManager[Validation]:
-        return Validation(self, self._declaration, job.db).running(data)
+        validation = Validation(self, self._declaration, job.db)
+        job.share(validation.loader)
+        return validation.running(data)
 
     def _check(self, job: Job, validation: Validation, data: Any) -> None:
         """Have ``is_valid()`` find what only a plan shows, such as a unique value sent twice."""
-        if self._declaration.top.serializer._terms.check_early:
+        top = self._declaration.top.serializer
+        # A door that owns the call saves next. Only the root's own code could keep a plan from it.
+        is_planned_next = job.owns_call and not self._has_own_writing()
+        if top._terms.check_early and not is_planned_next:
             roots = self._trees(TreeBuilder(job, final=False), self.instance, data)
             job.check(roots, validation.loader)
+
+    def _has_own_writing(self) -> bool:
+        return self._declaration.serializer._has_own("save", "create", "update") or any(
+            overrides_drf(self, name) for name in ("save", "create", "update")
+        )
 
     def _in_transaction(self, instance: object, work: Callable[[Job], T]) -> T:
         job, before = self._job(instance), self.instance

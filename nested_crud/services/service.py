@@ -14,10 +14,11 @@ from rest_framework.exceptions import NotFound
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import Job, Plan, Relation, WantedRow, find_kind, messages
-from nested_crud.engine.reading import by_id, lock_rows, remember, track
+from nested_crud.engine.reading import by_id, lock_rows, locking_if_simple, remember, track
 from nested_crud.engine.schema import (
     MalformedKeyError,
     ModelClass,
+    first,
     label,
     live,
     parse_key,
@@ -102,7 +103,7 @@ class NestedServiceMixin:
         """Change what `data` mentions. Returns the instance, with those relations loaded."""
 
         def save(job: Job) -> Model:
-            instance = self._root(pk, user, job.db, lock=True)
+            instance = self._root(pk, user, job.db, job)
             return self._save(job, instance, data, link_only=not persist_relations)
 
         return self._atomically(self._job(self._db(user, pk), user), save)
@@ -225,7 +226,9 @@ class NestedServiceMixin:
         return write_database(self.get_queryset(user), [pk])
 
     def _job(self, db: str, user: Any) -> Job:
-        return Job(db, user, enforcing([self.has_nested_permission]))
+        job = Job(db, user, enforcing([self.has_nested_permission]))
+        job.owns_call = True
+        return job
 
     def _serializer(
         self, user: Any, *, link_only: bool = False, expand: Iterable[str] = (), **arguments: Any
@@ -255,8 +258,10 @@ class NestedServiceMixin:
         return cast(NestedModelSerializerMixin, serializer)
 
     def _save(self, job: Job, instance: Model | None, data: Data, *, link_only: bool) -> Model:
-        serializer = self._validated(instance, data, job.user, link_only=link_only)
+        arguments = {"instance": instance, "data": data, "partial": True}
+        serializer = self._serializer(job.user, link_only=link_only, expand=(), **arguments)
         with saving_in(serializer, job):
+            serializer.is_valid(raise_exception=True)
             saved: Model = serializer.save()
         load_sent(serializer._declaration, [saved], [serializer.validated_data])
         return saved
@@ -265,8 +270,8 @@ class NestedServiceMixin:
     def _batch(self, job: Job, batch: list[Data]) -> Iterator[NestedListSerializer]:
         """A valid serializer of these items, which belongs to the job."""
         keys = keys_in(self._serializer(job.user)._declaration, batch)
-        if job.is_running:
-            lock_rows(self._model, keys, job.db)
+        for row in lock_rows(self._model, keys, job.db).values() if job.is_running else ():
+            job.lock(row, is_locked=True)
         scope = live(self.get_queryset(job.user)).using(job.db)
         roots = list(by_id(scope, keys).values())
         serializer = self._serializer(job.user, instance=roots, data=batch, partial=True, many=True)
@@ -280,13 +285,19 @@ class NestedServiceMixin:
             serializer.is_valid(raise_exception=True)
             yield serializer
 
-    def _root(self, pk: object, user: Any, db: str | None, *, lock: bool = False) -> Model:
+    def _root(self, pk: object, user: Any, db: str | None, locker: Job | None = None) -> Model:
+        """With `locker`, it is locked before it is read, so validation sees what the write will."""
         with suppress(MalformedKeyError):
             key, rows = parse_key(self._model, pk), live(self.get_queryset(user))
-            if db and lock:  # Before it is read, so that validation sees what the write will.
-                lock_rows(self._model, [key], db)
-            for instance in by_id(rows.using(db) if db else rows, [key]).values():
+            rows = rows.using(db) if db else rows
+            locking = locking_if_simple(rows) if locker else None
+            if locker and locking is None:
+                for row in lock_rows(self._model, [key], locker.db).values():
+                    locker.lock(row, is_locked=True)
+            for instance in by_id(first(locking, rows), [key]).values():
                 remember(instance)
+                if locker and locking is not None:
+                    locker.lock(instance, is_locked=True)
                 return instance
         raise NotFound(messages.NOT_FOUND.format(model=label(self._model)).text)
 

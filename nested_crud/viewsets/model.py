@@ -23,6 +23,7 @@ from nested_crud.serializers.output.expand import check_expansions, joins, owns_
 from nested_crud.viewsets.actions import action_of, serializer_of
 from nested_crud.viewsets.deleting import Deleting, delete_in_drfs_place
 from nested_crud.viewsets.dry_run import is_dry_run, run_dry
+from nested_crud.viewsets.owned import can_own, run_owned
 
 #: Where a view may read an ``?expand=`` of its own.
 _READERS = ("get_queryset", "get_serializer_class", "get_serializer_context")
@@ -40,6 +41,8 @@ class NestedModelViewSetMixin(Deleting, GenericAPIView):  # type: ignore[type-ar
         handler = getattr(self, method.lower(), None)
         if handler and method not in SAFE_METHODS and is_dry_run(request):
             setattr(self, method.lower(), partial(run_dry, self, handler))
+        elif handler and can_own(self, handler):
+            setattr(self, method.lower(), partial(run_owned, self, handler))
 
     def get_parsers(self) -> list[Any]:
         parsers = super().get_parsers()

@@ -55,7 +55,7 @@ class Planner:
             if self.loader.lock:
                 raise RacedError from None
             return self.save(roots)
-        if not (diff.delegates and self.loader.lock):
+        if not (diff.delegates and self.loader.lock and self.loader.final):
             return Work(diff.rows, diff.rows, handovers)
         rows = self._diff(roots, self.whole or diff.rows, for_writing=True).rows
         # Uniqueness holds for the whole plan. Our part alone may break it, so ignore its problems.

@@ -1,6 +1,14 @@
 """Stored rows, for a write and for output. Doors import from here."""
 
-from nested_crud.engine.queries import by_id, by_key, find_ids, in_order, lock_rows, select_in
+from nested_crud.engine.queries import (
+    by_id,
+    by_key,
+    find_ids,
+    in_order,
+    lock_rows,
+    locking_if_simple,
+    select_in,
+)
 from nested_crud.engine.reading.edits import rebase, remember, track
 from nested_crud.engine.reading.extras import read_extras
 from nested_crud.engine.reading.loader import Loader

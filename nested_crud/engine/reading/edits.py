@@ -17,7 +17,7 @@ from django.db import connections, models
 from django.db.models import DEFERRED, Model
 
 from nested_crud.conf import setting
-from nested_crud.engine.schema.columns import Field, ModelClass, key_columns, target_column
+from nested_crud.engine.schema.columns import Field, ModelClass, cache, key_columns, target_column
 from nested_crud.engine.schema.conventions import managed_fields
 from nested_crud.engine.schema.values import IMMUTABLE, is_upload, same
 from nested_crud.engine.sql.instances import notes
@@ -89,6 +89,19 @@ def track(model: Any) -> None:
         name = wrapper.__name__
         setattr(model, name, update_wrapper(wrapper, getattr(model, name)))
         vars(wrapper)["own"] = own.get(name)  # The batching gate judges this one in its place.
+
+
+def state_print(instance: Model) -> dict[str, Any]:
+    """Equal to a later one, unless an attribute has been set or edited in place since."""
+    state = dict(vars(instance))
+    for name in _mutable_names(type(instance)):
+        state[name] = _fingerprint(state.get(name))
+    return state
+
+
+@cache
+def _mutable_names(model: ModelClass) -> list[str]:
+    return [model._meta.concrete_fields[index].attname for index in _mutable_columns(model)]
 
 
 def _mutable_columns(model: ModelClass) -> list[int]:

@@ -23,10 +23,13 @@ class Loading(Protocol):
     """What the finders of one tree share."""
 
     db: str
+    lock: bool
     final: bool
     equality: Equality
 
     def resolve(self, relations: Iterable[WantedRelation]) -> None: ...
+
+    def read_earlier(self, declared: DeclaredRelation, key: Any) -> dict[Any, LinkedRow] | None: ...
 
     def reaches(self, declared: DeclaredRelation, parent: WantedRow, row: Model) -> bool: ...
 
@@ -88,11 +91,19 @@ class Finder:
             self._load_hidden_links(unsettled)
 
     def linked(self, parents: Iterable[Model]) -> dict[Any, dict[Any, LinkedRow]]:
-        if unread := {parent.pk: parent for parent in parents if parent.pk not in self._linked}:
+        unread = {parent.pk: parent for parent in parents if parent.pk not in self._linked}
+        for key in list(unread):
+            if (known := self.loader.read_earlier(self.declared, key)) is not None:
+                self._linked[key] = known
+                del unread[key]
+        if unread:
             rows = self.kind.linked_rows(list(unread.values()), self.declared.visible(self.db))
             self._linked.update(zip(unread, rows, strict=True))
             self._indexes.clear()
         return self._linked
+
+    def forget(self, key: Any) -> dict[Any, LinkedRow] | None:
+        return self._linked.pop(key, None)
 
     def _load_linked(self, relations: list[WantedRelation]) -> None:
         whole = _with_parents(r for r in relations if not r.merges and self._needs_linked(r))
@@ -108,7 +119,7 @@ class Finder:
     def _needs_linked(self, relation: WantedRelation) -> bool:
         """False in validation for a root's plain list of ids: its links can break no rule."""
         declared, through, parent = self.declared, self.kind.through, relation.parent
-        if self.loader.final or parent.via or parent.declaration.clean:
+        if self.loader.final or self.loader.lock or parent.via or parent.declaration.clean:
             return True
         is_plain = through and through._meta.auto_created and declared.policy == "unlink"
         has_rules = declared.order or declared.is_fenced or relation.remove or self.kind.choices()

@@ -10,6 +10,7 @@ from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.equality import Equality
 from nested_crud.engine.errors import Message
 from nested_crud.engine.queries import keyed, stored_rows
+from nested_crud.engine.reading.edits import state_print
 from nested_crud.engine.reading.finder import Finder
 from nested_crud.engine.reading.reach import rows_under
 from nested_crud.engine.relations import LinkedRow
@@ -18,10 +19,12 @@ from nested_crud.engine.tree import Label, WantedRelation, WantedRow
 
 
 class Loader:
-    """Remembers what it has read, so each stage of a write takes a new one."""
+    """Remembers what it has read. Without a lock that goes stale, so a write takes a new one."""
 
     #: Inside a project's own code: whether the write around it lets a relation name a row.
     approves: Callable[[DeclaredRelation, Model], bool] | None = None
+    #: There too: the loader of that write, while what it has read still holds.
+    earlier: "Loader | None" = None
 
     def __init__(self, db: str, *, lock: bool = False, final: bool = True) -> None:
         self.db = db
@@ -32,7 +35,25 @@ class Loader:
         self.labelled: dict[Label, WantedRow] = {}
         self._roots: dict[tuple[ModelClass, Any], Model | None] = {}
         self._finders: dict[DeclaredRelation, Finder] = {}
+        self._lent: dict[int, tuple[Model, dict[str, Any]]] = {}
         self._trees: dict[DeclaredRelation, dict[Any, set[Any]]] = {}
+
+    def know(self, roots: Iterable[Model]) -> None:
+        """Take these rows, read under their lock, as the stored roots."""
+        self._roots.update({(type(row), row.pk): row for row in roots})
+
+    def lend(self, row: Model) -> None:
+        """Call this before a project's code gets a stored row, which it might edit."""
+        if self.lock and id(row) not in self._lent:
+            self._lent[id(row)] = (row, state_print(row))
+
+    def is_intact(self) -> bool:
+        return all(state_print(row) == state for row, state in self._lent.values())
+
+    def read_earlier(self, declared: DeclaredRelation, key: Any) -> dict[Any, LinkedRow] | None:
+        """A parent's rows as the write around this one read them. They serve once."""
+        finder = self.earlier._finders.get(declared) if self.earlier else None
+        return finder.forget(key) if finder else None
 
     def load(self, roots: Sequence[WantedRow]) -> None:
         self.load_roots(roots)

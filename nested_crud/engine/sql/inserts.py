@@ -17,8 +17,10 @@ from nested_crud.engine.schema.batching import has_stock_pre_save
 from nested_crud.engine.schema.columns import Field, ModelClass, writable_columns
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.statements import can_spell, packets
+from nested_crud.engine.sql.watch import as_batch
 
 
+@as_batch()
 def insert_rows(model: ModelClass, instances: Sequence[Model], db: str) -> None:
     """As with ``add()``, a row of an automatic through model that exists already is no error."""
     fields, is_link = writable_columns(model), bool(model._meta.auto_created)

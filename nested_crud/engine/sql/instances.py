@@ -4,9 +4,11 @@ import copy
 from collections.abc import Callable, Collection
 from typing import Any
 
+from django.core.files import File
 from django.db.models import FileField, Model
 
 from nested_crud.engine.schema.columns import Field, Query
+from nested_crud.engine.schema.values import IMMUTABLE
 
 _PREFETCHED = "_prefetched_objects_cache"
 
@@ -74,6 +76,21 @@ def copy_columns(source: Model, target: Model, but: Collection[str] = ()) -> Non
         if field.is_relation and known.get(name) != value:
             single_rows(target).pop(field.cache_name, None)
         known[name] = getattr(value, "name", value) if isinstance(field, FileField) else value
+
+
+def twin_of(instance: Model) -> Model:
+    """Another object with the same columns, which no edit of this one can reach."""
+    twin = copy.copy(instance)
+    forget_relations(twin)
+    for field in instance._meta.concrete_fields:
+        if field.attname in vars(twin) and type(vars(twin)[field.attname]) not in IMMUTABLE:
+            value = vars(twin)[field.attname]
+            vars(twin)[field.attname] = value.name if isinstance(value, File) else _deep(value)
+    return twin
+
+
+def _deep(value: Any) -> Any:
+    return value if isinstance(value, memoryview) else copy.deepcopy(value)
 
 
 def state_of(instance: Model) -> dict[str, Any]:

@@ -9,8 +9,12 @@ from django.db import connections
 
 def current_reads(db: str) -> AbstractContextManager[Any]:
     """MySQL looks past the snapshot for a read that locks, though not for its subqueries."""
-    has_snapshot = getattr(connections[db], "isolation_level", None) == "repeatable read"
-    return connections[db].execute_wrapper(_locked) if has_snapshot else nullcontext()
+    return connections[db].execute_wrapper(_locked) if reads_lag(db) else nullcontext()
+
+
+def reads_lag(db: str) -> bool:
+    """Whether a plain read may miss what the last holder of a lock wrote, with no error."""
+    return bool(getattr(connections[db], "isolation_level", None) == "repeatable read")
 
 
 def _locked(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:

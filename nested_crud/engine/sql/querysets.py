@@ -28,6 +28,18 @@ def has_whole_rows(queryset: Query) -> bool:
     return gives_models(queryset) and not queryset.query.deferred_loading[0]
 
 
+def is_simple(queryset: Query) -> bool:
+    """Whether it reads whole rows of one table, and nothing else."""
+    query = queryset.query
+    extras = query.annotations or query.extra or query.distinct or query.select_related
+    is_whole = has_whole_rows(queryset) and can_filter(queryset) and not query.select_for_update
+    return is_whole and not extras and not queryset.model._meta.parents
+
+
+def has_joins(queryset: Query) -> bool:
+    return len(queryset.query.alias_map) > 1
+
+
 def annotated_names(queryset: Query) -> list[str]:
     return [*queryset.query.annotation_select, *queryset.query.extra_select]
 

@@ -15,6 +15,7 @@ from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.querysets import is_filtered
 from nested_crud.engine.sql.statements import can_spell, packets, table_of_values
+from nested_crud.engine.sql.watch import as_batch
 
 
 class Edit(NamedTuple):
@@ -23,6 +24,7 @@ class Edit(NamedTuple):
     values: dict[str, Any]
 
 
+@as_batch()
 def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     """Set each row's own columns and no others. Returns how many of the rows exist."""
     model, connection = model._meta.concrete_model or model, connections[db]

@@ -134,6 +134,8 @@ class Saver:
             self._apply(row).save(force_insert=True, using=self.db)
 
     def _save_by_own_code(self, own_code: OwnCode, row: PlannedRow) -> None:
+        if own_code.writes_below and row.stored is not None and not row.parked:
+            self.attempt.hold(row.stored)
         instance = self._base(row) if own_code.writes_below else self._apply(row)
         values = _final_values(row)
         for field in assigned_columns(row):

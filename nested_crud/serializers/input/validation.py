@@ -164,6 +164,8 @@ class Validation:
 
     def _stand_at(self, serializer: AnySerializer, sent: SentRow) -> None:
         self.rows[serializer] = sent
+        if sent.stored is not None:
+            self.loader.lend(sent.stored)
         serializer.instance = instance = sent.stored if sent.instance is None else sent.instance
         # In a field that is left to its parent's own code, that code knows whether the row is new.
         may_be_stored = instance is not None or (not sent.via and bool(self.root.field_name))

@@ -47,7 +47,8 @@ def sized(model, column):
     return model.objects.annotate(size=Length(column))
 
 
-RICH = m.Recipe.objects.annotate(count=Count("notes")).prefetch_related(
+RICH = m.Recipe.objects.annotate(count=Count("notes")).order_by("pk")
+RICH = RICH.prefetch_related(
     Prefetch(
         "cookbook",
         sized(m.Cookbook, "title").prefetch_related(

@@ -145,3 +145,11 @@ def test_a_list_that_merges_says_so():
     request = properties(schema, "PatchedBoardRequest")
     assert "PATCH" in request["lanes"]["oneOf"][0]["description"]
     assert "PATCH" in request["lanesIds"]["description"]
+
+
+@pytest.mark.django_db
+def test_a_reply_without_a_file_fits_the_request():
+    serializer = nested(Lane, cards=many(Card, "file"))
+    board(todo="a")
+
+    assert takes(schema_of(view_of(serializer), split=True), serializer(lane("todo")).data)

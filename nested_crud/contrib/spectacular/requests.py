@@ -3,7 +3,7 @@
 from typing import Any
 
 from drf_spectacular.plumbing import append_meta, build_array_type
-from rest_framework.serializers import ListSerializer
+from rest_framework.serializers import FileField, ListSerializer
 
 from nested_crud.contrib.spectacular.ids import (
     Schema,
@@ -43,6 +43,7 @@ class RequestSchema:
                 self._add_relation(declared)
         self._add_version()
         self._add_marks()
+        self._add_files()
         notes = [self.stock.get("description"), *self._add_identity()]
         schema: Schema = {"type": "object", "properties": self.properties}
         if description := "\n\n".join(filter(None, notes)):
@@ -76,6 +77,14 @@ class RequestSchema:
             self.properties[LID] = {"type": "string", "description": _LID}
         if DESTROY in marks and self.declaration.above:
             self.properties[DESTROY] = {"type": "boolean", "description": "Removes this row."}
+
+    def _add_files(self) -> None:
+        """A reply shows a file as its URL, or as null, and may be sent back."""
+        for name, field in self.declaration.serializer.fields.items():
+            if isinstance(field, FileField) and name in self.properties and not field.write_only:
+                if not (field.required or field.allow_null):
+                    self.properties[name] = append_meta(self.properties[name], {"nullable": True})
+                self._describe(name, "Sent back as a reply showed it, the file stays as it is.")
 
     def _add_version(self) -> None:
         if name := self.declaration.version_field:

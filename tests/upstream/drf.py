@@ -17,7 +17,7 @@ from tests.upstream.sources import unpacked
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 
-#: The tests that are meant to fail, by the row of docs/moving.md that gives the reason.
+#: The tests of DRF 3.18 that are meant to fail, by the row of docs/moving.md that says why.
 DIFFERENCES = {
     "A nested serializer or a dotted source that is sent": [
         "TestNestedWriteErrors::test_nested_serializer_error",

@@ -42,6 +42,9 @@ class Declaration:
         """The relations declared under these rows. They may repeat without end."""
         return ()
 
+    def prepare_input(self) -> None:
+        """A door that works out its attributes late does so here."""
+
     def taken(self, fields: Sequence[Field]) -> Message | None:
         """The door's usual wording for a broken unique rule that has none of its own."""
         return None

@@ -16,6 +16,7 @@ from nested_crud.contrib.writable_nested import place_legacy_bases
 from nested_crud.engine import Job, WantedRow, kinds
 from nested_crud.engine.reading import Loader, track
 from nested_crud.engine.schema import ModelClass, columns_of
+from nested_crud.serializers.declaration.blueprints import BUILDERS, stock_fields
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
     child_of,
@@ -66,7 +67,8 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
     # Fields
 
     def get_fields(self) -> dict[str, AnyField]:
-        fields = super().get_fields()
+        is_stock = not self._has_own(*BUILDERS)
+        fields = stock_fields(self, super().get_fields) if is_stock else super().get_fields()
         relations = {"*", *kinds(model_of(self))}
         for name, field in fields.items():
             if (child := child_of(field)) is not None:

@@ -75,6 +75,7 @@ class Graph:
         self, declaration: Declaration, instance: Model, declared: DeclaredRelation | None
     ) -> WantedRow:
         if declaration not in self._declarations:
+            declaration.prepare_input()
             names = {field.name: field.name for field in declaration.model._meta.concrete_fields}
             own = self._declarations[declaration] = copy.copy(declaration)
             own.names, own.clean, own.clean_fields = names, True, True

@@ -5,6 +5,7 @@ from typing import Any
 from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
 from nested_crud.serializers.output.asking import if_it_has_one
 
+_STOCK = ("rest_framework.", "nested_crud.serializers.", "nested_crud.viewsets.")
 _BY_METHOD = {
     "GET": ("list", "retrieve"),
     "HEAD": ("list", "retrieve"),
@@ -30,3 +31,14 @@ def serializer_of(view: Any) -> NestedModelSerializerMixin | None:
         return serializer if serializer and serializer.fields is not None else None
 
     return if_it_has_one(build)
+
+
+def has_own(cls: type, *names: str) -> bool:
+    methods = (vars(base)[name] for base in cls.__mro__ for name in names if name in vars(base))
+    return not all(map(is_stock, methods))
+
+
+def is_stock(method: Any) -> bool:
+    """A decorator copies the module's name, but not its globals."""
+    module = getattr(method, "__globals__", {}).get("__name__", "")
+    return bool(module.startswith(_STOCK))

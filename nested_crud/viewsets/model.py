@@ -20,19 +20,22 @@ from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
 from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
 from nested_crud.serializers.output.expand import check_expansions, joins, owns_expand
-from nested_crud.viewsets.actions import action_of, serializer_of
+from nested_crud.viewsets.actions import action_of, has_own, serializer_of
 from nested_crud.viewsets.deleting import Deleting, delete_in_drfs_place
 from nested_crud.viewsets.dry_run import is_dry_run, run_dry
 from nested_crud.viewsets.owned import can_own, run_owned
 
 #: Where a view may read an ``?expand=`` of its own.
 _READERS = ("get_queryset", "get_serializer_class", "get_serializer_context")
+_MAKERS = ("get_serializer", "get_serializer_class", "get_serializer_context")
 
 
 class NestedModelViewSetMixin(Deleting, GenericAPIView):  # type: ignore[type-arg]
     # No docstring: DRF would show it on the page of every view that has none.
 
     has_nested_permission = allow_all
+    #: The serializer that has told us what to join, if it can show the row as well.
+    _spare: NestedModelSerializerMixin | None = None
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
@@ -52,6 +55,10 @@ class NestedModelViewSetMixin(Deleting, GenericAPIView):  # type: ignore[type-ar
         is_new_list = isinstance(kwargs.get("data"), list) and not args and "instance" not in kwargs
         if is_new_list and action_of(self) == "create":
             kwargs.setdefault("many", True)
+        spare, self._spare = self._spare, None
+        if spare and len(args) == 1 and not kwargs:
+            spare.instance = args[0]
+            return spare
         serializer = super().get_serializer(*args, **kwargs)
         child = nested_child(serializer)  # A plain ModelSerializer will do here too.
         if child and "data" in kwargs:
@@ -66,6 +73,9 @@ class NestedModelViewSetMixin(Deleting, GenericAPIView):  # type: ignore[type-ar
         queryset = live(queryset)
         if action_of(self) in ("list", "retrieve") and (serializer := serializer_of(self)):
             self._check_expansions(serializer)
+            is_usual = not has_own(type(self), *_MAKERS)
+            if action_of(self) == "retrieve" and is_usual and not serializer._may_vary():
+                self._spare = serializer
             return joins(serializer, queryset)
         return queryset
 

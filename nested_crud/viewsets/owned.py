@@ -15,20 +15,19 @@ from nested_crud.engine.schema import write_database
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.model import nested_child
 from nested_crud.serializers.saving.own_code import saving_in
-from nested_crud.viewsets.actions import action_of
+from nested_crud.viewsets.actions import action_of, has_own, is_stock
 
 _CREATING = ("create", "perform_create", "get_success_headers", "get_serializer")
 _UPDATING = ("update", "partial_update", "perform_update", "get_serializer")
 _METHODS = {"create": _CREATING, "update": _UPDATING, "partial_update": _UPDATING}
-_STOCK = ("rest_framework.", "nested_crud.serializers.", "nested_crud.viewsets.")
 
 
 def can_own(view: Any, handler: Any) -> bool:
     """A project's code after ``save()`` must find the write committed, and must run once."""
     methods = _METHODS.get(action_of(view) or "")
-    if not methods or not _is_stock(getattr(handler, "__func__", handler)):
+    if not methods or not is_stock(getattr(handler, "__func__", handler)):
         return False
-    return not _has_own(type(view), *methods)
+    return not has_own(type(view), *methods)
 
 
 def run_owned(view: Any, handler: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -74,7 +73,7 @@ class _Owned:
         return super().get_queryset() if rows is None else rows  # type: ignore[misc]
 
     def get_object(self) -> Any:
-        is_direct = not _has_own(original_class(type(self)), "get_object")
+        is_direct = not has_own(original_class(type(self)), "get_object")
         self._is_finding, self._is_locked = is_direct and self._stack is not None, False
         try:
             instance = super().get_object()  # type: ignore[misc]
@@ -114,15 +113,4 @@ def _saves_last(cls: Any) -> bool:
         return False
     meta = getattr(cls, "Meta", None)
     classes = (cls, getattr(meta, "list_serializer_class", object))
-    return hasattr(meta, "model") and not any(_has_own(one, "save") for one in classes)
-
-
-def _has_own(cls: type, *names: str) -> bool:
-    methods = (vars(base)[name] for base in cls.__mro__ for name in names if name in vars(base))
-    return not all(map(_is_stock, methods))
-
-
-def _is_stock(method: Any) -> bool:
-    """A decorator copies the module's name, but not its globals."""
-    module = getattr(method, "__globals__", {}).get("__name__", "")
-    return bool(module.startswith(_STOCK))
+    return hasattr(meta, "model") and not any(has_own(one, "save") for one in classes)

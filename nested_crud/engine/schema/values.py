@@ -28,6 +28,7 @@ from nested_crud.engine.schema.columns import (
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _BIGINT = 2**63
 _SCALARS = frozenset({int, str, bool, float, Decimal, UUID, date, type(None)})
+_INTEGERS = (models.AutoField, models.BigAutoField, models.IntegerField)
 IMMUTABLE = _SCALARS | {datetime, time, timedelta, bytes}
 
 
@@ -91,6 +92,11 @@ class MalformedKeyError(ValueError):
 
 def parse_value(field: Field, raw: Any) -> Any:
     """Have the model field convert a value, unless it would take 7.5 for 7, or True for 1."""
+    if type(raw) is int and type(field) in _INTEGERS and -_BIGINT <= raw < _BIGINT:
+        return raw
+    if type(field) is models.UUIDField and type(raw) in (UUID, str):
+        with suppress(ValueError):
+            return raw if type(raw) is UUID else UUID(raw)
     if field.remote_field and isinstance(raw, field.related_model):
         return getattr(raw, field.target_field.attname)
     field = value_field(field)

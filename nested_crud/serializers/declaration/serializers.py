@@ -24,6 +24,7 @@ from nested_crud.engine import (
 )
 from nested_crud.engine.schema import Field, check_version_field, columns_of, managed_fields
 from nested_crud.serializers.declaration import wording
+from nested_crud.serializers.declaration.blueprints import BUILDERS
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
     child_of,
@@ -89,6 +90,13 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
         classes = type(self).__mro__[: type(self).__mro__.index(DeclaringSerializer)]
         own = (cls for cls in classes if not cls.__module__.startswith("nested_crud.serializers."))
         return {name for cls in own for name in vars(cls)}
+
+    def _may_vary(self) -> bool:
+        """Whether the fields, here or further down, may depend on the instance or the data."""
+        if self._has_own("__new__", "__init__", "fields", "get_fields", *BUILDERS):
+            return True
+        children = (one.child for one in self._declaration.related)
+        return any(child._may_vary() for child in children if child and not child._repeats)
 
     def _renew(self) -> None:
         """Forget what was worked out from fields that the project's code has replaced since."""
@@ -258,11 +266,17 @@ class SerializerDeclaration(Declaration):
         #: The writable relations, by source. A nested field comes before a plain one.
         self.inputs = self._inputs()
         self.is_written = above is None or above.nests
-        self.names, self.secrets = self._names(), secret_columns(serializer)
-        if serializer._has_own("create", "save"):
-            self.waived = waived_columns(serializer)
-        if self.is_written:
-            self.unique_messages = take_over_unique_validators(serializer)
+        self.names, self._is_ready = self._names(), False
+
+    def prepare_input(self) -> None:
+        """Work out what only a write needs."""
+        if not self._is_ready:
+            self._is_ready, serializer = True, self.serializer
+            self.secrets = secret_columns(serializer)
+            if serializer._has_own("create", "save"):
+                self.waived = waived_columns(serializer)
+            if self.is_written:
+                self.unique_messages = take_over_unique_validators(serializer)
 
     def relations(self) -> Sequence[DeclaredRelation]:
         return [declared for declared in self.related if not declared.steps]

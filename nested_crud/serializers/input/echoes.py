@@ -5,7 +5,19 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from rest_framework.fields import FileField, SkipField, empty
+from django.db import models
+from rest_framework import ISO_8601
+from rest_framework.fields import (
+    BooleanField,
+    CharField,
+    DateField,
+    DecimalField,
+    FileField,
+    IntegerField,
+    SkipField,
+    empty,
+)
+from rest_framework.settings import api_settings
 from rest_framework.utils.html import is_html_input
 
 from nested_crud.engine.schema import Field
@@ -14,6 +26,8 @@ from nested_crud.serializers.declaration.serializers import SerializerDeclaratio
 from nested_crud.serializers.fields import AnyField, default_of
 from nested_crud.serializers.input.replies import UNSHOWN, Replies, spelling
 from nested_crud.serializers.input.sent import SentRow
+
+_EXACT: dict[type, type] = {IntegerField: models.IntegerField, BooleanField: models.BooleanField}
 
 
 class Plain(NamedTuple):
@@ -42,6 +56,7 @@ class Echoes:
         self._columns = [one for one in fields if one.column and not one.field.write_only]
         self._others = [one for one in fields if not one.column]
         self._is_reshaped = serializer._has_own("to_representation")
+        self._lossy = [one for one in self._columns if self._is_reshaped or _may_lose(one)]
 
     def unreadable(self, sent: SentRow) -> Iterator[AnyField]:
         """The fields to pass over: they could not take what they have shown."""
@@ -55,12 +70,15 @@ class Echoes:
 
     def settle(self, sent: SentRow, values: dict[str, Any]) -> None:
         """Put the stored values back in place of those that only repeat them."""
-        for one in self._columns:
+        is_plain = sent.data is sent.raw and not self._is_reshaped
+        for one in self._lossy if is_plain else self._columns:
             source = one.field.source_attrs[0]
-            if source in values and one.name in sent.data:
-                old = getattr(sent.stored, source)
-                if old != values[source] and self._repeats(sent, one, sent.data[one.name]):
-                    values[source] = old
+            if source not in values or one.name not in sent.data:
+                continue
+            old, raw = getattr(sent.stored, source), sent.data[one.name]
+            is_text = is_plain and type(one.field) is CharField and type(old) is str
+            if old != values[source] and (raw == old if is_text else self._repeats(sent, one, raw)):
+                values[source] = old
         if self._others:
             edited = {
                 one.field.source_attrs[0] for one in self._others if self._edits(sent, one, values)
@@ -101,6 +119,19 @@ class Echoes:
                 value = default_of(field)
             return None if value is None else field.to_representation(value)
         return empty
+
+
+def _may_lose(one: Plain) -> bool:
+    """False where JSON is known to carry the column's value there and back."""
+    field, column = one.field, one.column
+    if type(field) is DecimalField:
+        return (
+            type(column) is not models.DecimalField or field.decimal_places != column.decimal_places
+        )
+    if type(field) is DateField:
+        is_iso = getattr(field, "format", api_settings.DATE_FORMAT) == ISO_8601
+        return type(column) is not models.DateField or not is_iso
+    return not isinstance(column, _EXACT.get(type(field), ()))
 
 
 def _cannot_be_read_back(field: AnyField) -> bool:

@@ -62,9 +62,15 @@ class LookingUp(RelatedField):  # type: ignore[type-arg]
         return lookup.queryset(super().get_queryset) if lookup else super().get_queryset()
 
     def to_internal_value(self, data: Any) -> Any:
-        lookup = lookups.get({}).get(self)
-        own = super().to_internal_value
-        return lookup.value(data, own) if lookup else own(data)
+        if (lookup := lookups.get({}).get(self)) is None:
+            return super().to_internal_value(data)
+        known = lookup.known(data)
+        if known is None or data not in known:
+            row = lookup.value(data, super().to_internal_value)
+            if known is None or row is None or row._state.adding or is_soft_deleted(row):
+                return row
+            known[data] = row
+        return known[data]
 
 
 class Answered(QuerySet):  # type: ignore[type-arg]
@@ -93,6 +99,9 @@ class Lookup:
         self._stock, self._is_stock = stock_related_class(field), reads_as_stock(field)
         self._varies = overrides(original_class(type(field)), RelatedField, "get_queryset")
         self.field = adapt(field, LookingUp)
+        is_by_parent = declared.is_fenced or declared.kind.exclusive
+        self._is_alike = self._is_stock and not (self._varies or is_by_parent)
+        self._known: tuple[object, dict[Any, Model]] = (None, {})
         #: The values that the payload holds for this field, and that are not looked up yet.
         self.expected: list[Any] = []
         #: While DRF's code runs over the expected values: what it asks for, by column.
@@ -104,6 +113,14 @@ class Lookup:
         self.expected += values
         if self.declared.is_fenced or self.declared.kind.exclusive:
             self._parents.append(parent)
+
+    def known(self, raw: object) -> dict[Any, Model] | None:
+        """The rows found so far by their ids as sent, where an id means the same for every row."""
+        if not self._is_alike or type(raw) not in (int, str):
+            return None
+        if self._known[0] is not self.field.queryset:
+            self._known = (self.field.queryset, {})
+        return self._known[1]
 
     def value(self, raw: Any, own: Handler) -> Any:
         """An instance, or an object that holds just an id or a label, is a reference by key too."""

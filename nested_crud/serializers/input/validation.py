@@ -151,6 +151,7 @@ class Validation:
         self, declaration: SerializerDeclaration, sent: SentRow, raw: Any, validate: Handler
     ) -> tuple[Any, SentRow]:
         """Returns the value, and the row as it was read in the end."""
+        declaration.prepare_input()
         serializer, outermost = declaration.serializer, self._outermost
         before = (serializer.instance, serializer.partial, getattr(outermost, "partial", False))
         self._stand_at(serializer, sent)

@@ -86,6 +86,7 @@ class TreeBuilder:
         is_new: bool,
     ) -> WantedRow:
         """The wanted row takes `values` as its own, less those that become its relations."""
+        declaration.prepare_input()
         wanted = WantedRow(declaration, values)
         if sent is not None:
             self._carry_over(sent, wanted)

@@ -11,7 +11,7 @@ from benchmarks.results import Import
 def main() -> None:
     parser = common_parser("benchmarks.streaming", __doc__)
     parser.add_argument(
-        "--size", nargs=2, type=positive, default=[10_000, 100_000], help="the numbers of parents"
+        "--size", nargs=2, type=positive, default=[3_000, 30_000], help="the numbers of parents"
     )
     options = parser.parse_args()
     block = options.write_docs and Block(options.write_docs, "streaming")

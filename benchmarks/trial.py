@@ -56,7 +56,7 @@ class Trial:
         if expectation:
             expectation.verify(self.who, self.heard if self.workload.has_receiver else None)
         elif stored != in_order(self.request.data):
-            raise WrongRowsError(f"{self.who} changed rows that were sent unchanged.")
+            raise WrongRowsError(f"{self.who} did not leave the recipe that was sent.")
         if in_order(reply) != stored:
             raise WrongRowsError(f"{self.who} did not reply with the rows that it left.")
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cache
+from decimal import Decimal
+from functools import cache, partial
 from typing import Any, Literal
 
 from django.db import connection, transaction
@@ -119,11 +120,18 @@ def _upsert(size: int) -> Request:
     return Request("patch", order.pk, {"items": {"upsert": [row]}})
 
 
-@cache
-def _recipe(size: int) -> Request:
-    """Stored once, since it is sent back unchanged."""
+def _recipe(size: int, more: int = 0) -> Request:
+    """The recipe as a GET shows it, with `more` added to each amount."""
     from benchmarks.contenders.plain import shown
 
+    data = shown("recipe", _store_recipe())
+    for ingredient in (one for step in data["steps"] for one in step["ingredients"]):
+        ingredient["amount"] = str(Decimal(ingredient["amount"]) + more)
+    return Request("put", data["id"], data)
+
+
+@cache
+def _store_recipe() -> int:
     foods = Food.objects.bulk_create(Food(name=f"food {n}") for n in range(FOODS))
     recipe = Recipe.objects.create(name="recipe")
     steps = Step.objects.bulk_create(Step(recipe=recipe, name=f"step {n}") for n in range(STEPS))
@@ -131,7 +139,7 @@ def _recipe(size: int) -> Request:
         Ingredient(step=steps[n // INGREDIENTS], food=foods[n % FOODS], amount=n + 1)
         for n in range(STEPS * INGREDIENTS)
     )
-    return Request("put", recipe.pk, shown("recipe", recipe.pk))
+    return recipe.pk
 
 
 @transaction.atomic
@@ -155,6 +163,7 @@ CREATE = Workload("create", "Create N children", _create)
 MIXED = Workload("mixed", "Edit, add, remove a third", _mixed)
 #: The workloads in the chart.
 MAIN = [CREATE, Workload("change", "Change all N", lambda size: _resend(size, 1)), MIXED]
+_RECIPE = Workload("recipe", "Recipe, unchanged", _recipe, "recipe", (STEPS * INGREDIENTS,))
 _OTHERS = [
     Workload("unchanged", "Send N unchanged", lambda size: _resend(size, 0), most_for_peers=SMALL),
     Workload("tags", "Replace half of N ids", _tags, "tags"),
@@ -162,7 +171,13 @@ _OTHERS = [
     Workload("read", "GET with N children", _read, "read"),
     Workload("flat-create", "POST, no relations", _create_flat, "flat", (0,)),
     Workload("flat-change", "PUT, no relations", _change_flat, "flat", (0,)),
-    Workload("recipe", "Recipe with own update()", _recipe, "recipe", (STEPS * INGREDIENTS,)),
+    _RECIPE,
+    replace(
+        _RECIPE,
+        name="recipe-change",
+        title="Recipe, all amounts changed",
+        arrange=partial(_recipe, more=1),
+    ),
     replace(MIXED, name="receiver", title="A third, with a receiver", shape="receiver"),
     replace(MIXED, name="signals", title='The same, bulk="signals"', shape="signals"),
 ]

@@ -88,9 +88,7 @@ class Document(Named):
 
 
 class Food(Named):
-    @property
-    def label(self) -> str:
-        return self.name.title()
+    pass
 
 
 class Recipe(Named):

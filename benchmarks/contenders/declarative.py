@@ -33,7 +33,7 @@ def recipe_serializer(base: Any) -> Any:
             return super().update(instance, validated_data)
 
     class FoodSerializer(OwnUpdate):
-        label = CharField(required=False)
+        label = CharField(default="fresh")
 
         class Meta:
             model = Food

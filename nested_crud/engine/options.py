@@ -35,7 +35,7 @@ class Relation:
     through_defaults: Mapping[str, Any] | None = None
     max_items: int | None = None
     eager: bool = True
-    bulk: bool | None = None
+    bulk: bool | Literal["signals"] | None = None
     fields: Sequence[str] | None = None
     recursive: bool = False
     lookup_field: str | None = None
@@ -92,7 +92,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
         lambda value: type(value) is int and value >= 0,
         "Give a whole number from 0, or None.",
     ),
-    "bulk": (lambda value: isinstance(value, bool), "Give True, False or None."),
+    "bulk": (
+        lambda value: isinstance(value, bool) or value == "signals",
+        'Give True, False, "signals" or None.',
+    ),
     "fields": _NAMES,
     "lookup_field": _NAME,
     "scope": _one_of(Scope),

@@ -15,8 +15,10 @@ from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import Message, Path, Problem
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.batching import (
+    Bulk,
     Operation,
     has_plain_attributes,
+    has_receivers,
     why_links_not_batched,
     why_not_batched,
 )
@@ -135,6 +137,15 @@ class PlannedRow:
         return self.stored is None or self.touched or bool(self.values or self.extras)
 
     @property
+    def operation(self) -> Operation:
+        return "delete" if self.fate == "delete" else "create" if self.stored is None else "update"
+
+    @property
+    def bulk(self) -> Bulk:
+        """Its relation's option, which does not cover links."""
+        return self.declared.options.bulk if self.declared and not self.is_through else None
+
+    @property
     def declaration(self) -> Declaration | None:
         if self.wanted:
             return self.wanted.declaration
@@ -218,6 +229,7 @@ class PlannedRows:
         self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
         # The gate's answers hold for one write.
         self._why_not_batched = cache(why_not_batched)
+        self._has_receivers = cache(has_receivers)
         self.why_links_not_batched = cache(partial(why_links_not_batched, db=db))
         self.has_plain_attributes = cache(has_plain_attributes)
 
@@ -232,13 +244,15 @@ class PlannedRows:
         is_deleted = row.fate == "delete"
         if row.wanted and row.wanted.own_code and not is_deleted:
             return "its serializer or admin saves it with code of its own"
-        bulk = row.declared.options.bulk if row.declared and not row.is_through else None
-        if bulk is False:
-            return "the relation has bulk=False"
-        if is_deleted:
-            return self._why_not_batched(row.model, "delete", self.db)
-        operation: Operation = "create" if row.stored is None else "update"
-        return self._why_not_batched(row.model, operation, self.db, forced=bool(bulk))
+        return self._why_not_batched(row.model, row.operation, self.db, row.bulk)
+
+    def meets_own_code(self, row: PlannedRow) -> bool:
+        """Whether the project's code may act as this row is written, in a batch or on its own."""
+        return self.is_signalled(row) or self.why_row_by_row(row) is not None
+
+    def is_signalled(self, row: PlannedRow) -> bool:
+        """Whether a batch has to tell receivers about this row."""
+        return row.bulk == "signals" and self._has_receivers(row.model, row.operation)
 
     def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
         """Whether the write gives one of these columns a new value."""

@@ -119,7 +119,7 @@ class Claims:
         # Until save(), the caller may still pass values for fields that a client cannot send.
         is_settled = self.final or bool(row.declaration and field.name in row.declaration.names)
         is_plain = self.rows.has_plain_attributes(row.model) and has_stock_pre_save(field)
-        return is_settled and is_plain and self.rows.why_row_by_row(row) is None
+        return is_settled and is_plain and not self.rows.meets_own_code(row)
 
     def handovers(self) -> Iterator[Handover]:
         for key, holder in () if is_deferred(self.rule.constraint) else self.given_up.items():

@@ -1,9 +1,13 @@
 """Facts about models. Doors import them from here."""
 
 from nested_crud.engine.schema.batching import (
+    Bulk,
+    Operation,
     can_look_up_together,
     has_own_create,
     has_own_rows,
+    has_receivers,
+    why_links_not_batched,
     why_not_batched,
 )
 from nested_crud.engine.schema.columns import (

@@ -23,6 +23,7 @@ from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_
 from nested_crud.engine.schema.constraints import exclusions, is_deferred
 
 Operation = Literal["create", "update", "delete"]
+Bulk = bool | Literal["signals"] | None
 
 
 def _names(text: str) -> frozenset[str]:
@@ -63,12 +64,15 @@ _PLAIN_ATTRIBUTES = (
 
 
 def why_not_batched(
-    model: ModelClass, operation: Operation, db: str, *, forced: bool = False
+    model: ModelClass, operation: Operation, db: str, bulk: Bulk = None
 ) -> str | None:
     """The reason that rows go through ``save()`` or ``delete()`` one by one, if there is one.
 
-    With `forced`, as by ``bulk=True``, the project's code is no reason.
+    `bulk` is the relation's option. With "signals" receivers are no reason. With True none of the
+    project's code is, except for a deletion.
     """
+    if bulk is False:
+        return "the relation has bulk=False"
     options, features = model._meta, connections[db].features
     if operation != "delete" and (options.concrete_model or model)._meta.parents:
         return "its model has a concrete parent"
@@ -79,7 +83,17 @@ def why_not_batched(
     needs_keys = operation == "create" and options.pk.db_returning and not options.auto_created
     if needs_keys and not features.can_return_rows_from_bulk_insert:
         return "this database does not return the keys of a batch"
-    return None if forced else next(_own_code(model, operation, db), None)
+    if bulk is True and operation != "delete":
+        return None
+    return next(_own_code(model, operation, db, sends_signals=bulk == "signals"), None)
+
+
+def has_receivers(sender: type, operation: Operation) -> bool:
+    saving, deleting = (
+        (signals.pre_save, signals.post_save),
+        (signals.pre_delete, signals.post_delete),
+    )
+    return any(one.has_listeners(sender) for one in (deleting if operation == "delete" else saving))
 
 
 def why_links_not_batched(field: Field, db: str) -> str | None:
@@ -96,14 +110,14 @@ def why_links_not_batched(field: Field, db: str) -> str | None:
     return reason and f"for its through model: {reason}"
 
 
-def _own_code(model: ModelClass, operation: Operation, db: str) -> Iterator[str]:
+def _own_code(
+    model: ModelClass, operation: Operation, db: str, *, sends_signals: bool
+) -> Iterator[str]:
     is_saved = operation != "delete"
     elsewhere = _OF_DELETING if is_saved else _OF_SAVING
     for name in _overridden(model, _OF_A_MODEL | elsewhere):
         yield f"its model has its own {'save' if name == 'save_base' else name}()"
-    pair = (signals.pre_save, signals.post_save)
-    pair = pair if is_saved else (signals.pre_delete, signals.post_delete)
-    if not model._meta.auto_created and any(signal.has_listeners(model) for signal in pair):
+    if not (sends_signals or model._meta.auto_created) and has_receivers(model, operation):
         yield f"its model has a {'save' if is_saved else 'delete'} signal receiver"
     unused = {"create": "", "update": "create", "delete": "get_queryset"}[operation]
     yield from _managers(model, elsewhere | _names(unused))

@@ -10,10 +10,12 @@ from nested_crud.engine.schema import on_delete
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
+    Query,
     foreign_keys,
     table_of,
     target_column,
 )
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.collectors import Deletion
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.order import needs_first
@@ -47,11 +49,18 @@ def _delete_batch(rows: PlannedRows, batch: list[PlannedRow]) -> None:
             with blamed_on([row], but=RestrictedError):
                 cast(Model, row.stored).delete()
     else:
-        collector = Deletion(rows.db, origin=instances[0] if len(batch) == 1 else None)
+        collector = Deletion(rows.db, origin=_origin(instances, rows.db))
         collector.collect(instances)
         collector.delete()
     for row, instance in zip(batch, instances, strict=True):
         instance.pk = row.stored_key  # Django clears it, and the plan still shows the row.
+
+
+def _origin(instances: list[Model], db: str) -> "Model | Query":
+    """What delete receivers are told that ``delete()`` was called on."""
+    if len(instances) == 1:
+        return instances[0]
+    return all_rows(type(instances[0]), db).filter(pk__in=[one.pk for one in instances])
 
 
 def _batches(rows: PlannedRows, group: list[PlannedRow]) -> Iterator[list[PlannedRow]]:

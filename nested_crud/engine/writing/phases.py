@@ -109,7 +109,7 @@ def _save(
     rows: list[PlannedRow],
     after: Mapping[PlannedRow, Sequence[PlannedRow]],
 ) -> None:
-    schedule = Schedule(rows, after, lambda row: not planned.why_row_by_row(row))
+    schedule = Schedule(rows, after, lambda row: not planned.meets_own_code(row))
     saver = Saver(planned, attempt, repairs)
     for batch in schedule:
         saver.save(batch)

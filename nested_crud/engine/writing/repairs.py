@@ -54,7 +54,7 @@ def repair(repairs: Repairs, db: str) -> None:
 
 def restore_orders(rows: PlannedRows) -> None:
     """A model's own code may renumber a list. Where that has upset its order, ours is put back."""
-    busy = {row.model for row in rows if (row.is_written or row.fate) and rows.why_row_by_row(row)}
+    busy = {row.model for row in rows if (row.is_written or row.fate) and rows.meets_own_code(row)}
     lists = [(field, placed) for field, placed in rows.orders if placed[0].model in busy]
     groups = rows.by_model([row for _, placed in lists for row in placed])
     now = {m: stored_rows(m, [row.pk for row in group], rows.db) for m, group in groups.items()}

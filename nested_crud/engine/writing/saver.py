@@ -13,7 +13,7 @@ from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref, object_of
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.schema.batching import has_own_create
-from nested_crud.engine.schema.columns import columns_of, key_columns, table_of, value_field
+from nested_crud.engine.schema.columns import Field, columns_of, key_columns, table_of, value_field
 from nested_crud.engine.schema.constraints import exclusions
 from nested_crud.engine.schema.databases import all_rows, write_database
 from nested_crud.engine.schema.values import column_values, is_upload, same
@@ -25,6 +25,7 @@ from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.labels import note_made
 from nested_crud.engine.writing.repairs import Repairs, assigned_columns, one_by_one
+from nested_crud.engine.writing.signals import refresh_for_receivers, signalling
 
 
 class Saver:
@@ -83,22 +84,19 @@ class Saver:
         return list(reversed(refused))
 
     def _insert(self, rows: list[PlannedRow]) -> None:
-        insert_rows(rows[0].model, [self._apply(row) for row in rows], self.db)
+        instances = [self._apply(row) for row in rows]
+        with signalling(self.rows, rows):
+            insert_rows(rows[0].model, instances, self.db)
 
     def _update(self, rows: list[PlannedRow]) -> None:
-        """Write each column that differs once descriptors and ``pre_save()`` have acted."""
-        edits, keys = [], key_columns(rows[0].model)
+        refresh_for_receivers(self.rows, rows)
+        before = [column_values(cast(Model, row.stored)) for row in rows]
         for row in rows:
-            before = column_values(cast(Model, row.stored))
-            instance, values = self._apply(row), {}
-            for field, old in before.items():
-                name, new = field.attname, field.pre_save(instance, False)
-                if name in row.values or not (name in keys or same(field, old, new)):
-                    values[name] = new
-            if values:
-                edits.append(Edit(row.stored_key, values))
-        if edits and update_rows(rows[0].model, edits, self.db) != len(edits):
-            raise RacedError
+            self._apply(row)
+        with signalling(self.rows, rows):
+            edits = [edit for edit in map(_edit, rows, before) if edit.values]
+            if edits and update_rows(rows[0].model, edits, self.db) != len(edits):
+                raise RacedError
 
     def _refresh_kin(self, row: PlannedRow) -> None:
         """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""
@@ -174,6 +172,7 @@ class Saver:
         for field, other in row.related.items():
             if (target := object_of(other)) is not None:
                 field.set_cached_value(instance, target)
+                instance._state.db = instance._state.db or self.db  # As assigning it would.
             elif field.is_cached(instance):
                 field.delete_cached_value(instance)
         if row.extras:  # A setter may have assigned an unsaved row.
@@ -188,6 +187,16 @@ class Saver:
         """Once the project's code has had an upload, the write cannot be tried again."""
         self.attempt.uploads.can_repeat &= not any(map(is_upload, row.values.values()))
         return _arguments(row)
+
+
+def _edit(row: PlannedRow, before: dict[Field, Any]) -> Edit:
+    """Each column that differs once descriptors, receivers and ``pre_save()`` have acted."""
+    keys, values = key_columns(row.model), {}
+    for field, old in before.items():
+        name, new = field.attname, field.pre_save(row.instance, False)
+        if name in row.values or not (name in keys or same(field, old, new)):
+            values[name] = new
+    return Edit(row.stored_key, values)
 
 
 def _may_become_edit(row: PlannedRow) -> bool:

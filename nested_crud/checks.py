@@ -10,12 +10,11 @@ from django.conf import settings
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
 from django.urls import get_resolver
-from rest_framework.serializers import ModelSerializer
 
 from nested_crud.conf import DEFAULTS
 from nested_crud.contrib.writable_nested import is_legacy
 from nested_crud.engine import with_defaults
-from nested_crud.introspection import routed_views
+from nested_crud.introspection import routed_serializers
 from nested_crud.serializers.checks import Messages, check_legacy, check_nested
 from nested_crud.serializers.declaration.fields import child_of
 from nested_crud.serializers.declaration.options import holds_relations
@@ -63,20 +62,9 @@ def check_routes(**kwargs: Any) -> list[checks.CheckMessage]:
     if not getattr(settings, "ROOT_URLCONF", None) or check_settings():
         return []
     found: dict[tuple[Any, ...], checks.CheckMessage] = {}
-    seen = set()
-    for view in routed_views(get_resolver().url_patterns):
-        cls = _serializer_class(view)
-        if cls is not None and (type(view), cls) not in seen:
-            seen.add((type(view), cls))
-            found |= {(one.id, one.msg): one for one in _check_view(view, cls)}
+    for view, cls in routed_serializers(get_resolver().url_patterns):
+        found |= {(one.id, one.msg): one for one in _check_view(view, cls)}
     return list(found.values())
-
-
-def _serializer_class(view: Any) -> Any:
-    cls = getattr(view, "serializer_class", None)
-    with suppress(Exception):  # The choice may need a request.
-        cls = view.get_serializer_class()
-    return cls if isinstance(cls, type) and issubclass(cls, ModelSerializer) else None
 
 
 def _check_view(view: Any, cls: Any) -> Messages:

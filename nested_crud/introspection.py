@@ -1,9 +1,21 @@
 """Walk over the views that a project has routed, without a request."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from django.urls import URLResolver
+from rest_framework.serializers import ModelSerializer
+
+
+def routed_serializers(patterns: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    """A view with each class of model serializer that it uses."""
+    seen = set()
+    for view in routed_views(patterns):
+        cls = _serializer_class(view)
+        if cls is not None and (type(view), cls) not in seen:
+            seen.add((type(view), cls))
+            yield view, cls
 
 
 def routed_views(patterns: Iterable[Any]) -> Iterator[Any]:
@@ -25,3 +37,10 @@ def _views_of(callback: Any) -> Iterator[Any]:
         # Projects already look for this flag to spare schema generators their request handling.
         view.swagger_fake_view = True
         yield view
+
+
+def _serializer_class(view: Any) -> Any:
+    cls = getattr(view, "serializer_class", None)
+    with suppress(Exception):  # The choice may need a request.
+        cls = view.get_serializer_class()
+    return cls if isinstance(cls, type) and issubclass(cls, ModelSerializer) else None

@@ -24,7 +24,7 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test browser themes fuzz upstream install-check lint tox bench load
+.PHONY: help demo test browser themes fuzz upstream install-check messages lint tox bench load
 
 help:
 	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
@@ -33,7 +33,8 @@ help:
 	@echo "make themes         run those that need Unfold, Jazzmin, Grappelli and TinyMCE"
 	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
 	@echo "make upstream       run DRF's own tests, and those of Django's admin, on our classes"
-	@echo "make install-check  follow the README from a wheel, an sdist and a Git URL"
+	@echo "make install-check  follow getting-started from a wheel, an sdist and a Git URL"
+	@echo "make messages       bring the message catalogue up to date (needs gettext)"
 	@echo "make lint           run ruff, mypy and import-linter"
 	@echo "make tox            test the wheel across versions and databases (ARGS=... goes to tox)"
 	@echo "make bench          compare speed with other packages (ARGS=--help for the options)"
@@ -65,6 +66,9 @@ upstream: $(VENV)/test.installed
 
 install-check: $(VENV)/dist.installed
 	$(BIN)/python -m tests.docs.install $(ARGS)
+
+messages: $(VENV)/test.installed
+	cd nested_crud && ../$(BIN)/django-admin makemessages --locale en --no-location --no-obsolete
 
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .

@@ -1,5 +1,5 @@
 """Nested writes for Django: one payload, one plan, one transaction."""
 
-from nested_crud.engine import Relation
+from nested_crud.engine import Change, Plan, Relation
 
-__all__ = ["Relation"]
+__all__ = ["Change", "Plan", "Relation"]

@@ -28,7 +28,8 @@ class Declared:
     def is_taken(self, row: Model, parent: Any, db: str) -> bool:
         """Whether the row belongs to another parent, and must stay there."""
         kind = self.relation.kind
-        holder = None if self.relation.options.adopt else kind.holders([row], db).get(row.pk)
+        is_open = self.relation.adopts and self.relation.scope == "any"
+        holder = None if is_open else kind.holders([row], db).get(row.pk)
         if holder is None or not isinstance(parent, Model):
             return holder is not None
         if kind.exclusive:

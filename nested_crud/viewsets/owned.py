@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db import connections
 from django.db.models import Model, QuerySet
+from rest_framework.exceptions import APIException
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.classes import adapt, original_class
@@ -14,6 +15,7 @@ from nested_crud.engine.reading import locking_if_simple
 from nested_crud.engine.schema import write_database
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.model import nested_child
+from nested_crud.serializers.output.asking import if_it_has_one
 from nested_crud.serializers.saving.own_code import saving_in
 from nested_crud.viewsets.actions import action_of, has_own, is_stock
 
@@ -31,11 +33,12 @@ def can_own(view: Any, handler: Any) -> bool:
 
 
 def run_owned(view: Any, handler: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    # This reads the body, so a slow client holds no lock. An upload cannot be validated twice.
-    if view.request.FILES or not _saves_last(cls := view.get_serializer_class()):
+    # An upload cannot be validated twice, as a retry would.
+    model = None if _has_files(view) else _model_if_saving_last(view)
+    if model is None:
         return handler(*args, **kwargs)
     rows = None if action_of(view) == "create" else view.get_queryset()
-    job = Job(write_database(rows if isinstance(rows, QuerySet) else cls.Meta.model))
+    job = Job(write_database(rows if isinstance(rows, QuerySet) else model))
     job.owns_call = True
     owned = adapt(view, _Owned)
     owned._job, owned._rows = job, rows
@@ -108,9 +111,21 @@ class _Owned:
     perform_update = perform_create
 
 
-def _saves_last(cls: Any) -> bool:
+def _has_files(view: Any) -> bool:
+    """This reads the body, so that a slow client holds no lock."""
+    try:
+        return bool(view.request.FILES)
+    except APIException:
+        if action_of(view) != "create":
+            view.get_object()  # As in DRF, a 404 or a 403 comes before a bad body's error.
+        raise
+
+
+def _model_if_saving_last(view: Any) -> Any:
+    """The serializer's model, unless that is no model serializer, or may have code after ours."""
+    cls = if_it_has_one(view.get_serializer_class)
     if not (isinstance(cls, type) and issubclass(cls, ModelSerializer)):
-        return False
+        return None
     meta = getattr(cls, "Meta", None)
     classes = (cls, getattr(meta, "list_serializer_class", object))
-    return hasattr(meta, "model") and not any(has_own(one, "save") for one in classes)
+    return None if any(has_own(one, "save") for one in classes) else getattr(meta, "model", None)

@@ -1,4 +1,4 @@
-"""Install the package each way that a user might, and follow the README in a new site.
+"""Install the package each way that a user might, and follow getting-started in a new site.
 
 Run by ``make install-check``. The Git URL installs the last commit, not the working tree.
 """
@@ -34,7 +34,7 @@ def check(requirement, directory):
     python, site = directory / "venv/bin/python", directory / "site"
     site.mkdir()
     subprocess.run([python, "-m", "pip", "install", "-q", requirement], cwd=site, check=True)
-    follow(ROOT / "README.md", site, python)
+    follow(ROOT / "docs/getting-started.md", site, python)
 
 
 def main():
@@ -45,7 +45,7 @@ def main():
         requirements = build(Path(name))
         for way in [only] if only else WAYS:
             check(requirements[way], Path(name) / way)
-            sys.stdout.write(f"{way}: the README's site works\n")
+            sys.stdout.write(f"{way}: the site works\n")
 
 
 if __name__ == "__main__":

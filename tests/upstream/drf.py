@@ -17,7 +17,7 @@ from tests.upstream.sources import unpacked
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 
-#: The tests of DRF 3.18 that are meant to fail, by the row of docs/moving.md that says why.
+#: The tests of DRF 3.18 that are meant to fail, by the row of docs/differences.md that says why.
 DIFFERENCES = {
     "A nested serializer or a dotted source that is sent": [
         "TestNestedWriteErrors::test_nested_serializer_error",
@@ -75,7 +75,7 @@ def is_listed(test):
 
 def main(arguments):
     outcomes, output = run(arguments)
-    manual = (ROOT / "docs/moving.md").read_text()
+    manual = (ROOT / "docs/differences.md").read_text()
     failed = [test for test, outcome in outcomes.items() if outcome == "failed"]
     passed = [test for test, outcome in outcomes.items() if outcome == "passed"]
     faults = [

@@ -4,11 +4,14 @@ import pytest
 from django.db import connection
 from django.utils import translation
 from rest_framework import serializers as s
+from rest_framework.test import APIRequestFactory
+from rest_framework.viewsets import ModelViewSet
 
 from nested_crud.serializers import NestedModelSerializer
 from nested_crud.services import NestedServiceMixin
 from nested_crud.viewsets import NestedModelViewSet
 from tests.helpers import (
+    MISSING,
     as_json,
     bind,
     call,
@@ -157,3 +160,11 @@ def test_remembered_fields_follow_the_language_and_a_changed_meta():
     ours.Meta.fields.append("colour")
     assert "colour" in ours().fields
     assert None not in ours().fields["name"].validators
+
+
+@pytest.mark.parametrize("base", [ModelViewSet, NestedModelViewSet])
+@pytest.mark.parametrize(("key", "status"), [(None, 400), (MISSING, 404)])
+def test_a_missing_root_is_reported_before_a_bad_body(base, key, status):
+    key = key or m.Recipe.objects.create(title="Soup").pk
+    request = APIRequestFactory().patch("/", "{", content_type="application/json")
+    assert view(base).as_view({"patch": "partial_update"})(request, pk=key).status_code == status

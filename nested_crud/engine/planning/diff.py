@@ -136,8 +136,8 @@ class Diff:
     ) -> None:
         """Make the named rows the whole set, but for those that the client was not shown."""
         declared, current = relation.declared, relation.current
-        unseen = [key for key in relation.unseen if key in current and key not in named]
-        seen = [key for key in current if key not in unseen] if unseen else list(current)
+        unseen = [key for key in current if key in relation.unseen and key not in named]
+        seen = [key for key in current if key not in relation.unseen or key in named]
         staying = [self.rows.of(current[key].instance, relation) for key in unseen]
         if declared.kind.field.many_to_many:
             self.rows.wholes.append((declared, parent, [*named.values(), *staying]))

@@ -25,7 +25,7 @@ _OPTIONS = ("model", "fields", "exclude", "depth", "read_only_fields", "extra_kw
 
 
 class Blueprint(NamedTuple):
-    #: What it was made from. Projects do change ``Meta`` while they run.
+    #: What it was made from. Projects do change ``Meta``, and a field's choices, while they run.
     source: Any
     #: Each field's class and arguments, or None for a declared field.
     fields: Mapping[str, tuple[type, dict[str, Any]] | None]
@@ -36,9 +36,12 @@ _known: "WeakKeyDictionary[type, dict[str | None, Blueprint]]" = WeakKeyDictiona
 
 def stock_fields(serializer: Any, build: Callable[[], Fields]) -> Fields:
     """What `build` gives, which is DRF's ``get_fields()``. Its messages follow the language."""
-    declared, meta = serializer._declared_fields, getattr(serializer, "Meta", None)
+    declared = serializer._declared_fields
+    meta: Any = getattr(serializer, "Meta", None)
     classes = (serializer.serializer_related_field, *serializer.serializer_field_mapping.values())
     source = _copied([tuple(declared), classes, *(getattr(meta, name, None) for name in _OPTIONS)])
+    columns = meta.model._meta.concrete_fields if hasattr(meta, "model") else ()
+    source += [_copied(column.choices) for column in columns]
     by_language = _known.setdefault(original_class(type(serializer)), {})
     known = by_language.get(get_language())
     if known is None or known.source != source:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import islice
 from typing import Any, cast
 
 from django.db.models import Model
@@ -85,7 +84,7 @@ class Labels:
 
     def _index(self, column: Field) -> dict[Any, SentRow]:
         done, index = self._indexes.get(column, (0, {}))
-        for sent in islice(self._objects, done, None) if done < len(self._objects) else ():
+        for sent in self._objects[done:]:
             is_kin = table_of(sent.declaration.model) is table_of(column.model)
             if is_kin and not sent.only_identity and column in (values := _plain_values(sent)):
                 index[self._space(sent), values[column]] = sent

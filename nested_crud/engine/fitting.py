@@ -113,6 +113,11 @@ class Fitting:
                 f"lookup_field names {name!r}, and needs a unique field of "
                 f"{self._model.__name__} that is no relation. Choices: {choices}."
             )
+        if field.null:
+            raise MisfitError(
+                f"lookup_field names {name!r}, which can be null, and no payload could name such "
+                "a row. Give every row a value, and take null=True off the field."
+            )
         return field
 
     def _term(self, name: str) -> Term:

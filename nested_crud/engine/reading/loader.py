@@ -12,7 +12,7 @@ from nested_crud.engine.errors import Message
 from nested_crud.engine.queries import keyed, stored_rows
 from nested_crud.engine.reading.edits import state_print
 from nested_crud.engine.reading.finder import Finder
-from nested_crud.engine.reading.reach import rows_under
+from nested_crud.engine.reading.reach import is_in_scope, rows_under
 from nested_crud.engine.relations import LinkedRow
 from nested_crud.engine.schema.columns import ModelClass, label
 from nested_crud.engine.tree import Label, WantedRelation, WantedRow
@@ -106,6 +106,8 @@ class Loader:
                 wanted.problem = wanted.problem_at(message)
             elif target and target.stored is not None:
                 wanted.key, wanted.problem, again[relation] = target.stored.pk, None, None
+            elif target and not is_in_scope(target, relation):
+                wanted.problem = wanted.problem_at(relation.declared.not_found(wanted.known_as))
             else:
                 wanted.stands_for = target
         self.resolve(again)

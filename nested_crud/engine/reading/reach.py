@@ -1,4 +1,4 @@
-"""The stored rows that `scope="tree"` lets a relation name."""
+"""The rows that `scope` lets a relation name, beyond those that its parent has."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,10 +9,19 @@ from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.queries import keyed
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.schema.columns import table_of
-from nested_crud.engine.tree import WantedRow
+from nested_crud.engine.tree import WantedRelation, WantedRow
 
 #: Stored rows at one place in the trees, each with the key of its root.
 Level = list[tuple[Any, Model]]
+
+
+def is_in_scope(new: WantedRow, relation: WantedRelation) -> bool:
+    """Whether a relation may refer to a row that is created elsewhere in the payload."""
+    if not relation.declared.is_fenced:
+        return True
+    if relation.declared.scope == "tree":
+        return new.root.path == relation.parent.root.path
+    return new.via is not None and new.via.parent.path == relation.parent.path
 
 
 def rows_under(

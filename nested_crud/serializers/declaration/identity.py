@@ -36,6 +36,9 @@ class Identity:
         #: Whether "id" is worked out by the project's code, so that only a stored row can tell it.
         self.is_computed = bool(shown and not (shown.write_only or is_column or self.public))
         self.is_computed &= not (shows_key and "id" not in own)
+        nullable = self.public_key if self.public and self.public.null else None
+        #: The key of an id that a stored row may lack.
+        self.optional_key = "id" if self.is_computed else nullable
         #: Whether a reply holds anything that names its row.
         self.is_shown = is_known or self.is_computed or bool(self.public)
         self.all_keys = {*self.keys, *self.dead_keys, *filter(None, [self.public_key])}

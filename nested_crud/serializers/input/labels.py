@@ -31,7 +31,7 @@ class Labels:
         self._defined: dict[Label, SentRow] = {}
         #: The labels that stand for keys. A row that is read again is known by its path.
         self._keyed: dict[Path, Label] = {}
-        self._indexes: dict[Field, tuple[int, dict[Any, SentRow]]] = {}
+        self._indexes: dict[Field, tuple[int, dict[Any, SentRow | None]]] = {}
 
     def read(self, sent: SentRow, declaration: SerializerDeclaration) -> None:
         """Note an object that others may refer to."""
@@ -82,12 +82,16 @@ class Labels:
     def _space(self, sent: SentRow) -> Any:
         return sent.root.index if self._separate else None
 
-    def _index(self, column: Field) -> dict[Any, SentRow]:
+    def _index(self, column: Field) -> dict[Any, SentRow | None]:
+        """The payload's rows by their value. One that several rows have names none."""
         done, index = self._indexes.get(column, (0, {}))
         for sent in self._objects[done:]:
             is_kin = table_of(sent.declaration.model) is table_of(column.model)
             if is_kin and not sent.only_identity and column in (values := _plain_values(sent)):
-                index[self._space(sent), values[column]] = sent
+                key = (self._space(sent), values[column])
+                other = index.get(key, sent)
+                is_one_row = other and (column.unique or _is_same_row(other, sent))
+                index[key] = sent if is_one_row else None
         self._indexes[column] = (len(self._objects), index)
         return index
 

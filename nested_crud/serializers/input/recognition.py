@@ -23,7 +23,7 @@ def recognise(
     if (nested := declared.nested) is None:
         return
     identity = nested.identity
-    if identity.is_shown and declared.kind.many and not identity.is_computed:
+    if identity.is_shown and declared.kind.many and not identity.optional_key:
         return
     open_rows = {one: rows for one in group if (rows := _open_rows(one, nested))}
     parents = [one.parent.stored for one in open_rows if one.parent.stored is not None]
@@ -36,27 +36,39 @@ def recognise(
         free = {
             key: replies.shown(nested, one.instance) for key, one in own.items() if key not in named
         }
-        for sign in _signs(nested):
-            _pair(rows, free, sign)
-        for sent in rows if identity.is_computed else ():
+        by_id = dict.fromkeys(filter(_has_id, rows)) if identity.is_computed else {}
+        _pair(by_id, free, _sign(["id"]))
+        by_values = {sent: None for sent in rows if sent not in by_id}
+        for sign in _signs(nested, many=declared.kind.many) if by_values else ():
+            _pair(by_values, free, sign)
+        for sent in by_id:
             _refuse_if_unknown(sent, declared, nested)
 
 
 def _open_rows(relation: SentRelation, nested: SerializerDeclaration) -> dict[SentRow, None]:
     rows = cast(list[SentRow], [*relation.rows, *relation.remove])
     rows = [sent for sent in rows if not (sent.is_recognised or sent.refers)]
-    if nested.identity.is_computed:
-        return {sent: None for sent in rows if _object_of(sent).get("id") not in (None, "")}
+    by_id = dict.fromkeys(filter(_has_id, rows)) if nested.identity.is_computed else {}
     if relation.parent.stored is None or relation.is_excerpt or relation.declared.match_on:
-        return {}
-    return {
+        return by_id
+    return by_id | {
         sent: None
         for sent in rows
         if sent.key is None and not (sent.match_on or sent.error or sent.bare)
         if sent.destroys or not relation.merges
-        # A form may have had no place for the id that a reply shows.
-        if not nested.identity.is_shown or is_html_input(sent.raw)
+        if _was_shown_without_id(sent, nested, many=relation.declared.kind.many)
     }
+
+
+def _has_id(sent: SentRow) -> bool:
+    return _object_of(sent).get("id") not in (None, "")
+
+
+def _was_shown_without_id(sent: SentRow, nested: SerializerDeclaration, *, many: bool) -> bool:
+    """A listed row's id may be null, and a form may have had no place for a single row's."""
+    identity = nested.identity
+    lacks_id = identity.optional_key in _object_of(sent) if many else is_html_input(sent.raw)
+    return lacks_id or not identity.is_shown
 
 
 def _object_of(sent: SentRow) -> Mapping[str, Any]:
@@ -65,14 +77,13 @@ def _object_of(sent: SentRow) -> Mapping[str, Any]:
     return sent.data if isinstance(sent.data, Mapping) else {}
 
 
-def _signs(nested: SerializerDeclaration) -> list[Sign]:
-    """The surest first: the id; else all the values, those of the row alone, or a unique one."""
-    if nested.identity.is_computed:
-        return [_sign(["id"])]
-    fields = nested.serializer.fields
+def _signs(nested: SerializerDeclaration, *, many: bool) -> list[Sign]:
+    """The surest first: all the values, those of the row alone, or a unique one."""
+    identity, fields = nested.identity, nested.serializer.fields
     keys = [key for key in nested.value_keys if key in fields and not fields[key].write_only]
+    keys += filter(None, [identity.optional_key if many else None])
     lists = {declared.name for declared in nested.writable if declared.kind.many}
-    unique = [key for key in nested.identity.unique_keys() if not nested.identity.is_shown]
+    unique = [key for key in identity.unique_keys() if not identity.is_shown]
     own = [key for key in keys if key not in lists]
     return [_sign(keys), _sign(own), *(_sign([key]) for key in unique)]
 

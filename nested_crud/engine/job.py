@@ -24,8 +24,9 @@ from nested_crud.engine.writing.deletion import delete_removed
 from nested_crud.engine.writing.failures import blamed_on, logging_refusals
 from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
-from nested_crud.engine.writing.repairs import restore_orders, sparing_other_tenants
+from nested_crud.engine.writing.repairs import restore_orders
 from nested_crud.engine.writing.shared import SharedRows, moves_rows
+from nested_crud.engine.writing.tenants import sparing_other_tenants
 from nested_crud.signals import nested_saved
 
 T = TypeVar("T")

@@ -25,7 +25,7 @@ from nested_crud.engine.schema import (
     write_database,
 )
 from nested_crud.permissions import allow_all, enforcing
-from nested_crud.serializers.declaration.serializers import Terms
+from nested_crud.serializers.declaration.terms import Terms
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.input.identity import keys_in
 from nested_crud.serializers.lists import NestedListSerializer

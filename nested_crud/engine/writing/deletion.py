@@ -19,7 +19,7 @@ from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.collectors import Deletion
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.order import needs_first
-from nested_crud.engine.writing.repairs import one_by_one
+from nested_crud.engine.writing.turns import one_by_one
 
 
 def delete_removed(rows: PlannedRows) -> None:

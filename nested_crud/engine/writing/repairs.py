@@ -1,21 +1,11 @@
-"""Keep rows right around a project's own code, which may skip a column or change other rows."""
+"""Put back a link or a position that a project's own code has skipped or upset."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from django.core.exceptions import ImproperlyConfigured
-from django.db import connections
-from django.db.models import QuerySet
-
-from nested_crud.engine.errors import RacedError
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
-from nested_crud.engine.queries import lock_rows, stored_rows
+from nested_crud.engine.queries import stored_rows
 from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
-from nested_crud.engine.schema.databases import all_rows, has_repeated_keys
-from nested_crud.engine.sql.instances import copy_columns
-from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.writing.failures import blamed_on
 
@@ -64,62 +54,6 @@ def restore_orders(rows: PlannedRows) -> None:
         if None not in held and held != sorted(set(held)):
             cells += [(row, field, at) for at, row in enumerate(placed) if held[at] != at]
     update_cells(cells, rows.db)
-
-
-def one_by_one(rows: list[PlannedRow], db: str) -> Iterator[PlannedRow]:
-    """Rows of one model for their own ``save()`` or ``delete()``, each as it is at its turn.
-
-    ``save()`` writes every column, so the rows are locked. They are read again one at a time only
-    once that code is seen to write more than its own row.
-    """
-    model, quote = rows[0].model, connections[db].ops.quote_name
-    writes = {quote(field.model._meta.db_table): 0 for field in model._meta.concrete_fields}
-
-    def count(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
-        for table in () if str(sql).startswith("SELECT") else writes:
-            writes[table] += table in str(sql)
-        return execute(sql, *arguments)
-
-    current = lock_rows(model, [row.pk for row in rows if row.stored is not None], db)
-    for number, row in enumerate(rows):
-        if row.stored is not None:
-            is_stale = max(writes.values()) > number
-            now = (lock_rows(model, [row.pk], db) if is_stale else current).get(row.pk)
-            if now is None and row.fate == "delete":
-                continue
-            if now is None:
-                raise RacedError
-            copy_columns(now, row.stored, but=row.values)
-        with connections[db].execute_wrapper(count):
-            yield row
-
-
-@contextmanager
-def sparing_other_tenants(rows: PlannedRows) -> Iterator[None]:
-    """Where keys repeat, ``save()`` and ``delete()`` may reach rows that the managers hide."""
-    watched = [
-        (model, [row.pk for row in group if row.stored is not None], rows.db)
-        for model, group in rows.by_model().items()
-        if has_repeated_keys(model, rows.db) and any(map(rows.why_row_by_row, rows))
-    ]
-    before = [_hidden_rows(*one) for one in watched]
-    yield
-    for one, hidden in zip(watched, before, strict=True):
-        if hidden - _hidden_rows(*one):
-            raise ImproperlyConfigured(
-                f"Saving or deleting a {one[0].__name__} also changed a row that has the same "
-                "primary key and that its manager hides, so nothing was written. Give the model a "
-                "CompositePrimaryKey, or have its save() and delete() filter as the manager does."
-            )
-
-
-def _hidden_rows(model: ModelClass, keys: list[Any], db: str) -> Counter[str]:
-    names = [field.attname for field in model._meta.concrete_fields]
-    everyone, own = (
-        Counter(repr(row) for part in having_keys(rows, keys) for row in part.values_list(*names))
-        for rows in (QuerySet(model, using=db), all_rows(model, db))
-    )
-    return everyone - own
 
 
 def update_cells(cells: Iterable[Cell], db: str) -> None:

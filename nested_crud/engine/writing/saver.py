@@ -24,8 +24,9 @@ from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.labels import note_made
-from nested_crud.engine.writing.repairs import Repairs, assigned_columns, one_by_one
+from nested_crud.engine.writing.repairs import Repairs, assigned_columns
 from nested_crud.engine.writing.signals import refresh_for_receivers, signalling
+from nested_crud.engine.writing.turns import one_by_one
 
 
 class Saver:

@@ -5,8 +5,17 @@ from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 
-from nested_crud.engine import Declaration, DeclaredRelation, Relation, find_kind, relations_below
+from nested_crud.engine import (
+    Declaration,
+    DeclaredRelation,
+    ModelRelation,
+    Relation,
+    find_kind,
+    kinds,
+    relations_below,
+)
 from nested_crud.engine.schema import ModelClass
+from nested_crud.serializers.fields import IdField
 
 
 def holds_relations(value: object) -> bool:
@@ -31,6 +40,31 @@ def own_options(serializer: Any) -> Mapping[str, Relation]:
         _wrong(cls, "Meta.relations must be a dict of field names to Relation objects.")
     if getattr(meta, "clean_models", False) not in (True, False, None):
         _wrong(cls, "Meta.clean_models must be True or False.")
+    return options
+
+
+def options_by_name(
+    serializer: Any,
+    given: Mapping[str, Relation],
+    found: dict[str, list[ModelRelation]],
+    ids: Mapping[str, list[IdField]],
+) -> dict[str, Relation]:
+    """Adds to `found` the relations that have options but no field: they count for deletion."""
+    known, options = kinds(serializer.Meta.model), {}
+    aliases = {path[0].name: name for name, path in found.items() if len(path) == 1}
+    aliases |= {field.field_name: name for name, fields in ids.items() for field in fields}
+    for key, relation in given.items():
+        first, _, rest = key.partition(".")
+        name = first if first in found else aliases.get(first, first)
+        is_dropped = first in serializer._declared_fields and first not in serializer.fields
+        if name not in found and name in known:
+            found[name] = [known[name]]
+        elif name not in found and not is_dropped:
+            choices = ", ".join(sorted({*found, *known})) or "none"
+            what = f"Meta.relations names {first!r}, which is no relation. Choices: {choices}."
+            _wrong(type(serializer), what)
+        if not rest:
+            options[name] = relation
     return options
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -17,7 +16,6 @@ from nested_crud.engine import (
     DeclaredRelation,
     Message,
     ModelRelation,
-    Plan,
     Relation,
     kinds,
     relations_below,
@@ -39,32 +37,14 @@ from nested_crud.serializers.declaration.fields import (
     secret_columns,
 )
 from nested_crud.serializers.declaration.identity import Identity, hide_primary_key
-from nested_crud.serializers.declaration.options import Unnested, own_options
+from nested_crud.serializers.declaration.options import Unnested, options_by_name, own_options
+from nested_crud.serializers.declaration.terms import Terms
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
 )
 from nested_crud.serializers.fields import DESTROY, LID, AnyField, IdField, stem, transient_keys
 from nested_crud.serializers.recursive import unfold_recursion
-
-
-@dataclass(frozen=True)
-class Terms:
-    """Who writes through a serializer, and how strictly. The defaults are those of an API."""
-
-    #: Whether unknown keys are refused.
-    strict: bool = False
-    #: Whether references only link and unlink.
-    link_only: bool = False
-    #: Whether ``is_valid()`` also judges the plan, which ``save()`` does in any case.
-    check_early: bool = True
-    #: Whether ``Model.clean()`` runs, whatever the serializer's Meta says.
-    clean: bool = False
-    #: Whether each root in a list is a payload of its own, with its own labels.
-    separate_roots: bool = False
-    version_field: str | None = None
-    user: Any = None
-    authorize: Callable[[Plan], None] | None = None
 
 
 class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
@@ -372,36 +352,13 @@ class SerializerDeclaration(Declaration):
         own = {name: fields[name] for name in found}
         for name, id_fields in ids.items():
             found.setdefault(name, [kinds(self.model)[id_fields[0].source]])
-        options = self._options_by_name(found, ids)
+        options = options_by_name(self.serializer, self.options, found, ids)
         return [
             SerializerRelation(
                 self, name, path, own.get(name), ids.get(name, ()), options.get(name)
             )
             for name, path in found.items()
         ]
-
-    def _options_by_name(
-        self, found: dict[str, list[ModelRelation]], ids: dict[str, list[IdField]]
-    ) -> dict[str, Relation]:
-        """Also adds the relations that have options but no field: they count for deletion."""
-        aliases = {path[0].name: name for name, path in found.items() if len(path) == 1}
-        aliases |= {field.field_name: name for name, fields in ids.items() for field in fields}
-        options = {}
-        for key, relation in self.options.items():
-            first, _, rest = key.partition(".")
-            name = first if first in found else aliases.get(first, first)
-            if name not in found and name in kinds(self.model):
-                found[name] = [kinds(self.model)[name]]
-            elif name not in found and (
-                first in self.fields or first not in self.serializer._declared_fields
-            ):
-                choices = ", ".join(sorted({*found, *kinds(self.model)})) or "none"
-                self._wrong(
-                    f"Meta.relations names {first!r}, which is no relation. Choices: {choices}."
-                )
-            if not rest:
-                options[name] = relation
-        return options
 
     def _inputs(self) -> dict[str, SerializerRelation]:
         inputs: dict[str, SerializerRelation] = {}

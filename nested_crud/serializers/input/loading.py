@@ -30,6 +30,9 @@ class SentLoader(Loader):
         for sent in missed:
             if sent.stored is None:
                 refuse_guess(sent)
+        for sent in _rows(group) if self.lock else ():
+            if sent.bare and sent.stored is not None:
+                self.lend(sent.stored)  # A validator of the ids gets the rows themselves.
         self._not_found += [s for s in _rows(group) if s.stored is None and s.only_identity]
         nested = first.declared.nested
         if nested and nested.serializer._has_own("to_representation"):

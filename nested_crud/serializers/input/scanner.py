@@ -23,8 +23,8 @@ from nested_crud.serializers.declaration.fields import AnyRelatedField, column_o
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
-    Terms,
 )
+from nested_crud.serializers.declaration.terms import Terms
 from nested_crud.serializers.fields import DESTROY, AnyField
 from nested_crud.serializers.input.forms import from_form
 from nested_crud.serializers.input.identity import (

@@ -18,6 +18,10 @@ REPEATED_LABEL = Message(
 ROOT_DESTROYED = Message(
     _("Only a nested row can be removed in this way. Delete this one instead."), "invalid"
 )
+LATE_DESTROY = Message(
+    _('Put "_destroy" and the id at the top of this item, or list the id under "remove".'),
+    "invalid",
+)
 BAD_CHANGES = Message(
     _('Expected a list, or an object with a list under "upsert", "remove" or both.'), "not_a_list"
 )

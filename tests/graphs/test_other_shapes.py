@@ -1,4 +1,4 @@
-"""Labels, scope and public ids where they meet lists of roots, slugs and nullable columns."""
+"""Labels, scope and public ids where they meet lists of roots, slugs, nulls and own code."""
 
 from uuid import uuid4
 
@@ -8,7 +8,7 @@ from rest_framework import serializers as s
 
 from nested_crud import Relation
 from tests.graphs.app.models import Card, Sticker
-from tests.graphs.boards import OwnCode, boards, card, refused, with_cards
+from tests.graphs.boards import OwnCode, board, boards, card, in_lane, refused, with_cards
 from tests.graphs.test_sending_back import sent_back, showing
 from tests.helpers import column, many, nested, one, save
 from tests.testapp.models import Jar, Room
@@ -82,3 +82,32 @@ def test_a_row_whose_shown_id_is_null_is_known_by_its_values(declared):
     save(serializer, shown, room)
 
     assert column(Jar, "pk", "name") == [(keys[0], "edited"), (keys[1], "b")]
+
+
+class KnownKeysOnly(s.ModelSerializer):
+    def to_internal_value(self, data):
+        return super().to_internal_value({key: data[key] for key in data if key in self.fields})
+
+
+class Enveloped(s.ModelSerializer):
+    def to_internal_value(self, data):
+        return super().to_internal_value(data["attributes"])
+
+
+def test_a_label_outlives_code_that_rebuilds_its_item():
+    cards = [{"name": "a", "next": {"lid": "b"}}, {"lid": "b", "name": "b"}]
+
+    save(boards("next", card_base=KnownKeysOnly), with_cards(*cards))
+
+    assert card("a").next == card("b")
+
+
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_a_destroy_that_only_own_code_finds_is_refused(is_stored):
+    root = board(todo="a")
+    row = {"id": card("a").pk} if is_stored else {"name": "b"}
+    data = in_lane("todo", [{"attributes": {**row, "_destroy": True}}])
+
+    errors = refused(boards(card_base=Enveloped), data, root)
+
+    assert errors == {"lanes.upsert.0.cards.0._destroy": "invalid"}

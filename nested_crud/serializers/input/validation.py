@@ -16,7 +16,7 @@ from nested_crud.engine.schema import key_names, label
 from nested_crud.serializers.declaration.fields import AnySerializer
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
-from nested_crud.serializers.fields import AnyField, Handled, Handler, handling
+from nested_crud.serializers.fields import DESTROY, AnyField, Handled, Handler, handling
 from nested_crud.serializers.input.echoes import Echoes
 from nested_crud.serializers.input.labels import Labels
 from nested_crud.serializers.input.loading import SentLoader
@@ -26,6 +26,7 @@ from nested_crud.serializers.input.scanner import Scanner
 from nested_crud.serializers.input.screen import screen
 from nested_crud.serializers.input.sent import SentRelation, SentRow, copied, validated
 from nested_crud.serializers.input.unseen import note_unseen
+from nested_crud.serializers.messages import LATE_DESTROY
 
 _running: ContextVar["Validation | None"] = ContextVar("nested_crud_validation", default=None)
 
@@ -228,8 +229,7 @@ class Validation:
         except RefusedError as error:
             raise invalid(error.problems, under=new.path) from None
         self.scanner.read_matches()
-        if old.is_recognised and new.key is None:
-            new.key, new.error, new.is_recognised = old.key, None, True
+        _carry_over(old, new)
         if new.via:
             self.loader.resolve([new.via])
             self.loader.follow([new])
@@ -243,6 +243,16 @@ class Validation:
         self.loader.follow_keys(self.labels)
         wholes, self.scanner.wholes = self.scanner.wholes, []
         note_unseen(wholes, self.loader, self.loader.replies)
+
+
+def _carry_over(old: SentRow, new: SentRow) -> None:
+    """A project's code that rebuilds an item does not mean to make it another row."""
+    new.label = new.label or old.label
+    if old.is_recognised and new.key is None:
+        new.key, new.error, new.is_recognised = old.key, None, True
+    if new.destroys:
+        # Its list has counted it among the rows to keep.
+        new.error, new.destroys = (LATE_DESTROY, (DESTROY,)), False
 
 
 def _skip(data: object) -> None:

@@ -3,8 +3,8 @@
 # Unfold need not be installed where the package is checked.
 # mypy: disable-error-code="import-not-found, import-untyped, misc"
 
-from unfold.admin import BaseInlineMixin, ModelAdmin
-from unfold.mixins import BaseModelAdminMixin
+from django.forms import BaseInlineFormSet
+from unfold.admin import ModelAdmin, StackedInline
 
 from nested_crud import admin
 
@@ -15,9 +15,13 @@ class NestedModelAdmin(admin.NestedModelAdminMixin, ModelAdmin):
     pass
 
 
-class NestedInline(BaseInlineMixin, BaseModelAdminMixin, admin.NestedInline):
+class _Inline(StackedInline):
+    formset = BaseInlineFormSet  # Unfold's own is for pagination. Nested rows have no formset.
+
+
+class NestedInline(admin.NestedInline, _Inline):
     pass
 
 
-class RelatedInline(BaseInlineMixin, BaseModelAdminMixin, admin.RelatedInline):
+class RelatedInline(admin.RelatedInline, _Inline):
     pass

@@ -2,12 +2,14 @@
 
 import pytest
 from django.conf import settings
+from django.core import checks
 
 from example_project.shop.models import Order, Product
 from tests.admin import conftest, test_browser
-from tests.admin.app.models import Lesson, Room
+from tests.admin.app.models import Goal, Lesson, Room, Teacher
 from tests.admin.browsing import clipped, drag, lessons_by_unit
 from tests.admin.pages import names
+from tests.themes import urls  # noqa: F401 - It registers the admins.
 
 pytestmark = test_browser.pytestmark
 chromium, tab, course = test_browser.chromium, test_browser.tab, conftest.course
@@ -28,8 +30,13 @@ def save(tab):
     expect(tab.page.get_by_text("was changed successfully")).to_be_visible()
 
 
+def test_the_declarations_pass_the_checks():
+    assert [one for one in checks.run_checks() if one.id.startswith(("admin", "nested"))] == []
+
+
 def test_add_move_remove_and_save(tab, course):
     Room.objects.create(name="Lab")
+    fern = Teacher.objects.create(name="Fern")
     tab.page.set_viewport_size({"width": 1400, "height": 1800})
     tab.open(course)
     turn_to(tab, "Units")
@@ -46,8 +53,12 @@ def test_add_move_remove_and_save(tab, course):
     turn_to(tab, "Goals")
     tab.add("goals-0-tasks")
     tab.field("goals-0-tasks-1-name").fill("Press")
+    turn_to(tab, "Teacher")
+    tab.pick("teacher", "fe", "Fern")
+    expect(tab.field("teacher-1-name")).to_have_value("Fern")
     save(tab)
 
+    assert fern.courses.get() == course
     assert lessons_by_unit(course) == [
         ("Roots", []),
         ("Bark", ["Rings"]),
@@ -87,14 +98,19 @@ def test_the_rows_follow_dark_mode(tab, course):
     assert colour("light") != colour("dark")
 
 
-def test_a_page_without_inlines(tab):
-    room = Room.objects.create(name="Lab")
-    tab.open(room)
-
-    tab.field("name").fill("Hall")
+def test_a_page_without_inlines_is_saved_unless_it_is_stale(tab):
+    goal = Goal.objects.create(name="Observe")
+    tab.open(goal)
+    tab.field("name").fill("Count")
     save(tab)
 
-    assert names(Room.objects) == ["Hall"]
+    tab.open(goal)
+    Goal.objects.update(weight=9)
+    tab.field("name").fill("Guess")
+    tab.submit()
+
+    expect(tab.page.get_by_text("Someone else has changed")).to_be_visible()
+    assert names(Goal.objects) == ["Count"]
 
 
 @pytest.mark.parametrize("is_stale", [False, True])

@@ -5,7 +5,7 @@ from django.contrib import admin
 from django.urls import include, path
 
 from nested_crud import Relation
-from tests.admin.app.models import Course, Lesson, Room, Task, Teacher, Unit
+from tests.admin.app.models import Course, Goal, Lesson, Room, Task, Teacher, Unit
 
 if settings.THEME == "unfold":
     from nested_crud.contrib.unfold import NestedInline, NestedModelAdmin, RelatedInline
@@ -47,6 +47,7 @@ inlines = [TeacherInline, UnitInline, GoalInline]
 admin.site.register(Course, NestedModelAdmin, fields=["name"], inlines=inlines)
 admin.site.register(Room, NestedModelAdmin, search_fields=["name"], ordering=["name"])
 admin.site.register(Teacher, NestedModelAdmin)
+admin.site.register(Goal, NestedModelAdmin, version_field="weight")
 
 urlpatterns = [path("admin/", admin.site.urls)]
 if settings.THEME == "grappelli":

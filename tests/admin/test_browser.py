@@ -1,37 +1,21 @@
 """The pages in Chromium."""
 
-import os
-import shutil
+from contextlib import suppress
 
 import pytest
 
 from example_project.library.models import Article, Book, Category, Tag
+from tests import browser
 from tests.admin.app.models import Course, Lesson, Room, Teacher
 from tests.admin.pages import names
 from tests.admin.school import LessonInline, TeacherInline, UnitInline, vary
 
 pytestmark = [pytest.mark.browser, pytest.mark.django_db(transaction=True)]
 
-try:
-    from playwright.sync_api import expect, sync_playwright
-except ImportError:
-    sync_playwright = None
+chromium = browser.chromium
 
-
-@pytest.fixture(scope="module")
-def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if sync_playwright is None or program is None:
-        reason = "no chromium on PATH" if sync_playwright else "playwright is not installed"
-        if os.environ.get("REQUIRE_BROWSER") == "1":
-            pytest.fail(f"REQUIRE_BROWSER=1, but {reason}", pytrace=False)
-        pytest.skip(reason)
-    # Playwright runs an event loop in this thread, under which Django would refuse to query.
-    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
-        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
-        browser = playwright.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
+with suppress(ImportError):
+    from playwright.sync_api import expect
 
 
 class Tab:

@@ -120,7 +120,9 @@ def test_progress_shows_on_a_terminal_only(load, monkeypatch, is_terminal):
     assert ("2/2" in screen.getvalue()) == is_terminal
 
 
-@pytest.mark.skipif(not CHINOOK.is_dir(), reason="The Chinook payloads are not beside this clone.")
+@pytest.mark.skipif(
+    not CHINOOK.is_dir(), reason="The optional Chinook sample data is not in the clone."
+)
 def test_chinook_loads():
     assert run(CHINOOK / "artists.json", service="ArtistService") == "Loaded 275 items.\n"
     run(CHINOOK / "playlists.json", "--batch-size", "5", service="PlaylistService")

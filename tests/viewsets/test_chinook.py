@@ -14,7 +14,7 @@ CHINOOK = Path(__file__).resolve().parents[3] / "shared" / "chinook"
 pytestmark = [
     pytest.mark.django_db,
     pytest.mark.skipif(
-        not CHINOOK.is_dir(), reason="The Chinook payloads are not at ../shared/chinook."
+        not CHINOOK.is_dir(), reason="The optional Chinook sample data is not in the clone."
     ),
 ]
 

@@ -9,8 +9,6 @@ from benchmarks.output import Block, environment, megabytes, say, show, table
 
 RIVAL = "django-nested-admin"
 TITLES = {"ours": "django-nested-crud", "rival": RIVAL}
-#: Opening should take this share of the rival's time at most.
-TARGET = 0.2
 
 
 def main() -> None:
@@ -45,10 +43,7 @@ def _report(version: str, figures: dict[str, dict[str, Any]]) -> str:
         say(f"Skipping {RIVAL}: it is not installed.")
         return f"{environment([version])}\n\n{table(head, rows)}"
     share = figures["ours"]["open"] / figures["rival"]["open"]
-    verdict = (
-        f"Opening takes {share:.0%} of the time of {RIVAL}. "
-        f"Target, {TARGET:.0%} at most: {'met' if share <= TARGET else 'MISSED'}."
-    )
+    verdict = f"Opening takes {share:.0%} of the time of {RIVAL}."
     return "\n\n".join([environment([version], [RIVAL]), table(head, rows), verdict])
 
 

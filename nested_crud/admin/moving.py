@@ -46,6 +46,7 @@ class StoredTree:
 
 def settle_moves(top: Parent) -> None:
     """Take each row that has moved off the list that it came from."""
+    _send_removed_home(top)
     arrivals: dict[tuple[ModelRelation, Any], Entry] = {}
     for entry in (entry for entry in _staying(top) if entry.is_moved):
         if arrivals.setdefault(_identity(entry), entry) is not entry:
@@ -59,6 +60,17 @@ def settle_moves(top: Parent) -> None:
                 arrivals[_identity(entry)].errors.append(group.say(wording.TWICE))
             else:
                 group.entries.remove(entry)
+
+
+def _send_removed_home(top: Parent) -> None:
+    """A row that was moved, and then removed, is removed from the parent that has it."""
+    entries = [entry for group in top.all_groups() for entry in group.entries]
+    removed = {_identity(entry): entry for entry in entries if entry.is_moved and entry.is_removed}
+    for entry in entries if removed else ():
+        if entry.is_listed and not entry.is_named and _identity(entry) in removed:
+            entry.is_removed = True
+    for entry in removed.values():
+        entry.group.entries.remove(entry)
 
 
 def _identity(entry: Entry) -> tuple[ModelRelation, Any]:

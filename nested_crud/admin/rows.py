@@ -91,6 +91,16 @@ class Entry(Parent):
         return self.is_listed and self.group.parent.stored is not None
 
     @property
+    def has_place(self) -> bool:
+        """Whether it is on the page even if no POST names it, here or under another parent."""
+        return self.is_listed or self.is_moved
+
+    @property
+    def is_held(self) -> bool:
+        """Whether removing it takes it from a stored parent."""
+        return self.is_member or (self.is_moved and self.stored is not None)
+
+    @property
     def has_edits(self) -> bool:
         """Whether anything was typed into it, or done under it."""
         is_typed = self.form.is_bound and self.form.has_changed()

@@ -47,8 +47,10 @@ View = Callable[[NestingAdmin], Any]
 def respond(admin: NestingAdmin, request: HttpRequest, object_id: str | None, view: View) -> Any:
     """A save that is refused is rolled back, and the view runs again to show the errors."""
     job, visits = Job(write_database(admin.model), request.user), []
+    take_back = _mark_messages(request)
 
     def visit(faults: Sequence[Fault] = ()) -> Any:
+        take_back()
         hooks = cast(FormHooks, FormHooks.before(admin, job))
         hooks._visit = Visit(admin, request, object_id, faults)
         visits.append(hooks._visit)
@@ -75,15 +77,33 @@ def respond_to_list(admin: NestingAdmin, request: HttpRequest, view: View) -> An
     if not (admin.list_editable and request.method == "POST" and "_save" in request.POST):
         return view(admin)
     job = Job(write_database(admin.model), request.user)
+    take_back = _mark_messages(request)
+
+    def visit() -> Any:
+        take_back()
+        return view(ListHooks.before(admin, job))
+
     try:
-        return job.run(lambda: view(ListHooks.before(admin, job)), repeatable=not request.FILES)
+        return job.run(visit, repeatable=not request.FILES)
     except RefusedError as error:
         texts = [str(problem.message.text) for problem in error.problems]
     except (ConflictError, MissingRootError) as error:
         texts = [_lost_race(error, admin)]
+    take_back()
     for text in texts:
         admin.message_user(request, text, messages.ERROR)
     return HttpResponseRedirect(request.get_full_path())
+
+
+def _mark_messages(request: HttpRequest) -> Callable[[], None]:
+    """Returns a function that drops later messages: the view reports success before the commit."""
+    queued = getattr(messages.get_messages(request), "_queued_messages", [])
+    count = len(queued)
+
+    def take_back() -> None:
+        del queued[count:]
+
+    return take_back
 
 
 def _lost_race(error: Exception, admin: NestingAdmin) -> str:

@@ -306,3 +306,22 @@ def test_nothing_is_clipped_on_a_phone(tab, serve, course):
     tab.button("units-0-lessons-0", "Remove").click()
 
     assert clipped(tab) == []
+
+
+@pytest.mark.parametrize("errors", [1, 2])
+def test_a_moved_row_can_be_removed_after_an_error(tab, serve, course, errors):
+    serve(vary(UnitInline, inlines=[MOVABLE]))
+    tab.open(course)
+    tab.button("units-0-lessons-1", "Move down").click()
+    tab.field("name").fill("")
+    tab.submit()
+
+    water = tab.page.get_by_role("group", name="Lesson: Water")
+    water.get_by_role("button", name="Remove (delete)").click()
+    if errors == 2:
+        tab.submit()
+    expect(water).to_contain_text("Will be deleted when you save.")
+    tab.field("name").fill("Plants")
+    tab.save()
+
+    assert lessons_by_unit(course) == [("Roots", ["Soil"]), ("Leaves", ["Sun"])]

@@ -86,6 +86,15 @@ def test_a_row_moves_from_a_removed_parent_to_a_new_one(serve, course, visit, or
     assert Lesson.objects.get(name="Soil") == soil
 
 
+def test_removing_a_moved_row_needs_the_delete_permission(serve, course, visit):
+    serve(with_scope("tree", has_delete_permission=lambda self, request, obj=None: False))
+    changes = soil_under_leaves() | {"units-1-lessons-5-DELETE": "on"}
+
+    page = visit(course).refused(changes, without=["units-0-lessons-0"])
+
+    assert "remove" in str(page.errors)
+
+
 def test_a_move_is_refused_by_default(serve, course, visit):
     serve(with_scope(None))
 

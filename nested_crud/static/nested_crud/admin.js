@@ -130,7 +130,8 @@
     /** A stored row is marked, so that it can be brought back. Any other just goes. */
     function remove(group, row) {
         page.sendHome(row);
-        if (page.hasState(row, "listed") && own(row, ".nc-delete").length) {
+        const isStored = page.hasState(row, "listed") || page.hasState(row, "moved");
+        if (isStored && own(row, ".nc-delete").length) {
             setRemoved(row, true);
         } else {
             const last = groupOf(row);

@@ -126,4 +126,4 @@ def transient_keys(name: str, *, many: bool) -> tuple[str, ...]:
 def stem(key: str) -> str | None:
     """What all near misses of one transient key share. None if it does not look like one."""
     match = re.fullmatch(r"(.+?)(?:set)?ids?", re.sub(r"[-_ ]", "", key[:200].lower()))
-    return re.sub(r"(ies|y|es|e|s)$", "", match[1]) if match else None
+    return re.sub(r"(ies|ys|y|es|e|s)$", "", match[1]) if match else None

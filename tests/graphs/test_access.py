@@ -257,6 +257,12 @@ def test_a_dry_run_shows_public_ids():
     assert {pk for _, pk in cards} <= {a, b, c}
 
 
+def test_a_dry_run_shows_the_public_id_of_a_root():
+    root, serializer = board(), nested(Board, "name", id=UUIDField(source="uuid", read_only=True))
+    (change,) = call(serializer, "patch", root, {"name": "N"}, query="dry_run=true").data["changes"]
+    assert change["pk"] == str(root.uuid)
+
+
 def test_a_child_must_show_its_public_id():
     with pytest.raises(ImproperlyConfigured, match=r"lookup_field needs 'uuid'.*CardSerializer"):
         save(boards(relations={"lanes.cards": BY_UUID}), {"name": "P", "lanes": [{"name": "l"}]})

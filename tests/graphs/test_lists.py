@@ -6,7 +6,7 @@ from rest_framework.serializers import BooleanField, PrimaryKeyRelatedField
 
 from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
-from tests.graphs.app.models import Board, Card, Lane, Sticker, Theme, Topic
+from tests.graphs.app.models import Board, Card, Lane, Sticker, Task, Theme, Topic
 from tests.graphs.boards import OwnCode, board, boards, card, in_lane, lane, refused
 from tests.helpers import MISSING, column, many, nested, one, plain, save, statements, validated
 
@@ -179,3 +179,47 @@ def test_matching_in_any_case_takes_the_same_statements_for_any_number_of_rows()
 
     assert count("a", 2) == count("b", 20)
     assert Sticker.objects.count() == 44
+
+
+def matching(**options):
+    cards = many(Card, "uuid", "name", "position", tasks=many(Task, "name"))
+    relations = {"cards": Relation(match_on="name", **options)}
+    return nested(Lane, "name", cards=cards, relations=relations)
+
+
+@pytest.mark.parametrize("by_uuid", [False, True], ids=["id", "public id"])
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(
+    ("named", "matched"),
+    [
+        ({"name": "old"}, {"name": "a"}),
+        ({"name": "a", "position": 0}, {"name": "a", "position": 7}),
+        ({"name": "a", "tasks": []}, {"name": "a", "tasks": [{"name": "t"}]}),
+    ],
+    ids=["renamed", "another value", "other children"],
+)
+def test_match_on_does_not_overrule_an_item_of_the_same_list(named, matched, order, by_uuid):
+    board(todo="a")
+    key = {"uuid": str(card("a").uuid)} if by_uuid else {"id": card("a").pk}
+    serializer = matching(lookup_field="uuid" if by_uuid else None)
+    data = {"cards": list(order([key | named, matched]))}
+
+    assert "duplicate" in str(refused(serializer, data, lane("todo"), partial=True))
+
+
+def test_items_that_agree_count_once():
+    board(todo="a")
+    cards = [{"id": card("a").pk, "position": 7}, {"name": "a"}, {"name": "a", "position": 7}]
+
+    save(matching(), {"cards": cards}, lane("todo"), partial=True)
+
+    assert list(Card.objects.values_list("name", "position")) == [("a", 7)]
+
+
+def test_a_near_miss_of_a_name_that_ends_in_ys_is_refused():
+    board(todo="a")
+    serializer = nested(Lane, days=plain(Card, "name")(many=True, source="cards"))
+
+    errors = refused(serializer, {"dayIds": []}, lane("todo"), partial=True)
+
+    assert errors == {"dayIds": "unknown_key"}

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -45,6 +46,24 @@ def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
     if derived:
         row.derived = row.derived.union(derived)
     return changed
+
+
+def disagree(row: PlannedRow, one: WantedRow, other: WantedRow) -> bool:
+    """Whether two items of a list, which prove to be one stored row, want different things of it.
+
+    Elsewhere in a tree, a copy that holds the stored values gives way to an edited one.
+    """
+    if row.stored is None:
+        return False
+    found_by = (name for item in (one, other) if item.matched for name in item.identity.names)
+    if any(name in row.values for name in found_by):
+        return True
+    fields, these, those = columns_of(row.model), _sent_values(one, row), _sent_values(other, row)
+    shared = these.keys() & those.keys() & fields.keys()
+    pairs = product(one.relations, other.relations)
+    return any(not same(fields[name], these[name], those[name]) for name in shared) or any(
+        a.declared is b.declared and not a.is_like(b) for a, b in pairs
+    )
 
 
 def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> None:

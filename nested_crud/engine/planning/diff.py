@@ -10,7 +10,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.planning import links
-from nested_crud.engine.planning.assignment import assign
+from nested_crud.engine.planning.assignment import assign, disagree
 from nested_crud.engine.planning.labels import order_own_code
 from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.positions import set_positions
@@ -154,6 +154,7 @@ class Diff:
 
     def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> Named:
         declared, named, places = relation.declared, Named(), []
+        firsts: dict[Any, WantedRow] = {}
         for wanted in relation.rows:
             if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
@@ -165,10 +166,11 @@ class Diff:
             row = self._row(wanted)
             key = row if row.stored is None else row.stored_key
             if key in named:
-                if wanted.key is not None and not wanted.bare:
+                is_repeated = wanted.key is not None and not wanted.bare
+                if is_repeated or disagree(row, firsts[key], wanted):
                     self._refuse(wanted, messages.TWICE, key=True)
                 continue
-            named[key] = row
+            named[key], firsts[key] = row, wanted
             self._link(parent, relation, wanted, row, is_linked=key in relation.current)
             if declared.order and not (key in relation.current and relation.merges):
                 places.append((wanted, row))

@@ -59,7 +59,10 @@ def plan_as_json(plan: Plan, declaration: SerializerDeclaration) -> dict[str, An
 
 def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
     """Follows only what the write has built, since a recursive serializer has no end."""
-    sights: dict[Declaration | None, Sight] = {top: Sight(_has_key_field(top), top)}
+    has_key, shown = _has_key_field(top), top.identity.public_key
+    is_public = not has_key and shown == "id"
+    root = Sight(has_key or is_public, top, top.identity.public if is_public else None)
+    sights: dict[Declaration | None, Sight] = {top: root}
     declarations = [top]
     for declaration in declarations:
         for declared in declaration.related:

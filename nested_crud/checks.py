@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from django.apps import apps
 from django.conf import settings
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
@@ -14,6 +15,7 @@ from django.urls import get_resolver
 from nested_crud.conf import DEFAULTS
 from nested_crud.contrib.writable_nested import is_legacy
 from nested_crud.engine import with_defaults
+from nested_crud.engine.schema import foreign_keys, table_of
 from nested_crud.introspection import routed_serializers
 from nested_crud.serializers.checks import Messages, check_legacy, check_nested
 from nested_crud.serializers.declaration.fields import child_of
@@ -53,8 +55,17 @@ def _wanted(default: Any, value: Any) -> str | None:
         return None if type(value) is int and value > 0 else "Give a whole number from 1."
     if isinstance(default, str):
         return None if isinstance(value, str | None) else "Give a field name, or None for no field."
+    if isinstance(default, tuple):
+        is_keys = isinstance(value, list | tuple) and all(map(_keys_to_self().__contains__, value))
+        return None if is_keys else f"Give a list of keys. Choices: {', '.join(_keys_to_self())}."
     is_options = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
     return None if is_options else 'Give a dict, such as {"adopt": True}.'
+
+
+def _keys_to_self() -> list[str]:
+    keys = (key for model in apps.get_models() for key in foreign_keys(model))
+    keys = (key for key in keys if not isinstance(key.related_model, str))  # Django reports those.
+    return sorted({str(key) for key in keys if table_of(key.related_model) is table_of(key.model)})
 
 
 def check_routes(**kwargs: Any) -> list[checks.CheckMessage]:

@@ -14,6 +14,7 @@ DEFAULTS: Mapping[str, Any] = {
     "MAX_ROWS": 100_000,
     "MAX_ERRORS": 200,
     "TRACK_EDITS": True,
+    "ALLOW_LOOPS": (),
 }
 
 

@@ -12,6 +12,8 @@ from nested_crud.admin import NestedInline, RelatedInline
 from tests.admin.app.models import Course, Faculty, Goal, Lesson, Office, Teacher, Unit
 from tests.admin.pages import names
 from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
+from tests.graphs.app.models import Board, Card, Lane
+from tests.graphs.boards import board, card
 
 pytestmark = pytest.mark.django_db
 
@@ -282,3 +284,34 @@ def test_a_column_that_clean_sets_is_kept_under_match_on(serve, course, visit):
     visit(course).save({"goals-1-name": "Grow"})
 
     assert Goal.objects.get(name="Grow").note == "From the form"
+
+
+def test_save_model_does_not_bring_back_the_key_to_a_removed_row(serve, visit):
+    def save_model(self, request, obj, form, change):
+        obj.save()
+
+    cards = vary(NestedInline, model=Card, fields=["name"])
+    lanes = vary(NestedInline, model=Lane, fields=["name"], inlines=[cards])
+    serve(lanes, model=Board, fields=["name", "first"], save_model=save_model)
+    plan = board(todo="ab")
+    Board.objects.update(first=card("a"))
+
+    visit(plan).save({"lanes-0-cards-0-DELETE": "on"})
+
+    assert (Board.objects.get().first_id, Card.objects.get().name) == (None, "b")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_save_that_fails_at_the_commit_reports_no_success(serve, visit):
+    def save_model(self, request, obj, form, change):
+        obj.first_id = 999_999
+        obj.save()
+
+    serve(model=Board, save_model=save_model)
+    page = visit(board())
+
+    response = page.post({"name": "Other"})
+
+    assert "database refused" in response.text
+    assert "successfully" not in response.text
+    assert Board.objects.get().name == "Plan"

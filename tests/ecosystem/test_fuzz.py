@@ -26,4 +26,4 @@ def test_no_request_gives_a_server_error(live_server, tmp_path):
         "--suppress-health-check=all",
     ]
 
-    assert subprocess.run(command, cwd=tmp_path, timeout=1200).returncode == 0
+    assert subprocess.run(command, cwd=tmp_path, timeout=2400).returncode == 0

@@ -93,7 +93,9 @@ class Planner:
                     wanted.check_version()
         diff.check_edits()
         refuse(diff.rows.problems)
-        Cascade(diff.rows, is_read=self.is_read).run(diff.removals)
+        if diff.removals:
+            stamps.touch(diff.rows)  # A row that will be saved has to let go of the removed ones.
+            Cascade(diff.rows, is_read=self.is_read).run(diff.removals)
         stamps.touch(diff.rows)
         stamps.sign(diff.rows, self.user)
         Drafts(diff.rows, final=self.loader.final).run()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nested_crud.conf import setting
 from nested_crud.engine import messages
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import find, locking, select_in
@@ -78,7 +79,8 @@ def _check_renames(rows: PlannedRows, kind: KeyOnChild, group: list[PlannedRow])
 
 def _parent_keys(model: ModelClass) -> list[Field]:
     """The keys that make a tree. A one-to-one to self pairs rows, and a pair is a loop."""
-    keys = (key for key in foreign_keys(model) if not key.unique)
+    free = setting("ALLOW_LOOPS")
+    keys = (key for key in foreign_keys(model) if not (key.unique or str(key) in free))
     return [key for key in keys if table_of(key.related_model) is table_of(model)]
 
 

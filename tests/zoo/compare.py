@@ -3,6 +3,7 @@
 import re
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 
 from django.apps import apps
 from django.core.exceptions import ValidationError as ModelError
@@ -29,11 +30,7 @@ def differences(scenes, door, client=None, *, listen_to=()):
     for title, roots in scenes:
         if len(roots) > 1 and (door == "persist" or (door == "admin" and not roots[0].is_deleted)):
             continue  # These take one root at a time.
-
-        def plain(roots=roots):
-            for root in roots:
-                oracle.write(root, save)
-
+        plain = partial(oracle.write_all, roots, save)
         # Forms raise ValueError, and a protected row is an IntegrityError.
         refusals = (IntegrityError, ModelError, ValidationError, ValueError)
         expected = outcome(plain, refusals, before, listen_to)

@@ -64,6 +64,17 @@ def _saved(instance, more):
     return instance
 
 
+def write_all(roots, save):
+    if save is by_form and len(roots) > 1:  # "Delete selected".
+        rows = roots[0].model._default_manager.filter(pk__in=[root.pk for root in roots])
+        rows = rows.order_by(*rows.model._meta.ordering, "-pk")
+        if len(rows):  # The action has read them, which shows in a receiver's `origin`.
+            rows.delete()
+        return
+    for root in roots:
+        write(root, save)
+
+
 def write(root, save):
     parent = root.fetch()
     if root.is_deleted:
@@ -71,8 +82,10 @@ def write(root, save):
         return
     stored = list(getattr(parent, root.relation).all()) if root.pk and root.relation else []
     is_same = {row.pk for row in root.rows} == {row.pk for row in stored} and not root.is_ordered
-    # A root is saved only if it, or something under it, changes.
-    if root.name or root.keeper or not is_same or any(row.name for row in root.rows):
+    # A root is saved only if it, or something under it, changes. A stock admin page always saves.
+    is_stock_page = save is by_form and root.relation is None
+    is_changed = root.name or root.keeper or not is_same or any(row.name for row in root.rows)
+    if is_changed or is_stock_page:
         parent = save(root, **({"keeper": root.keeper} if root.keeper else {}))
     if root.relation is None:
         return

@@ -15,5 +15,5 @@ TestZoo = suite_for("zoo")
     [methods.OwnUpdate, methods.Heard, managers.OwnQueryInsert, deletion.Archived],
 )
 def test_the_oracle_notices_a_gate_that_is_forced_open(model, monkeypatch):
-    monkeypatch.setattr("nested_crud.engine.schema.batching._own_code", lambda *_: iter(()))
+    monkeypatch.setattr("nested_crud.engine.schema.batching._own_code", lambda *_, **__: iter(()))
     assert differences(animal_scenes(model, oracle.by_manager), "serializer")

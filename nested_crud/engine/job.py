@@ -24,7 +24,7 @@ from nested_crud.engine.writing.deletion import delete_removed
 from nested_crud.engine.writing.failures import blamed_on, logging_refusals
 from nested_crud.engine.writing.labels import confirm_targets, late_links
 from nested_crud.engine.writing.phases import write
-from nested_crud.engine.writing.repairs import restore_orders
+from nested_crud.engine.writing.repairs import restore_orders, unpark
 from nested_crud.engine.writing.shared import SharedRows, moves_rows
 from nested_crud.engine.writing.tenants import sparing_other_tenants
 from nested_crud.signals import nested_saved
@@ -218,6 +218,7 @@ class Part(Job):
         self._work, self._whole_loader, self._writes = whole, loader, self._running.watch.writes
         self._saved: dict[Any, Model] = {}
         self._late_deletions: list[PlannedRows] = []
+        self._parked: list[PlannedRow] = []
         self._late_links: set[Any] = set()
 
     def made(self, label: Label) -> Model | None:
@@ -238,7 +239,7 @@ class Part(Job):
         return {(wanted.via.declared, row.stored_key) for wanted, row in visited if wanted.via}
 
     def write(self, work: Work) -> None:
-        write(work, self._running)
+        self._parked += write(work, self._running)
         if work.rows.delete_last:
             self._late_deletions.append(work.rows)
         for wanted, row in work.rows.visited if work.rows is not self._whole else ():
@@ -255,6 +256,7 @@ class Part(Job):
             self._write(late_links(self._whole, self._late_links), Planner.save)
         for rows in self._late_deletions:
             delete_removed(rows)
+        unpark(self._parked, self.db)
         confirm_targets(self._whole)
         restore_orders(self._whole)
 

@@ -56,6 +56,13 @@ STILL_WANTED = Message(
     _("This would delete a %(model)s that the same request links to. Keep it, or drop the link."),
     "still_linked",
 )
+TAKEN_ALONG = Message(
+    _(
+        "This would also delete a %(model)s that the same request changes, as it depends on a "
+        "removed row. Keep that row, or drop the link to it."
+    ),
+    "still_linked",
+)
 OWN_ANCESTOR = Message(
     _("This would make a %(model)s its own ancestor. Choose a parent outside its own branch."),
     "cycle",

@@ -192,7 +192,7 @@ class Cascade:
                 yield from (one.below(row, kind, declared) for row in staying)
 
     def _moves_away(self, one: Removal, kind: KeyOnChild, row: Model) -> bool:
-        has_moved = self.rows.has_moved(row, kind.remote_keys)
+        has_moved = self.rows.lets_go(row, kind.remote_keys)
         self.rows.delete_last |= has_moved and one.fate == "delete"
         return has_moved
 
@@ -260,7 +260,11 @@ class Cascade:
         return self._removals[key].fate == "delete" or one.fate == "soft_delete" or kind.field.null
 
     def _apply(self, departures: Sequence[Departure]) -> None:
+        asked = {_key(departure.linked.instance) for departure in departures}
+        saved = {row for wanted, row in self.rows.visited if wanted.changed}
         for one in self._removals.values():
+            if one.key not in asked and self.rows.find(one.instance) in saved:
+                self._refuse(one, messages.TAKEN_ALONG)
             self._seal(one)
         for departure in departures:
             if (removal := self._removals.get(_key(departure.linked.instance))) is None:
@@ -301,7 +305,10 @@ class Cascade:
         row, effect = self.rows.find(referrer), kind.on_parent_delete
         if row and row.fate == "delete" and not (row.implied and effect == "protect"):
             return
-        if effect == "set" or (row and row.fate == "soft_delete" and one.is_shared):
+        elsewhere = self.rows.whole.find(referrer) if self.rows.whole else None
+        if elsewhere and elsewhere.fate == "delete" and not (row and row.fate):
+            self.rows.delete_last = True  # Another part of the write deletes the referrer.
+        elif effect == "set" or (row and row.fate == "soft_delete" and one.is_shared):
             is_ours = bool(row and row.is_written)
             row = self.rows.of(referrer, one.origin)
             links.clear_remote_keys(self.rows, kind, row, one.origin)

@@ -266,6 +266,12 @@ class PlannedRows:
             return False
         return any(row.related.get(key) is not None and key.attname in row.values for key in keys)
 
+    def lets_go(self, instance: Model, keys: Sequence[Field]) -> bool:
+        """As `has_moved`, but it also counts a key that another part of the plan empties."""
+        row = self.whole.find(instance) if self.whole else None
+        is_emptied = row and not row.implied and any(key.attname in row.values for key in keys)
+        return bool(is_emptied) or self.has_moved(instance, keys)
+
     def is_kept(self, instance: Model) -> bool:
         """Whether another part of the plan still wants the row."""
         row = self.whole.find(instance) if self.whole else None

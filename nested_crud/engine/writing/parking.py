@@ -117,6 +117,8 @@ def _past_the_end(field: Field, db: str, taken: set[Any]) -> Iterator[Any]:
         ceiling = connections[db].ops.integer_field_range(typed.get_internal_type())[1]
     elif isinstance(typed, models.DecimalField) and typed.max_digits:
         ceiling = 10 ** (typed.max_digits - (typed.decimal_places or 0)) - 1
+    if field.is_relation and ceiling is not None:
+        highest = ceiling  # The next key up may be that of a real row, or of one about to be made.
     value = highest
     try:
         while ceiling is None or value + step <= ceiling:

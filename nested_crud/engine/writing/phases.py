@@ -13,6 +13,7 @@ from nested_crud.engine.planning.uniqueness import Handover
 from nested_crud.engine.queries import by_key, lock_rows
 from nested_crud.engine.schema.columns import columns_of, label
 from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.instances import single_rows
 from nested_crud.engine.sql.isolation import fails_only_on_updated_rows
 from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.transaction import Attempt
@@ -26,8 +27,8 @@ from nested_crud.engine.writing.repairs import Cell, Repairs, repair, update_cel
 from nested_crud.engine.writing.saver import Saver
 
 
-def write(work: Work, attempt: Attempt) -> None:
-    """Unlink, delete, free unique values, save, link.
+def write(work: Work, attempt: Attempt) -> list[PlannedRow]:
+    """Unlink, delete, free unique values, save, link. Returns the rows that may still be parked.
 
     Where rows must first move away from a removed one, `delete_last` leaves that to the caller.
     """
@@ -43,6 +44,8 @@ def write(work: Work, attempt: Attempt) -> None:
     if not rows.delete_last:
         delete_removed(rows)
     # Free the unique values that change hands: save their holders first, or park them.
+    with blamed_on([one.holder for one in work.below[:1]]):
+        park(work.planned, work.below)
     gone = {r for r in rows if r.fate == "delete" and (_is_link(r) or not rows.delete_last)}
     pending = [one for one in work.handovers if one.holder not in gone]
     first = _free_to_go_first(pending)
@@ -52,8 +55,6 @@ def write(work: Work, attempt: Attempt) -> None:
     with blamed_on([one.holder for one in pending[:1]]):
         for one in park(rows, pending):
             after.setdefault(one.taker, []).append(one.holder)
-    with blamed_on([one.holder for one in work.below[:1]]):
-        park(work.planned, work.below)
     # Save the rows, then link them.
     written = [row for row in ours if row.is_written and row not in first]
     save([row for row in written if not row.is_through], after)
@@ -63,22 +64,8 @@ def write(work: Work, attempt: Attempt) -> None:
     _confirm_revived(rows)
     if work.planned is not rows:
         repair(repairs, rows.db)
-        _unpark([one.holder for one in (*pending, *work.below)], rows.db)
-
-
-def _unpark(parked: list[PlannedRow], db: str) -> None:
-    """A parked value that the project's own code has left in place goes back to what it was."""
-    repair(
-        {
-            row: {
-                field: ([value], row.old.get(field.attname, getattr(row.stored, field.attname)))
-                for field, value in row.parked.items()
-                if value is not None or row.values.get(field.attname) is not None
-            }
-            for row in parked
-        },
-        db,
-    )
+        return [one.holder for one in (*pending, *work.below)]
+    return []
 
 
 def _confirm_revived(rows: PlannedRows) -> None:
@@ -114,6 +101,7 @@ def _save(
     for batch in schedule:
         saver.save(batch)
         note_made(planned, batch)
+        _share_saved(planned, batch)
     cells: list[Cell] = []
     for row, references in schedule.postponed.items():
         row.values.update(references)
@@ -121,6 +109,19 @@ def _save(
             setattr(row.instance, name, resolved(reference))
             cells.append((row, columns_of(row.model)[name], resolved(reference)))
     update_cells(cells, attempt.db)
+
+
+def _share_saved(planned: PlannedRows, batch: list[PlannedRow]) -> None:
+    """Have loaded rows lead to the objects that were saved, and not to their outdated copies.
+
+    A child's own code may save ``self.page.bill``, which would put the old values back.
+    """
+    stale = (row for row in batch if row.stored is not None and row.instance is not row.stored)
+    saved = {id(row.stored): row.instance for row in stale}
+    for row in planned if saved else ():
+        loaded = {} if row.stored is None else single_rows(row.stored)
+        for name, other in loaded.items():
+            loaded[name] = saved.get(id(other), other)
 
 
 def _outdate_snapshots(rows: PlannedRows) -> None:

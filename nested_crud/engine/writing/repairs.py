@@ -42,6 +42,25 @@ def repair(repairs: Repairs, db: str) -> None:
         update_cells(cells, db)
 
 
+def unpark(parked: Iterable[PlannedRow], db: str) -> None:
+    """A parked value that the project's own code has left in place goes back to what it was."""
+    repairs: Repairs = {
+        row: {
+            field: ([value], _unparked(row, field))
+            for field, value in row.parked.items()
+            if value is not None or row.values.get(field.attname) is not None
+        }
+        for row in parked
+    }
+    repair(repairs, db)
+
+
+def _unparked(row: PlannedRow, field: Field) -> Any:
+    """A row that was not sent has given its value up for good, and gets the planned one."""
+    name = field.attname
+    return row.get(name) if row.wanted is None else row.old.get(name, getattr(row.stored, name))
+
+
 def restore_orders(rows: PlannedRows) -> None:
     """A model's own code may renumber a list. Where that has upset its order, ours is put back."""
     busy = {row.model for row in rows if (row.is_written or row.fate) and rows.meets_own_code(row)}

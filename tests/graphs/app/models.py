@@ -77,3 +77,31 @@ class Wire(models.Model):
 
     class Meta:
         ordering = ["pk"]
+
+
+class Bill(models.Model):
+    name = models.CharField(max_length=50, default="")
+    version = models.IntegerField(default=1)
+    total = models.IntegerField(default=0)
+    cover = models.ForeignKey("Charge", models.CASCADE, null=True, blank=True, related_name="+")
+
+
+class Page(models.Model):
+    bill = models.ForeignKey(Bill, models.CASCADE, related_name="pages")
+    position = models.IntegerField(default=0)
+    is_gone = models.BooleanField(default=False)
+
+    class Meta:
+        unique_together = [("bill", "position")]
+
+
+class Charge(models.Model):
+    page = models.ForeignKey(Page, models.CASCADE, related_name="charges")
+    position = models.IntegerField(default=0)
+    is_gone = models.BooleanField(default=False)
+    amount = models.IntegerField(default=0)
+    base = models.ForeignKey("self", models.CASCADE, null=True, blank=True, related_name="+")
+    guard = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+
+    class Meta:
+        unique_together = [("page", "position")]

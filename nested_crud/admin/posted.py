@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from django.core.exceptions import BadRequest
-from django.http import HttpRequest
+from django.http import HttpRequest, QueryDict
 
 _INDEX = re.compile(r"0|[1-9][0-9]{0,8}")
 
@@ -18,7 +18,7 @@ class Posted:
     """
 
     def __init__(self, request: HttpRequest) -> None:
-        self.data, self.files = request.POST, request.FILES
+        self.data, self.files = _with_whole_initials(request.POST), request.FILES
         self._is_whole = "_edited" not in self.data
         self._shown: dict[str, str] = self._json("_shown", dict, str)
         self._edited: set[str] = set(self._json("_edited", list, str))
@@ -67,10 +67,23 @@ class Posted:
 
     def _json(self, name: str, shape: type, member: type) -> Any:
         try:
-            value: Any = json.loads(self.data[name]) if name in self.data else shape()
+            value: Any = json.loads(self.data.get(name, "")) if name in self.data else shape()
         except (ValueError, RecursionError):
             value = None
         members = value.values() if isinstance(value, dict) else value
         if type(value) is not shape or not all(isinstance(one, member) for one in members):
             raise BadRequest(f"{name} is not as the page sends it.")
         return value
+
+
+def _with_whole_initials(data: QueryDict) -> QueryDict:
+    """Make Django send a hidden initial value back as it came, though it is split over inputs.
+
+    It looks for the field's own name. Failing that it takes the typed value for the initial one,
+    so the row would seem unedited when the page is saved again.
+    """
+    names = [key[:-2] for key in data if key.startswith("initial-") and key.endswith("_0")]
+    data = data.copy() if names else data
+    for name in names:
+        data.setdefault(name, "")
+    return data

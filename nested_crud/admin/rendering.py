@@ -173,6 +173,8 @@ def _is_far_down(entry: Entry) -> bool:
 def _state(entry: Entry) -> str:
     """Tells the browser what it need not send: see ``posting.js``."""
     words = ["listed"] if entry.is_listed else ["moved"] if entry.is_moved else []
+    if entry.has_place and all(above.declared.is_private for above in entry.lineage):
+        words.append("own")
     if entry.form.is_bound:
         words += ["edited"] if entry.source is None or entry.form.has_changed() else []
     elif entry.source is None and not entry.group.fewest:

@@ -3,13 +3,14 @@
 from urllib.parse import parse_qs
 
 import pytest
+from django.utils.timezone import localtime
 
 from example_project.library.models import Article, Book, Category
 from example_project.shop.models import Note, Order, OrderItem, Product
 from nested_crud import Relation
 from nested_crud.admin import NestedInline
 from tests.admin import test_browser
-from tests.admin.app.models import Course, Lesson, Room, Teacher, Unit
+from tests.admin.app.models import Course, Goal, Lesson, Outing, Room, Task, Teacher, Unit
 from tests.admin.browsing import clipped, drag, hover, lessons_by_unit
 from tests.admin.pages import names
 from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
@@ -325,3 +326,46 @@ def test_a_moved_row_can_be_removed_after_an_error(tab, serve, course, errors):
     tab.save()
 
     assert lessons_by_unit(course) == [("Roots", ["Soil"]), ("Leaves", ["Sun"])]
+
+
+def test_save_as_new_leaves_anothers_edit_to_shared_rows(tab, serve, course):
+    serve(TeacherInline, GoalInline, vary(UnitInline, inlines=[BRIEF]))
+    tab.open(course)
+    Goal.objects.update(note="theirs")
+    Task.objects.update(name="Paint")
+
+    tab.field("name").fill("Copy")
+    tab.page.get_by_role("button", name="Save as new").click()
+
+    expect(tab.page.locator(".messagelist")).to_contain_text("successfully")
+    copy = Course.objects.get(name="Copy")
+    assert list(copy.goals.values_list("note", "tasks__name")) == [("theirs", "Paint")]
+    assert lessons_by_unit(copy) == lessons_by_unit(course)
+
+
+def test_an_edited_time_with_a_callable_default_outlasts_an_error(tab, serve, course):
+    serve(vary(NestedInline, model=Outing))
+    course.outings.create(name="Walk")
+    tab.open(course)
+
+    tab.field("outings-0-start_1").fill("18:30:00")
+    tab.field("name").fill("")
+    tab.submit()
+    tab.field("name").fill("Plants")
+    tab.save()
+
+    assert f"{localtime(Outing.objects.get().start):%X}" == "18:30:00"
+
+
+def test_going_back_after_saving_puts_nothing_into_other_rows(tab, serve, course):
+    serve(vary(UnitInline, inlines=[BRIEF]))
+    tab.open(course)
+    tab.field("units-0-name").fill("Stems")
+    tab.button("units-1", "Move up").click()
+    tab.button("units-0-lessons-0", "Remove").click()
+    tab.save()
+
+    tab.page.go_back()
+    tab.save()
+
+    assert lessons_by_unit(course) == [("Leaves", ["Sun"]), ("Stems", ["Water"])]

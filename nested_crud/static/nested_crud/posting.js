@@ -110,7 +110,8 @@
             if (isAsItCame && hasState(row, "spare")) {
                 return false;
             }
-            if (isAsItCame && hasState(row, "listed") && !isWhole) {
+            const isCopied = isWhole && hasState(row, "own");
+            if (isAsItCame && hasState(row, "listed") && !isCopied) {
                 this.shown[prefix] = key.value;
                 return false;
             }
@@ -118,7 +119,7 @@
             if (isRemoved(row)) {
                 send([`${row.id}-DELETE`, "on"]);
             }
-            if (isEdited || isWhole || !key.value) {
+            if (isEdited || isCopied || !key.value) {
                 this.edited.push(prefix);
                 fields.forEach(send);
             }
@@ -141,7 +142,7 @@
     /** Django would answer too many fields with a bare "Bad Request", and lose what was typed. */
     function holdBack(event) {
         const form = event.target;
-        // Each row of a copy is new, so its form should judge it.
+        // A row that is copied is new, so its form should judge it. A shared one is only linked.
         isWhole = event.submitter?.name === "_saveasnew";
         isWhole &&= fits(form, event.submitter);
         const warning = form.querySelector(".nc-too-long");
@@ -155,10 +156,18 @@
         }
     }
 
+    /** Saving renumbers the rows, so Back would put what was typed into the wrong ones. */
+    function forgetTyping(form) {
+        for (const field of form.querySelectorAll(".nc-row :is(input, select, textarea)")) {
+            field.setAttribute("autocomplete", "off");
+        }
+    }
+
     // On the window, these run after the widgets have written their values into the form.
     window.addEventListener("submit", (event) => {
         if (event.target.contains(shared())) {
             holdBack(event);
+            forgetTyping(event.target);
         }
     });
     window.addEventListener("formdata", (event) => {

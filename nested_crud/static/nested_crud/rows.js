@@ -22,8 +22,8 @@
     const isFull = (group) => present(group).length >= Number(group.dataset.max ?? Infinity);
 
     /** The server gives "listed" to a row that its parent has, "moved" to one that another
-        parent has, "edited" to one that comes back with changes, and "spare" to a blank one that
-        nothing requires. */
+        parent has, "own" to one that "Save as new" would copy, "edited" to one that comes back
+        with changes, and "spare" to a blank one that nothing requires. */
     function hasState(row, word) {
         const { state } = keyInput(row).dataset;
         // A project's own copy of the template may give no state. Such rows are always sent.

@@ -4,6 +4,7 @@ from django.contrib.contenttypes.fields import GenericForeignKey, GenericRelatio
 from django.contrib.contenttypes.models import ContentType
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils import timezone
 
 
 class Named(models.Model):
@@ -121,6 +122,11 @@ class Lesson(Named):
     def clean(self):
         if self.name == self.unit.course.name:
             raise ValidationError({"name": "A lesson is not named after its course."})
+
+
+class Outing(Named):
+    course = models.ForeignKey(Course, models.CASCADE, related_name="outings")
+    start = models.DateTimeField(default=timezone.now)
 
 
 class Exam(Named):

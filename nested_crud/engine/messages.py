@@ -14,6 +14,13 @@ AMBIGUOUS = Message(
     _("More than one %(model)s has this %(fields)s. Send the id of the one you mean."), "ambiguous"
 )
 TWICE = Message(_("This %(model)s is already named in this list. Name each row once."), "duplicate")
+RENAMED = Message(
+    _(
+        "This matches a %(model)s that the same request renames. Refer to it by its id, or add "
+        "the new one afterwards."
+    ),
+    "duplicate",
+)
 TWO_PARENTS = Message(
     _("This %(model)s is listed under another parent too. List it only where it is to be."),
     "duplicate",

@@ -223,3 +223,30 @@ def test_a_near_miss_of_a_name_that_ends_in_ys_is_refused():
     errors = refused(serializer, {"dayIds": []}, lane("todo"), partial=True)
 
     assert errors == {"dayIds": "unknown_key"}
+
+
+@pytest.mark.parametrize("is_nested", [False, True], ids=["related field", "nested"])
+@pytest.mark.parametrize("key", ["next", "nextId"])
+def test_destroy_finds_its_row_by_a_foreign_key(is_nested, key):
+    board(todo="ab", done="c")
+    Card.objects.filter(name="a").update(next=card("c"))
+    cards = many(Card, "name", "next", **({"next": one(Card, "name")} if is_nested else {}))
+    serializer = nested(Lane, cards=cards, relations={"cards": Relation(match_on="next")})
+    data = {"cards": {"upsert": [{key: card("c").pk, "_destroy": True}]}}
+
+    save(serializer, data, lane("todo"), partial=True)
+
+    assert column(Card, "name") == ["b", "c"]
+
+
+def test_match_on_does_not_find_a_row_that_another_list_renames():
+    plan = board(todo="ab")
+    topic = card("a").topics.create(name="sea")
+    relations = {"lanes.cards.topics": Relation(match_on="name")}
+    cards = [
+        {"id": card("a").pk, "topics": [{"id": topic.pk, "name": "ocean"}]},
+        {"id": card("b").pk, "topics": [{"name": "sea"}]},
+    ]
+    serializer = boards(topics=many(Topic, "name"), relations=relations)
+
+    assert "duplicate" in str(refused(serializer, in_lane("todo", cards), plan, partial=True))

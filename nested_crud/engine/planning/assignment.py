@@ -55,15 +55,30 @@ def disagree(row: PlannedRow, one: WantedRow, other: WantedRow) -> bool:
     """
     if row.stored is None:
         return False
-    found_by = (name for item in (one, other) if item.matched for name in item.identity.names)
-    if any(name in row.values for name in found_by):
-        return True
     fields, these, those = columns_of(row.model), _sent_values(one, row), _sent_values(other, row)
     shared = these.keys() & those.keys() & fields.keys()
     pairs = product(one.relations, other.relations)
     return any(not same(fields[name], these[name], those[name]) for name in shared) or any(
         a.declared is b.declared and not a.is_like(b) for a, b in pairs
     )
+
+
+def outdated_matches(rows: PlannedRows) -> list[WantedRow]:
+    """The items that have found their row by a value which another item takes from it."""
+    matches = [
+        (wanted, row, name)
+        for wanted, row in rows.visited
+        if wanted.matched
+        for name in wanted.identity.names
+        if name in row.values
+    ]
+    edited = {
+        (row, field.attname)
+        for wanted, row in (rows.visited if matches else ())
+        for name in _sent_values(wanted, row)
+        if (field := columns_of(row.model).get(name))
+    }
+    return list(dict.fromkeys(wanted for wanted, row, name in matches if (row, name) in edited))
 
 
 def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> None:

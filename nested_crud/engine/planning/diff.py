@@ -10,7 +10,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.planning import links
-from nested_crud.engine.planning.assignment import assign, disagree
+from nested_crud.engine.planning.assignment import assign, disagree, outdated_matches
 from nested_crud.engine.planning.labels import order_own_code
 from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.positions import set_positions
@@ -58,6 +58,8 @@ class Diff:
                 self._relation(row, relation)
         if self.for_writing:
             order_own_code(self.rows)
+        for wanted in outdated_matches(self.rows):
+            self._refuse(wanted, messages.RENAMED)
         # Only now is it known which rows have found a new place.
         for kind, holder, wanted in self._released:
             links.clear_local_key(self.rows, kind, self.rows.of(holder, wanted), wanted)

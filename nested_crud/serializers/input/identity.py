@@ -129,6 +129,9 @@ def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequ
             if field.read_only and raw is not empty:
                 sent.note(column.name, parse_value(column, raw))
                 sent.may_create, sent.key_at = False, (name,)
+            elif declared and (ids := sent.sent_relations.get(declared)) and ids.transient:
+                for item in ids.items:
+                    sent.note(column.name, field.to_internal_value(item))
             elif (raw := field.get_value(sent.data)) is empty:
                 sent.note(column.name, default_of(field))
             elif raw is not None:

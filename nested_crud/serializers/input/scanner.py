@@ -1,6 +1,6 @@
 """Read a payload's structure ahead of validation, so that its rows can be loaded in batches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
@@ -108,13 +108,18 @@ class Scanner:
             self._note_stray_keys(sent, declaration)
         self.labels.read(sent, declaration)
         if DESTROY in data and DESTROY in declaration.marks and self._is_destroyed(sent):
+            self._read_relations(sent, _matched_on(sent, declaration))
             return
         if sent.declared and self._is_reference(sent, declaration, sent.declared):
             return
         read_version(sent)
         if declaration.twins:
             sent.skipped = [one for pair in declaration.twins if (one := outvoted(sent, *pair))]
-        for declared in declaration.writable:
+        self._read_relations(sent, declaration.writable)
+
+    def _read_relations(self, sent: SentRow, relations: Iterable[SerializerRelation]) -> None:
+        data = sent.data
+        for declared in relations:
             if declared in sent.skipped:
                 continue
             raw = data.get(declared.name)
@@ -217,6 +222,14 @@ class Scanner:
         if field not in self.lookups:
             self.lookups[field] = Lookup(declared, field, self.labels)
         self.lookups[field].expect(parent, values)
+
+
+def _matched_on(sent: SentRow, declaration: SerializerDeclaration) -> list[SerializerRelation]:
+    """The foreign keys by which an item with no id finds its row."""
+    is_anonymous = sent.key is None and not sent.match_on
+    names = sent.declared.match_on if sent.declared and is_anonymous else ()
+    keys = ((declared, declared.kind.local_key) for declared in declaration.writable)
+    return [declared for declared, key in keys if key and key.attname in names]
 
 
 def _as_data(declaration: SerializerDeclaration, instance: Model) -> dict[str, Any]:

@@ -68,6 +68,10 @@ def test_a_changed_parent_lets_go_too(base):
     assert list(Card.objects.values_list("name", "next", "tasks")) == [("a", None, None)]
 
 
+def our_checks():
+    return [message.id for message in run_checks() if message.id.startswith("nested_crud.")]
+
+
 def close_loop():
     plan = board(todo="ab")
     Card.objects.filter(name="a").update(next=card("b"))
@@ -82,7 +86,7 @@ def test_stored_rows_form_a_loop_only_through_a_listed_key(settings):
     save(boards("next"), data, plan, partial=True)
 
     assert (card("a").next, card("b").next) == (card("b"), card("a"))
-    assert run_checks() == []
+    assert our_checks() == []
 
 
 @pytest.mark.parametrize(
@@ -91,4 +95,4 @@ def test_stored_rows_form_a_loop_only_through_a_listed_key(settings):
 def test_a_list_of_anything_but_keys_to_self_is_reported(settings, keys):
     settings.NESTED_CRUD = {"ALLOW_LOOPS": keys}
 
-    assert [message.id for message in run_checks()] == ["nested_crud.E003"]
+    assert our_checks() == ["nested_crud.E003"]

@@ -67,9 +67,7 @@ def _saved(instance, more):
 def write_all(roots, save):
     if save is by_form and len(roots) > 1:  # "Delete selected".
         rows = roots[0].model._default_manager.filter(pk__in=[root.pk for root in roots])
-        rows = rows.order_by(*rows.model._meta.ordering, "-pk")
-        if len(rows):  # The action has read them, which shows in a receiver's `origin`.
-            rows.delete()
+        rows.order_by(*rows.model._meta.ordering, "-pk").delete()
         return
     for root in roots:
         write(root, save)

@@ -73,7 +73,7 @@ class Missed(Batched):
 
 @receiver(signals.post_delete, sender=Missed)
 def miss(instance, origin, **kwargs):
-    log(instance.name, origin)
+    log(instance.name, origin if isinstance(origin, Missed) else type(origin).__name__)
 
 
 class Hive(Named):

@@ -69,7 +69,7 @@ def test_a_changed_parent_lets_go_too(base):
 
 
 def our_checks():
-    return [message.id for message in run_checks() if message.id.startswith("nested_crud.")]
+    return [message.id for message in run_checks(tags=["nested_crud"])]
 
 
 def close_loop():

@@ -3,6 +3,7 @@
 import itertools
 import threading
 from functools import partial
+from secrets import token_hex
 
 import pytest
 from django.db import OperationalError, connection, transaction
@@ -132,10 +133,12 @@ def test_of_writers_with_one_version_one_wins(setting):
 def test_racing_match_on_creates_end_with_one_row(setting):
     fairs = [Fair.objects.create(name="Spring") for _ in range(WRITERS)]
     inserts = threading.Barrier(WRITERS)
+    # InnoDB may deadlock inserts of a value that another test has just deleted.
+    name = token_hex(8)
 
     def write(fair):
         with meeting(inserts, statement("INSERT", Label)):
-            return patch(fair, {"labels": named("free")})
+            return patch(fair, {"labels": named(name)})
 
     statuses = setting(*(partial(write, fair) for fair in fairs))
     assert set(statuses) <= ({200} if setting.waits_its_turn else {200, 400, 409})

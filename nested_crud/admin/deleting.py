@@ -7,7 +7,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.contrib.admin.utils import NestedObjects, quote
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
@@ -17,6 +17,7 @@ from nested_crud.admin import wording
 from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.declarations import AdminDeclaration
 from nested_crud.admin.permissions import refusals
+from nested_crud.classes import overrides
 from nested_crud.engine import Job, MissingRootError, Plan, RefusedError
 from nested_crud.engine.schema import (
     ModelClass,
@@ -55,7 +56,7 @@ class Deleting(NestingAdmin):
         if deletion.is_stock:
             super().delete_queryset(request, queryset)
         else:
-            deletion.run()
+            deletion.run(queryset if overrides(type(queryset), QuerySet, "delete") else None)
 
 
 class Deletion:
@@ -72,8 +73,8 @@ class Deletion:
         cascades = any(one.options.cascade_delete for one in self.declaration.by_name.values())
         return not (self.is_soft or cascades or nested_saved.has_listeners(self.admin.model))
 
-    def run(self) -> None:
-        self.job.delete(self.declaration, self.objs)
+    def run(self, by: "Query | None" = None) -> None:
+        self.job.delete(self.declaration, self.objs, by)
 
     def preview(self) -> Preview:
         outline = Outline(self.admin, self.request, self.job.db)

@@ -15,7 +15,7 @@ from nested_crud.engine.queries import lock_rows, stored_rows
 from nested_crud.engine.reading.edits import edits, remember, remember_saved
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.reading.output import pin
-from nested_crud.engine.schema.columns import columns_of, first
+from nested_crud.engine.schema.columns import Query, columns_of, first
 from nested_crud.engine.sql.instances import copy_columns, forget_relations
 from nested_crud.engine.sql.isolation import current_reads, reads_lag
 from nested_crud.engine.transaction import Attempt, atomically
@@ -158,10 +158,15 @@ class Job:
         with blamed_on([row]):
             root.own_code(root.instance, {})
 
-    def delete(self, declaration: Declaration, instances: Sequence[Model]) -> None:
-        """Delete or soft-delete these rows, with all that goes with them."""
+    def delete(
+        self, declaration: Declaration, instances: Sequence[Model], by: "Query | None" = None
+    ) -> None:
+        """Delete or soft-delete these rows, with all that goes with them.
+
+        `by` is a queryset whose ``delete()`` takes the place of the rows' own.
+        """
         roots = partial(map, partial(WantedRow.of_stored, declaration), instances)
-        self.run(lambda: self._write(list(roots()), Planner.delete))
+        self.run(lambda: self._write(list(roots()), partial(Planner.delete, by=by)))
 
     def _authorized(self, work: Work) -> Plan:
         plan = Plan(work.planned)

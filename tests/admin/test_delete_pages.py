@@ -7,6 +7,7 @@ from django.db.models import QuerySet
 from example_project.shop.models import Order, Product
 from nested_crud import Relation
 from nested_crud.admin import NestedInline, NestedModelAdmin, NestedModelAdminMixin
+from nested_crud.signals import nested_saved
 from tests.admin.app.models import (
     Course,
     Exam,
@@ -22,6 +23,7 @@ from tests.admin.app.models import (
 from tests.admin.pages import names
 from tests.admin.school import GoalInline, vary
 from tests.admin.test_deleting import YES, url_of
+from tests.helpers import column, receiving
 
 pytestmark = pytest.mark.django_db
 
@@ -98,6 +100,42 @@ def test_the_action_uses_the_querysets_own_delete(serve, course, admin_client):
     delete(admin_client, Teacher.objects.create(name="Finch"), "action")
 
     assert names(Teacher.objects.filter(retired=True)) == ["Finch"]
+
+
+class Shelving(QuerySet):
+    def delete(self):
+        self.update(summary="archived")
+
+
+class Noting(QuerySet):
+    def delete(self):
+        Teacher.objects.update(name=" ".join(names(self)))
+        return super().delete()
+
+
+def test_it_does_so_where_a_receiver_awaits_the_plan(
+    serve, course, admin_client, django_capture_on_commit_callbacks
+):
+    Course.objects.create(name="Zoology", teacher=course.teacher)
+    serve(get_queryset=lambda self, request: Shelving(Course))
+
+    with receiving(nested_saved) as sent, django_capture_on_commit_callbacks(execute=True):
+        delete(admin_client, course, "action")
+
+    assert column(Course.objects.order_by("pk"), "summary") == ["archived", ""]
+    assert (names(Unit.objects), len(sent)) == (["Roots", "Leaves"], 1)
+
+
+def test_it_does_so_after_a_cascade_that_empties_the_lists_filter(serve, course, admin_client):
+    Course.objects.create(name="Zoology", teacher=course.teacher)
+    serve(
+        vary(GoalInline, options=CASCADE),
+        get_queryset=lambda self, request: Noting(Course).filter(goals__name="Observe"),
+    )
+
+    delete(admin_client, course, "action")
+
+    assert [names(one.objects) for one in (Teacher, Course, Goal)] == [["Botany"], ["Zoology"], []]
 
 
 @pytest.mark.parametrize("is_protected", [False, True])

@@ -14,6 +14,7 @@ from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.planning.uniqueness import Handover, settle_unique
 from nested_crud.engine.reading.edits import edits
 from nested_crud.engine.reading.loader import Loader
+from nested_crud.engine.schema.columns import Query
 from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.tree import WantedRow
 
@@ -64,12 +65,13 @@ class Planner:
         below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
         return Work(diff.rows, rows, ours, below)
 
-    def delete(self, roots: Sequence[WantedRow]) -> Work:
+    def delete(self, roots: Sequence[WantedRow], by: "Query | None" = None) -> Work:
         self._load_roots(roots)
         rows = PlannedRows(self.loader.db)
         rows.roots = [rows.of(root.stored, root) for root in roots if root.stored is not None]
         Cascade(rows, is_read=self.is_read).run((), roots)
         for row in rows.roots:
+            row.deleted_by = by
             if row.fate == "soft_delete" and row.declaration:
                 stamps.raise_version(rows, row, row.declaration)
         stamps.sign(rows, self.user)

@@ -25,6 +25,7 @@ from nested_crud.engine.schema.batching import (
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
+    Query,
     cache,
     columns_of,
     key_columns,
@@ -48,6 +49,8 @@ class Ref(NamedTuple):
 class PlannedRow:
     #: What becomes of a row that is removed.
     fate: Fate | None = None
+    #: The project's queryset whose own ``delete()`` is to remove it.
+    deleted_by: Query | None = None
     #: Whether the change follows from a deletion, and is made by it.
     implied: bool = False
     #: Whether the row is saved even if none of its columns changes.

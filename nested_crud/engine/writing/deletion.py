@@ -1,6 +1,7 @@
 """Delete rows as Django does: its collector or the model's ``delete()`` takes the rest along."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import cast
 
 from django.db.models import Model, RestrictedError
@@ -17,6 +18,7 @@ from nested_crud.engine.schema.columns import (
 )
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.collectors import Deletion
+from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.order import needs_first
 from nested_crud.engine.writing.turns import one_by_one
@@ -44,7 +46,9 @@ def delete(rows: PlannedRows, removed: Sequence[PlannedRow]) -> None:
 
 def _delete_batch(rows: PlannedRows, batch: list[PlannedRow]) -> None:
     instances = [cast(Model, row.stored) for row in batch]
-    if rows.why_row_by_row(batch[0]):
+    if (by := batch[0].deleted_by) is not None:
+        _delete_by(by.using(rows.db), [row.pk for row in batch])
+    elif rows.why_row_by_row(batch[0]):
         for row in one_by_one(batch, rows.db):
             with blamed_on([row], but=RestrictedError):
                 cast(Model, row.stored).delete()
@@ -54,6 +58,14 @@ def _delete_batch(rows: PlannedRows, batch: list[PlannedRow]) -> None:
         collector.delete()
     for row, instance in zip(batch, instances, strict=True):
         instance.pk = row.stored_key  # Django clears it, and the plan still shows the row.
+
+
+def _delete_by(queryset: Query, keys: Sequence[object]) -> None:
+    """Its filters are dropped: they may depend on rows that have just been deleted."""
+    for found in having_keys(all_rows(queryset.model, queryset.db), keys):
+        own = queryset.all()
+        own.query = found.query
+        own.delete()
 
 
 def _origin(instances: list[Model], db: str) -> "Model | Query":
@@ -66,6 +78,7 @@ def _origin(instances: list[Model], db: str) -> "Model | Query":
 def _batches(rows: PlannedRows, group: list[PlannedRow]) -> Iterator[list[PlannedRow]]:
     """Rows of one model, leaves first where a key to their own model makes the order matter."""
     is_alone = {row: rows.why_row_by_row(row) is not None for row in group}
+    ways = {row: (is_alone[row], row.deleted_by is None) for row in group}
     keys = _keys(group[0].model, group[0].model)
     if not any(is_alone.values()):
         keys = [key for key in keys if on_delete.effect(key) not in ("cascade", "set")]
@@ -77,8 +90,8 @@ def _batches(rows: PlannedRows, group: list[PlannedRow]) -> Iterator[list[Planne
             if any((key, getattr(row.stored, target_column(key))) in held for key in keys)
         }
         waiting = waiting if len(waiting) < len(group) else set()  # They form a loop.
-        for alone in (True, False):
-            if batch := [row for row in group if row not in waiting and is_alone[row] == alone]:
+        for way in product((True, False), repeat=2):
+            if batch := [row for row in group if row not in waiting and ways[row] == way]:
                 yield batch
         group = [row for row in group if row in waiting]
 

@@ -2,18 +2,21 @@
 
 import os
 import random
+from itertools import pairwise
 
 import pytest
 from django.db import transaction
-from django.db.models import Sum
+from django.db.models import ProtectedError, Sum
 from django.db.models.signals import post_delete, post_save
 from rest_framework.exceptions import ValidationError
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud import Relation
+from nested_crud.viewsets import NestedModelViewSet
 from tests.graphs.app.models import Bill, Charge, Page
 from tests.graphs.boards import OwnCode, refused
-from tests.helpers import bind, call, many, nested, save
+from tests.helpers import bind, call, codes, many, nested, save
+from tests.viewsets.support import send, view
 
 pytestmark = pytest.mark.django_db
 
@@ -141,3 +144,28 @@ def test_own_code_that_only_calls_super_changes_nothing(seed, is_soft, settings)
 
     for bases in [(OwnCode, OwnCode), (OwnCode, ModelSerializer), (ModelSerializer, OwnCode)]:
         assert outcome(bills(*bases), data) == expected, (bases, data)
+
+
+@pytest.mark.parametrize("query", ["", "dry_run=true"], ids=["for real", "dry run"])
+@pytest.mark.parametrize("depth", [0, 1, 2])
+@pytest.mark.parametrize("is_root", [True, False], ids=["as root", "as child"])
+def test_a_row_that_protects_what_its_own_deletion_takes_along_stays(query, depth, is_root):
+    bill, (page, _), charges = stored_bill()
+    first = charges[0]
+    for above, below in pairwise(charges[: depth + 1]):
+        Charge.objects.filter(pk=below.pk).update(base=above)
+    Charge.objects.filter(pk=first.pk).update(guard=charges[depth])
+    with pytest.raises(ProtectedError):
+        Charge.objects.get(pk=first.pk).delete()
+
+    if is_root:
+        model, serializer, request = Charge, nested(Charge, "amount"), ("delete", first)
+    else:
+        data = {"pages": {"upsert": [{"id": page.pk, "charges": {"remove": [first.pk]}}]}}
+        model, serializer, request = Bill, bills(), ("patch", bill, data)
+    route = view(NestedModelViewSet, queryset=model.objects.all(), serializer_class=serializer)
+    response = send(route, *request, query=query)
+
+    assert response.status_code == 400
+    assert list(codes(response.data).values()) == ["protected"]
+    assert Charge.objects.count() == 4

@@ -44,6 +44,8 @@ class Removal:
     declared: DeclaredRelation | None = None
     #: Whether the model's own cascade deletes it, rather than a request of ours.
     implied: bool = False
+    #: The row whose deletion starts that cascade.
+    goes_with: Key | None = None
     #: Whether a ``delete()`` of the model's own stands above it, and has the last word.
     by_own_code: bool = False
     is_through: bool = False
@@ -88,6 +90,7 @@ class Removal:
         one.is_hidden = self.is_hidden or not is_shown
         one.declared = None if one.is_hidden else declared
         one.implied, one.by_own_code = self.fate == "delete", self.by_own_code
+        one.goes_with = (self.goes_with or self.key) if one.implied else None
         one.is_through = bool(kind and kind.through_of and declared is None)
         one.is_heir = bool(kind and kind.is_heir)
         return one
@@ -303,8 +306,10 @@ class Cascade:
     def _stay(self, one: Removal, kind: KeyOnChild, referrer: Model) -> None:
         """Unlink a row that outlives the row that it refers to, or refuse the deletion."""
         row, effect = self.rows.find(referrer), kind.on_parent_delete
-        if row and row.fate == "delete" and not (row.implied and effect == "protect"):
-            return
+        if row and row.fate == "delete":
+            goes_first = not row.implied and (one.goes_with or one.key) != _key(referrer)
+            if goes_first or effect != "protect":
+                return
         elsewhere = self.rows.whole.find(referrer) if self.rows.whole else None
         if elsewhere and elsewhere.fate == "delete" and not (row and row.fate):
             self.rows.delete_last = True  # Another part of the write deletes the referrer.

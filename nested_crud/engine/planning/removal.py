@@ -42,9 +42,7 @@ class Removal:
     origin: Origin
     declaration: Declaration | None = None
     declared: DeclaredRelation | None = None
-    #: Whether the model's own cascade deletes it, rather than a request of ours.
-    implied: bool = False
-    #: The row whose deletion starts that cascade.
+    #: The row at the top of the models' own cascade, if that is what deletes this one.
     goes_with: Key | None = None
     #: Whether a ``delete()`` of the model's own stands above it, and has the last word.
     by_own_code: bool = False
@@ -53,6 +51,11 @@ class Removal:
     is_heir: bool = False
     #: Whether it, or a row above it, may be one that the client cannot see.
     is_hidden: bool = False
+
+    @property
+    def implied(self) -> bool:
+        """Whether the model's own cascade deletes it, rather than a request of ours."""
+        return self.goes_with is not None
 
     @property
     def is_shared(self) -> bool:
@@ -89,8 +92,8 @@ class Removal:
         one = Removal(instance, self.fate, self.origin, declared.below if declared else None)
         one.is_hidden = self.is_hidden or not is_shown
         one.declared = None if one.is_hidden else declared
-        one.implied, one.by_own_code = self.fate == "delete", self.by_own_code
-        one.goes_with = (self.goes_with or self.key) if one.implied else None
+        one.goes_with = (self.goes_with or self.key) if self.fate == "delete" else None
+        one.by_own_code = self.by_own_code
         one.is_through = bool(kind and kind.through_of and declared is None)
         one.is_heir = bool(kind and kind.is_heir)
         return one

@@ -3,10 +3,11 @@
 import copy
 import json
 from contextlib import contextmanager
+from itertools import compress
 
 import pytest
 from django.apps import apps
-from django.db import connection
+from django.db import connection, connections
 from rest_framework.exceptions import ValidationError
 from rest_framework.renderers import JSONRenderer
 from rest_framework.serializers import ModelSerializer
@@ -130,10 +131,25 @@ def stored(instance):
     return type(instance)._base_manager.filter(pk=instance.pk).first()
 
 
-def snapshot():
-    """Every row of the test app, junction tables included."""
-    models = apps.get_app_config("testapp").get_models(include_auto_created=True)
-    return {model: list(model._base_manager.order_by("pk").values_list()) for model in models}
+def models_in(*labels):
+    """The models of these apps, junction tables included."""
+    return [m for m in apps.get_models(include_auto_created=True) if m._meta.app_label in labels]
+
+
+def with_rows(models, db="default"):
+    """The models whose tables are not empty. One statement spares a query for each of the rest."""
+    tables = (connections[db].ops.quote_name(model._meta.db_table) for model in models)
+    with connections[db].cursor() as cursor:
+        cursor.execute("SELECT " + ", ".join(f"EXISTS(SELECT 1 FROM {name})" for name in tables))
+        return list(compress(models, cursor.fetchone()))
+
+
+def snapshot(*labels):
+    """Every row of these apps, or else of the test app."""
+    rows = {model: [] for model in models_in(*labels or ["testapp"])}
+    for model in with_rows(rows):
+        rows[model] += model._base_manager.order_by("pk").values_list()
+    return rows
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from html.parser import HTMLParser
 
-from django.apps import apps
+from tests.helpers import snapshot
 
 VOID = {"input", "img", "br", "link", "meta", "hr"}
 
@@ -92,9 +92,7 @@ class Page(Form):
 
 
 def everything():
-    labels = ("school", "library", "shop", "admin")
-    models = [m for m in apps.get_models(include_auto_created=True) if m._meta.app_label in labels]
-    return {model: list(model._base_manager.order_by("pk").values()) for model in models}
+    return snapshot("school", "library", "shop", "admin")
 
 
 def names(rows):

@@ -1,11 +1,10 @@
 """Serializers for boards, and a stored one."""
 
-from django.apps import apps
 from rest_framework.exceptions import ValidationError
 from rest_framework.serializers import ModelSerializer
 
 from tests.graphs.app.models import Board, Card, Lane
-from tests.helpers import bind, codes, many, nested, plain
+from tests.helpers import bind, codes, many, nested, plain, snapshot
 
 
 class OwnCode(ModelSerializer):
@@ -51,8 +50,7 @@ def with_cards(*cards, **values):
 
 
 def everything():
-    models = apps.get_app_config("graphs").get_models(include_auto_created=True)
-    return {model: list(model.objects.order_by("pk").values_list()) for model in models}
+    return snapshot("graphs")
 
 
 def refusal(serializer_class, data, instance=None, **kwargs):

@@ -3,7 +3,7 @@
 import re
 from contextlib import ExitStack
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 
 from django.apps import apps
 from django.core.exceptions import ValidationError as ModelError
@@ -12,7 +12,7 @@ from django.db.models import QuerySet, signals
 from django.utils import timezone
 from rest_framework.exceptions import ValidationError
 
-from tests.helpers import statements
+from tests.helpers import statements, with_rows
 from tests.zoo import oracle
 from tests.zoo.doors import DOORS, bound_serializer
 from tests.zoo.scenes import animal_scenes
@@ -26,7 +26,7 @@ def differences(scenes, door, client=None, *, listen_to=()):
     """By scene, what only Django left or sent, and what only the library did."""
     through, save = DOORS[door]
     found, scenes = {}, list(scenes)
-    before = tables()
+    before = tables(with_rows(_watched().values()))
     for title, roots in scenes:
         if len(roots) > 1 and (door == "persist" or (door == "admin" and not roots[0].is_deleted)):
             continue  # These take one root at a time.
@@ -72,7 +72,7 @@ def outcome(work, refusals, before, listen_to):
             return [Refusal(repr(error))]
         # A table that was empty, and that no INSERT names, is empty still.
         inserted = {word for sql in run if "INSERT" in sql for word in re.split('[`"]', sql)}
-        after = tables(lambda model: model in before or model._meta.db_table in inserted)
+        after = tables([*before, *filter(None, map(_watched().get, inserted))])
         result = sorted([*_comparable(after, before, started), *heard])
         transaction.set_rollback(True)
     return result
@@ -89,13 +89,21 @@ def _listen(stack, name, model, heard):
     stack.callback(signal.disconnect, receiver, model)
 
 
-def tables(among=None):
-    """Every column of every table that has rows, past all managers."""
-    found = {
-        model: list(QuerySet(model).values(*(f.attname for f in model._meta.concrete_fields)))
+@cache
+def _watched():
+    """The models to compare, by the name of their table."""
+    return {
+        model._meta.db_table: model
         for model in apps.get_models(include_auto_created=True)
         if model._meta.app_label not in UNWATCHED and model._meta.can_migrate(connection)
-        if among is None or among(model)
+    }
+
+
+def tables(models):
+    """Every column of those of these tables that have rows, past all managers."""
+    found = {
+        model: list(QuerySet(model).values(*(f.attname for f in model._meta.concrete_fields)))
+        for model in dict.fromkeys(models)
     }
     return {model: rows for model, rows in found.items() if rows}
 

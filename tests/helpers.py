@@ -209,3 +209,12 @@ def call(serializer_class, method, instance=None, data=None, *, query=""):
     )
     request = getattr(APIRequestFactory(), method)(f"/?{query}", data)
     return view(request, **kwargs).render()
+
+
+def rejected(serializer, method, instance, data):
+    """The error codes of a request that must get 400 and write nothing."""
+    before = snapshot()
+    response = call(serializer, method, instance, data)
+    assert response.status_code == 400
+    assert snapshot() == before
+    return codes(response.data)

@@ -39,3 +39,6 @@ class ReviewInline(admin.TabularInline):
 
 def vary(base, **attributes):
     return type(base.__name__, (base,), attributes)
+
+
+ADDRESSES = [vary(RelatedInline, relation="venue"), vary(RelatedInline, relation="office")]

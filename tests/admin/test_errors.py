@@ -7,6 +7,7 @@ from django.db.models.signals import pre_save
 from nested_crud import Relation
 from nested_crud.admin import NestedInline
 from tests.admin.app.models import Course, Goal, Lesson, Room, Task
+from tests.admin.pages import names
 from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
 
 LESSON = "units-0-lessons-1"
@@ -160,3 +161,22 @@ def test_the_page_has_no_inline_script_or_style(school, course, visit):
 
     assert all("src=" in tag.partition(">")[0] for tag in html.split("<script")[1:])
     assert not any(word in html for word in (" onclick=", " style=", "<style"))
+
+
+def test_a_bad_email_in_a_forward_inline_brings_the_page_back_as_typed(school, course, visit):
+    typed = {
+        "name": "Botany II",
+        "teacher-0-email": "moss at school",
+        "units-0-lessons-0-name": "Clay",
+        "units-1-DELETE": "on",
+        "units-5-name": "Bark",
+        "units-5-lessons-3-name": "Rings",
+        "units-5-lessons-3-minutes": "20",
+    }
+
+    page = visit(course).refused(typed)
+
+    assert page.errors == {"teacher-0-email": ["Enter a valid email address."]}
+    assert typed.items() <= page.data.items()
+    page.save({"teacher-0-email": "moss@example.com"})
+    assert names(Lesson.objects) == ["Clay", "Water", "Rings"]

@@ -272,3 +272,20 @@ def test_the_signal_is_sent_once(school, course, visit, django_capture_on_commit
     nested_saved.disconnect(receive)
 
     assert [[change.model for change in plan.changes] for plan in plans] == [[Course, Lesson]]
+
+
+def test_a_blank_new_unit_counts_once_its_lesson_is_filled_in(school, course, visit):
+    visit(course).save({"units-2-name": "", "units-2-lessons-0-name": "Seeds", **minutes(2)})
+
+    unit = Lesson.objects.get(name="Seeds").unit
+    assert (unit.course, unit.name, unit.position) == (course, "", 2)
+
+
+def minutes(unit):
+    return {f"units-{unit}-lessons-0-minutes": "45"}
+
+
+def test_a_blank_new_row_that_needs_a_value_asks_for_it(school, course, visit):
+    page = visit(course).refused({"goals-1-weight": "1", "goals-1-tasks-0-name": "Count"})
+
+    assert page.errors == {"goals-1-name": ["This field is required."]}

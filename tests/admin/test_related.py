@@ -8,7 +8,7 @@ from nested_crud import Relation
 from nested_crud.admin import RelatedInline
 from tests.admin.app.models import Address, Course, Goal, Room, Teacher, Text
 from tests.admin.pages import names
-from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
+from tests.admin.school import ADDRESSES, GoalInline, LessonInline, TeacherInline, UnitInline, vary
 
 pytestmark = pytest.mark.django_db
 
@@ -253,3 +253,20 @@ def test_a_forward_key_three_levels_down_is_created(serve, course, visit):
     visit(course).save({"units-0-lessons-1-room-0-name": "Lab"})
 
     assert Room.objects.get().lesson_set.get().name == "Water"
+
+
+def test_two_one_to_ones_to_one_model_are_both_saved(serve, course, visit):
+    serve(*ADDRESSES)
+    visit(course).save({"venue-0-name": "Barn", "office-0-name": "Loft"})
+
+    visit(course).save({"venue-0-name": "Shed", "office-0-name": "Attic"})
+
+    course.refresh_from_db()
+    assert (course.venue.name, course.office.name) == ("Shed", "Attic")
+    assert Address.objects.count() == 2
+
+
+def test_tasks_under_a_many_to_many_goal_are_editable(school, course, visit):
+    visit(course).save({"goals-0-tasks-0-name": "Draw", "goals-0-tasks-1-name": "Press"})
+
+    assert names(course.goals.get().tasks) == ["Draw", "Press"]

@@ -1,4 +1,4 @@
-"""The options of ``Relation``. For ``on_remove`` see test_removal; for ``bulk``, test_hooks."""
+"""The options of ``Relation``. For ``on_remove`` see test_removal; for ``bulk``, test_batching."""
 
 import pytest
 

@@ -3,9 +3,11 @@
 import pytest
 from django.db.models.signals import post_init
 
+from tests import factories as f
 from tests.factories import CookbookFactory, NoteFactory, RecipeFactory, TagFactory
 from tests.helpers import (
     MISSING,
+    call,
     codes,
     column,
     errors_at,
@@ -14,12 +16,14 @@ from tests.helpers import (
     one,
     receiving,
     refuse,
+    rejected,
     reply,
     save,
     stored,
 )
+from tests.testapp import models as m
 from tests.testapp.models import Cookbook, Note, Recipe, Tag, Tip
-from tests.testapp.serializers import RecipeSerializer
+from tests.testapp.serializers import OrderSerializer, RecipeSerializer
 
 pytestmark = pytest.mark.django_db
 
@@ -198,3 +202,26 @@ def test_the_list_back_to_the_parent_is_ignored():
     data = {"title": "Soup", "cookbook": {"id": cookbook.pk, "recipesIds": []}}
     recipe = save(serializer, data)
     assert column(cookbook.recipes, "pk") == [sibling.pk, recipe.pk]
+
+
+def test_each_order_in_a_posted_list_is_written_as_if_sent_alone():
+    data = [
+        {"guest": "A", "lines": [{"dish": "Soup"}, {"dish": "Pie"}]},
+        {"guest": "B"},
+        {"guest": "C", "lines": [{"dish": "Tart"}]},
+    ]
+    response = call(OrderSerializer, "post", None, data)
+    assert response.status_code == 201
+    assert column(m.Line, "order__guest", "dish") == [("A", "Soup"), ("A", "Pie"), ("C", "Tart")]
+
+
+def test_a_child_serializer_with_all_fields_is_accepted_under_a_new_parent():
+    serializer = nested(m.Recipe, "title", steps=many(m.Step, meta={"fields": "__all__"}))
+    data = reply(serializer, {"title": "Soup", "steps": [{"position": 0, "text": "Chop"}]})
+    assert data["steps"][0]["recipe"] == data["id"]
+
+
+def test_an_order_cannot_list_a_line_of_another_order():
+    data = {"lines": [{"id": f.LineFactory().pk, "dish": "Mine"}]}
+    errors = rejected(OrderSerializer, "patch", f.OrderFactory(), data)
+    assert errors == {"lines.0.id": "does_not_exist"}

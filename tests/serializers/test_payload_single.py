@@ -1,7 +1,11 @@
 """What a payload means for a relation that holds one row."""
 
+import uuid
+
 import pytest
 
+from nested_crud import Relation
+from tests import factories as f
 from tests.factories import CookbookFactory, PublisherFactory, RecipeFactory, full_recipe
 from tests.helpers import (
     MISSING,
@@ -12,6 +16,7 @@ from tests.helpers import (
     one,
     plain,
     refuse,
+    rejected,
     reply,
     save,
     statements,
@@ -19,6 +24,7 @@ from tests.helpers import (
     touching,
     validated,
 )
+from tests.testapp import models as m
 from tests.testapp.models import Cookbook, Note, Recipe, Room, Shelf, Step, Tag
 from tests.testapp.serializers import RecipeSerializer
 
@@ -187,3 +193,35 @@ def test_a_read_only_relation_takes_neither_form():
     data = {"title": "Soup", "cookbook": {"title": "Winter"}, "cookbookId": cookbook.pk}
     assert stored(save(serializer, data)).cookbook is None
     assert Cookbook.objects.count() == 1
+
+
+ChefSerializer = nested(m.Chef, "name", address=one(m.Address, "street", "city", "postcode"))
+
+
+class TestIdentity:
+    def test_a_known_publisher_is_linked_by_name_and_not_inserted(self):
+        publisher = f.PublisherFactory(name="Ladle")
+        serializer = nested(
+            m.Cookbook,
+            "title",
+            publisher=one(m.Publisher, "name"),
+            relations={"publisher": Relation(match_on="name")},
+        )
+        save(serializer, {"title": "Winter", "publisher": {"name": "Ladle"}})
+        assert column(m.Publisher, "pk", "cookbooks__title") == [(publisher.pk, "Winter")]
+
+    def test_a_one_to_one_sent_without_id_is_the_same_row_edited(self):
+        address = f.AddressFactory()
+        data = {"name": "Chef", "address": {"street": "Quay", "city": "Nice", "postcode": "06000"}}
+        save(ChefSerializer, data, f.ChefFactory(address=address), partial=False)
+        assert column(m.Address, "pk", "city") == [(address.pk, "Nice")]
+
+    def test_a_uuid_as_the_id_of_an_integer_keyed_child_is_refused_on_that_id(self):
+        data = {"notes": [{"id": str(uuid.uuid4()), "text": "Salt"}]}
+        errors = rejected(RecipeSerializer, "patch", f.RecipeFactory(), data)
+        assert errors == {"notes.0.id": "invalid"}
+
+
+def test_a_patch_that_creates_an_address_must_send_its_required_fields():
+    errors = rejected(ChefSerializer, "patch", f.ChefFactory(), {"address": {"city": "Lyon"}})
+    assert errors == {"address.street": "required", "address.postcode": "required"}

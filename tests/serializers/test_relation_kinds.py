@@ -4,6 +4,7 @@ import pytest
 from rest_framework.serializers import HyperlinkedModelSerializer
 
 from nested_crud import Relation
+from tests import factories as f
 from tests.factories import (
     AddressFactory,
     ChefFactory,
@@ -259,3 +260,17 @@ def test_the_hyperlink_back_to_the_parent_is_never_required():
     data = {"title": "Soup", "notes": [{"text": "new"}]}
     shown = reply(nested(m.Recipe, "title", notes=notes), data, context=context_for(None))
     assert shown["notes"][0]["recipe"] == f"http://testserver/kitchen/recipes/{shown['id']}/"
+
+
+def test_link_rows_with_an_amount_are_created_edited_and_removed():
+    amounts = many(m.Amount, "grams", ingredient=plain(m.Ingredient, "name")())
+    serializer = nested(m.Recipe, "title", amounts=amounts)
+    salt = f.IngredientFactory(name="Salt")
+    rows = [{"ingredientId": salt.pk, "grams": 5}, {"ingredient": {"name": "Leek"}, "grams": 200}]
+    recipe = save(serializer, {"title": "Soup", "amounts": rows})
+    assert column(m.Amount, "ingredient__name", "grams") == [("Salt", 5), ("Leek", 200)]
+
+    kept = m.Amount.objects.get(ingredient=salt)
+    save(serializer, {"amounts": [{"id": kept.pk, "grams": 8}]}, recipe)
+    assert column(m.Amount, "pk", "grams") == [(kept.pk, 8)]
+    assert column(m.Ingredient, "name") == ["Salt", "Leek"]

@@ -3,6 +3,7 @@
 import pytest
 
 from nested_crud import Relation
+from tests import factories as f
 from tests.factories import (
     AddressFactory,
     ChefFactory,
@@ -13,7 +14,16 @@ from tests.factories import (
     TipFactory,
     full_recipe,
 )
-from tests.helpers import column, errors_at, many, nested, one, refuse, save, stored
+from tests.helpers import (
+    column,
+    errors_at,
+    many,
+    nested,
+    one,
+    refuse,
+    save,
+    stored,
+)
 from tests.testapp import models as m
 from tests.testapp.serializers import RecipeSerializer
 
@@ -178,3 +188,15 @@ def test_cascade_delete_follows_a_removed_child():
     )
     save(serializer, {"recipes": []}, full_recipe().cookbook)
     assert (m.Recipe.objects.count(), m.Tag.objects.count()) == (0, 0)
+
+
+class TestLeftOutChildren:
+    def test_a_left_out_set_null_child_is_unlinked_and_still_there(self):
+        waiter = f.RestaurantFactory().waiters.create(name="Waiter")
+        save(nested(m.Restaurant, waiters=many(m.Waiter)), {"waiters": []}, waiter.restaurant)
+        assert column(m.Waiter, "pk", "restaurant") == [(waiter.pk, None)]
+
+    def test_a_left_out_child_goes_through_its_own_delete(self):
+        licence = f.RestaurantFactory().licences.create(name="Wine")
+        save(nested(m.Restaurant, licences=many(m.Licence)), {"licences": []}, licence.restaurant)
+        assert (stored(licence), column(m.ArchivedLicence, "name")) == (None, ["Wine"])

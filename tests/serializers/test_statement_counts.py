@@ -8,7 +8,18 @@ from django.db import transaction
 
 from nested_crud import Relation
 from tests import factories as f
-from tests.helpers import as_json, many, nested, one, reply, statements, stored, writes
+from tests.helpers import (
+    as_json,
+    many,
+    nested,
+    one,
+    reply,
+    statements,
+    stored,
+    touching,
+    validated,
+    writes,
+)
 from tests.testapp import models as m
 from tests.testapp.serializers import CategorySerializer, OrderSerializer, RecipeSerializer
 
@@ -163,3 +174,21 @@ def count(scenario, size):
 def test_a_hundred_children_cost_as_much_as_three(scenario):
     count(scenario, 3)  # Fills the caches of content types and database features.
     assert count(scenario, 100) == count(scenario, 3)
+
+
+DeliverySerializer = nested(
+    m.Delivery, "name", parcels=many(m.Parcel, "ingredient", "supplier", "room", "kilos")
+)
+
+
+def test_a_thousand_items_cost_one_look_up_for_each_related_field():
+    related = {"ingredient": m.Ingredient, "supplier": m.Supplier, "room": m.Room}
+    for model in related.values():
+        model.objects.bulk_create(model(pk=pk, name="Row") for pk in range(1, 1001))
+    parcels = [
+        {"ingredient": n + 1, "supplier": n % 50 + 1, "room": n % 7 + 1} for n in range(1000)
+    ]
+    with statements() as run:
+        serializer = validated(DeliverySerializer, {"name": "Monday", "parcels": parcels})
+    assert [len(touching(run, model)) for model in related.values()] == [1, 1, 1]
+    assert serializer.save().parcels.count() == 1000

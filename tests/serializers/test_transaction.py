@@ -19,6 +19,7 @@ from tests.helpers import (
     touching,
     validated,
 )
+from tests.testapp import models as m
 from tests.testapp.models import Bake, Loaf, Note, Recipe, Tray
 from tests.testapp.serializers import RecipeSerializer
 
@@ -125,3 +126,11 @@ class TestBetweenValidationAndSave:
         with pytest.raises(NotFound):
             serializer.save()
         assert not Recipe.objects.exists()
+
+
+@pytest.mark.django_db(transaction=True)
+def test_when_the_second_line_fails_while_saving_there_is_no_parent_and_no_first_line():
+    serializer = nested(m.Bake, "name", loaves=many(m.Loaf, "name"))
+    with pytest.raises(RuntimeError, match="burnt"):
+        save(serializer, {"name": "Dawn", "loaves": [{"name": "Rye"}, {"name": "Burnt"}]})
+    assert (m.Bake.objects.count(), m.Loaf.objects.count()) == (0, 0)

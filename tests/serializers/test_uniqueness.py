@@ -4,8 +4,22 @@ import pytest
 from django.db import connection
 
 from nested_crud import Relation
+from tests import factories as f
 from tests.factories import ChefFactory, IngredientFactory, RecipeFactory, StepFactory, TagFactory
-from tests.helpers import codes, column, errors_at, many, nested, refuse, save, stored
+from tests.helpers import (
+    as_json,
+    codes,
+    column,
+    errors_at,
+    many,
+    nested,
+    plain,
+    refuse,
+    rejected,
+    reply,
+    save,
+    stored,
+)
 from tests.testapp import models as m
 from tests.testapp.serializers import RecipeSerializer
 
@@ -202,3 +216,44 @@ class TestCollisions:
             assert codes(refuse(MenuSerializer, data, menu)) == {"dishes.1.name": "unique"}
         else:
             assert save(MenuSerializer, data, menu).dishes.count() == 2
+
+
+DeliverySerializer = nested(
+    m.Delivery, "name", parcels=many(m.Parcel, "ingredient", "supplier", "room", "kilos")
+)
+
+
+class TestEverydayPayloads:
+    def test_a_child_with_a_unique_name_is_sent_back_unchanged(self):
+        dish = m.Menu.objects.create(name="Lunch").dishes.create(name="Soup")
+        serializer = nested(m.Menu, "name", dishes=many(m.Dish, "name"))
+        data = as_json(serializer(dish.menu).data)
+        assert reply(serializer, data, dish.menu, partial=False) == data
+
+    def test_a_left_out_line_is_replaced_by_a_new_one_for_the_same_product(self):
+        delivery, leek = m.Delivery.objects.create(name="Monday"), f.IngredientFactory()
+        old = delivery.parcels.create(ingredient=leek)
+        save(DeliverySerializer, {"parcels": [{"ingredient": leek.pk, "kilos": 5}]}, delivery)
+        assert (stored(old), column(m.Parcel, "ingredient", "kilos")) == (None, [(leek.pk, 5)])
+
+    def test_two_new_tags_of_one_name_are_refused_at_the_second(self):
+        data = {"title": "Soup", "tags": [{"name": "hot"}, {"name": "hot"}]}
+        assert rejected(RecipeSerializer, "post", None, data) == {"tags.1.name": "unique"}
+
+    def test_two_steps_trade_places(self):
+        recipe = f.RecipeFactory()
+        first, second = (f.StepFactory(recipe=recipe, position=n) for n in (1, 2))
+        steps = [{"id": first.pk, "position": 2}, {"id": second.pk, "position": 1}]
+        save(RecipeSerializer, {"steps": steps}, recipe)
+        assert column(m.Step, "pk", "position") == [(first.pk, 2), (second.pk, 1)]
+
+    def test_an_optional_unique_code_is_left_out_on_two_rows(self):
+        serializer = nested(m.Room, "name", jars=many(m.Jar, "name", "code"))
+        save(serializer, {"name": "Larder", "jars": [{"name": "Jam"}, {"name": "Honey"}]})
+        assert column(m.Jar, "code") == [None, None]
+
+    def test_a_duplicate_is_refused_when_part_of_the_key_is_sent_as_an_object(self):
+        serializer = nested(m.Shelf, "label", room=plain(m.Room, "name")())
+        room = save(serializer, {"label": "A", "room": {"name": "Larder"}}).room
+        data = {"label": "A", "room": {"id": room.pk, "name": "Larder"}}
+        assert rejected(serializer, "post", None, data) == {"non_field_errors": "unique"}

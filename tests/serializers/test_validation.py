@@ -2,9 +2,11 @@
 
 import pytest
 import rest_framework
+from django.core.exceptions import ImproperlyConfigured
 from rest_framework import serializers
 from rest_framework.exceptions import ValidationError
 
+from tests import factories as f
 from tests.factories import NoteFactory, RecipeFactory, TagFactory, TipFactory
 from tests.helpers import (
     MISSING,
@@ -253,3 +255,19 @@ def test_a_misshapen_payload_is_refused_at_its_key(data):
 @pytest.mark.parametrize("data", [[], "text", 7, None])
 def test_a_root_that_is_no_object_is_refused(data):
     assert list(refuse(RecipeSerializer, data)) == ["non_field_errors"]
+
+
+class TestErrors:
+    def test_the_error_of_the_second_stored_child_is_at_index_one(self):
+        recipe = f.RecipeFactory()
+        first, second = f.NoteFactory.create_batch(2, recipe=recipe)
+        notes = [{"id": first.pk, "text": first.text}, {"id": second.pk, "text": ""}]
+        errors = refuse(RecipeSerializer, {"notes": notes}, recipe)
+        assert codes(errors) == {"notes.1.text": "blank"}
+
+    def test_a_source_that_is_no_relation_names_the_field_and_the_valid_relations(self):
+        data = {"title": "Soup", "remarks": [{"text": "Salt"}]}
+        with pytest.raises(ImproperlyConfigured) as raised:
+            save(nested(m.Recipe, "title", remarks=many(m.Note, "text")), data)
+        for word in ("RecipeSerializer", "remarks", "notes", "tags"):
+            assert word in str(raised.value)

@@ -1,4 +1,4 @@
-"""What the scenes cannot show: results that take more than one plain call of Django's."""
+"""Inherited tables, constraints, collations, column types and limits of the database."""
 
 from datetime import datetime, timezone
 from itertools import pairwise
@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 from django.db import connection
 from django.db.models import signals
-from rest_framework.serializers import ModelSerializer, SlugRelatedField
+from rest_framework.serializers import SlugRelatedField
 
 from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
@@ -15,19 +15,17 @@ from tests.helpers import (
     many,
     nested,
     one,
-    plain,
     receiving,
     refuse,
     reply,
     save,
     statements,
 )
-from tests.zoo.app.models import deletion, fields, links, methods, options, values
+from tests.zoo.app.models import deletion, fields, links, options, values
 from tests.zoo.app.models.base import Keeper
-from tests.zoo.doors import through_admin
-from tests.zoo.scenes import Row
 
 pytestmark = pytest.mark.django_db
+
 
 on_postgres = pytest.mark.skipif(connection.vendor != "postgresql", reason="needs PostgreSQL")
 
@@ -41,95 +39,6 @@ def run(sql):
     with connection.cursor() as cursor:
         cursor.execute(sql)
         return cursor.description and cursor.fetchall()
-
-
-class TestProfileMadeByAReceiver:
-    serializer = nested(methods.Member, "name", profile=one(methods.Profile, "name"))
-
-    @pytest.mark.parametrize("count", [1, 3])
-    def test_it_is_edited(self, count):
-        data = [{"name": "m", "profile": {"name": f"p{n}"}} for n in range(count)]
-        shown = reply(self.serializer, data, many=True)
-        assert [member["profile"]["name"] for member in shown] == [f"p{n}" for n in range(count)]
-        assert column(methods.Profile, "plan") == ["trial"] * count
-
-    def test_so_is_a_row_under_it(self):
-        profile = one(methods.Profile, preferences=one(methods.Preferences, "name"))
-        save(nested(methods.Member, profile=profile), {"profile": {"preferences": {"name": "x"}}})
-        assert column(methods.Preferences, "name") == ["x"]
-
-    def test_its_serializers_own_update_is_never_skipped(self):
-        class Shouting(ModelSerializer):
-            def update(self, instance, values):
-                return super().update(instance, {**values, "name": values["name"].upper()})
-
-        below = one(methods.Preferences, "name")
-        profile = plain(methods.Profile, "name", base=Shouting, preferences=below)
-        serializer = nested(methods.Member, profile=profile())
-        save(serializer, {"profile": {"name": "p"}})
-        assert column(methods.Profile, "name", "plan") == [("P", "trial")]
-        data = {"profile": {"name": "q", "preferences": {"name": "x"}}}
-        assert "profile" in refuse(serializer, data)
-        assert column(methods.Profile, "name") == ["P"]
-
-    def test_by_persist(self):
-        class Members(NestedServiceMixin):
-            model, relations = methods.Member, {"profile": Relation()}
-
-        member = methods.Member(name="m")
-        profile = methods.Profile(name="p", member=member)
-        Members().persist(member)
-        assert column(methods.Profile, "pk", "name", "plan") == [(profile.pk, "p", "trial")]
-
-    def test_in_the_admin(self, admin_client, monkeypatch):
-        monkeypatch.setattr(methods.Profile, "order_field", None, raising=False)
-        rows = [Row(methods.Profile, name="p")]
-        root = Row(methods.Member, None, "m", relation="profile", child_model=methods.Profile)
-        root.rows = rows
-        through_admin([root], admin_client)
-        assert column(methods.Profile, "name", "plan") == [("p", "trial")]
-
-
-def test_a_save_that_is_patched_in_after_the_first_write_runs(keeper, monkeypatch):
-    serializer = nested(Keeper, plain_set=many(fields.Plain, "name"))
-    save(serializer, {"plain_set": [{"name": "a"}]}, keeper)
-    monkeypatch.setattr(fields.Plain, "save", methods.patched_save)
-    save(serializer, {"plain_set": [{"name": "b"}]}, keeper)
-    assert column(fields.Plain, "trace") == ["B"]
-
-
-@pytest.mark.parametrize("is_heard", [False, True])
-@pytest.mark.parametrize(
-    ("name", "through", "flag"),
-    [("flagged", links.Flagged, "is_deleted"), ("masked", links.Masked, "is_gone")],
-)
-def test_a_soft_deleted_link_is_hidden_and_comes_back(name, through, flag, is_heard):
-    crate, toys = links.Crate.objects.create(), [links.Toy.objects.create(name=n) for n in "ab"]
-    a, b = (toy.pk for toy in toys)
-    getattr(crate, name).set(toys)
-    serializer, rows = nested(links.Crate, **{name: many(links.Toy)}), through._base_manager
-
-    def send(value):
-        shown = reply(serializer, {name: value}, crate)[name]
-        prefetched = links.Crate.objects.prefetch_related(name).get()
-        assert serializer(prefetched).data[name] == shown
-        return [toy["id"] for toy in shown], column(rows.order_by("toy"), flag)
-
-    with receiving(signals.m2m_changed, through if is_heard else Keeper):
-        assert send([b]) == ([b], [True, False])
-        assert send([a, b]) == ([a, b], [False, False])
-        assert send([]) == ([], [True, True])
-        assert send({"upsert": [b]}) == ([b], [True, False])
-
-
-@pytest.mark.parametrize("name", ["flagged", "masked", "repeated"])
-def test_a_link_that_comes_back_takes_its_new_place(name):
-    crate = links.Crate.objects.create()
-    a, b, c = (links.Toy.objects.create(name=toy).pk for toy in "abc")
-    relations = {name: Relation(order_field="place")}
-    serializer = nested(links.Crate, relations=relations, **{name: many(links.Toy)})
-    for keys in ([a, b, c], [b, c], [b, c, a], [c], [a, c]):
-        assert [toy["id"] for toy in reply(serializer, {name: keys}, crate)[name]] == keys
 
 
 def test_a_row_that_is_sent_as_itself_and_as_its_heir_keeps_both_edits(keeper):

@@ -1,13 +1,19 @@
 PYTHON ?= python3
 PORT ?= 8000
 EXAMPLES ?= 15
+PHASES ?= examples,coverage,fuzzing
+SEEDS ?= 1000:3000
 JOBS ?= 1
 VENV := .venv
 BIN := $(VENV)/bin
 SITE := http://127.0.0.1:$(PORT)
+# The suite does not use these packages' plugins, which take a second to load in each worker.
+PYTEST := $(BIN)/python -m pytest -q -p no:anyio -p no:faker -p no:schemathesis
 
 # Everything here runs on SQLite, whatever the shell has set for another project.
 unexport DATABASE_URL DJANGO_SETTINGS_MODULE
+# Without bytecode, every start of pytest compiles its plugins and the tests again.
+unexport PYTHONDONTWRITEBYTECODE
 
 define WELCOME
 
@@ -24,11 +30,13 @@ define WELCOME
 endef
 export WELCOME
 
-.PHONY: help demo test browser themes fuzz upstream install-check messages lint tox bench load
+.PHONY: help demo test test-all soak browser themes fuzz upstream install-check messages lint tox bench load
 
 help:
 	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
-	@echo "make test           run the tests on SQLite (ARGS=... goes to pytest)"
+	@echo "make test           run the quick tests on SQLite (ARGS=... goes to pytest)"
+	@echo "make test-all       run the slow kinds too: zoo, large, subprocess and browser"
+	@echo "make soak           run the random test of all paths for long (SEEDS=first:end)"
 	@echo "make browser        run the tests that drive Chromium, which must be installed"
 	@echo "make themes         run those that need Unfold, Jazzmin, Grappelli and TinyMCE"
 	@echo "make fuzz           send made-up requests to the example site (EXAMPLES=... for each operation)"
@@ -47,18 +55,24 @@ demo: $(VENV)/example.installed
 	$(BIN)/python manage.py runserver 127.0.0.1:$(PORT)
 
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) -n auto -m "not (zoo or large or subprocess or browser)" $(ARGS)
+
+test-all: $(VENV)/test.installed
+	$(PYTEST) -n auto $(ARGS)
+
+soak: $(VENV)/test.installed
+	SEEDS=$(SEEDS) $(PYTEST) -n auto tests/combined $(ARGS)
 
 browser: $(VENV)/test.installed $(VENV)/browser.installed
-	REQUIRE_BROWSER=1 $(BIN)/python -m pytest -m browser $(ARGS)
+	REQUIRE_BROWSER=1 $(PYTEST) -m browser $(ARGS)
 
 themes: $(VENV)/test.installed $(VENV)/browser.installed $(VENV)/themes.installed
 	for theme in unfold jazzmin grappelli tinymce; do \
-		THEME=$$theme REQUIRE_BROWSER=1 $(BIN)/python -m pytest --ds tests.themes.settings tests/themes $(ARGS) || exit; \
+		THEME=$$theme REQUIRE_BROWSER=1 $(PYTEST) --ds tests.themes.settings tests/themes $(ARGS) || exit; \
 	done
 
 fuzz: $(VENV)/test.installed $(VENV)/fuzz.installed
-	FUZZ_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest tests/ecosystem/test_fuzz.py $(ARGS)
+	FUZZ_EXAMPLES=$(EXAMPLES) FUZZ_PHASES=$(PHASES) $(PYTEST) tests/ecosystem/test_fuzz.py $(ARGS)
 
 upstream: $(VENV)/test.installed
 	$(BIN)/python -m tests.upstream.drf

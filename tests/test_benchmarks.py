@@ -12,6 +12,8 @@ from django.db import connection
 
 from benchmarks.databases import isolated
 
+pytestmark = pytest.mark.subprocess
+
 ROOT = Path(__file__).resolve().parent.parent
 ON_POSTGRES = connection.vendor == "postgresql"
 DATABASE = "postgres" if ON_POSTGRES else "sqlite"

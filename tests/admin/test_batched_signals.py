@@ -1,5 +1,6 @@
 """An inline with ``bulk="signals"`` is saved in batches, and its receivers hear of each row."""
 
+import pytest
 from django.db.models.signals import post_save
 
 from nested_crud import Relation
@@ -8,6 +9,7 @@ from tests.admin.school import UnitInline, vary
 from tests.helpers import column, receiving, statements, touching, writes
 
 
+@pytest.mark.counts_statements
 def test_edited_rows_share_a_statement(serve, visit, course):
     serve(vary(UnitInline, options=Relation(order_field="position", bulk="signals")))
     page = visit(course)

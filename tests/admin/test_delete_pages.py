@@ -175,6 +175,7 @@ def test_a_soft_deletion_lists_only_what_it_flags(serve, admin_client):
     assert counts == {"orders": 1, "order items": 1, "notes": 1}
 
 
+@pytest.mark.not_on_path("own-models", reason="An own delete() has the last word.")
 def test_a_removal_that_is_refused_names_the_rows_in_the_way(school, course, visit):
     Exam.objects.create(name="Quiz", lesson=Lesson.objects.get(name="Sun"))
 

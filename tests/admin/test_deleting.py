@@ -59,6 +59,7 @@ def test_the_action_deletes_by_the_same_rules(serve, course, admin_client):
     assert not any(model.objects.exists() for model in (Course, Goal))
 
 
+@pytest.mark.not_on_path("own-models", reason="An own delete() has the last word.")
 def test_a_protected_descendant_blocks(school, course, admin_client):
     Exam.objects.create(name="Quiz", lesson=Lesson.objects.get(name="Sun"))
 

@@ -53,6 +53,7 @@ def test_three_levels_are_added_at_once(school, visit):
     assert (lesson.minutes, lesson.unit.name, lesson.unit.course.name) == (30, "Roots", "Botany")
 
 
+@pytest.mark.not_on_path("own-models", reason="The admin always calls an own save().")
 def test_an_unchanged_page_writes_only_its_history(visit, order):
     order.items.filter(position=1).update(position=20)
     Note.objects.update(text="Two\nlines\n")

@@ -8,7 +8,7 @@ from example_project.shop.models import Order, Product
 from tests.admin.app.models import Course, Goal, Lesson, Room, Teacher, Unit
 from tests.admin.school import GoalInline, LessonInline, TeacherInline, UnitInline, vary
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.counts_statements]
 
 
 @pytest.fixture(autouse=True)

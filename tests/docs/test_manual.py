@@ -13,6 +13,7 @@ PACKAGE = Path(nested_crud.__file__).parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+@pytest.mark.subprocess
 @pytest.mark.parametrize("page", ["docs/getting-started.md"])
 def test_a_new_site_that_follows_the_page_works(page, tmp_path):
     follow(ROOT / page, tmp_path, PYTHONPATH=str(PACKAGE.parent))

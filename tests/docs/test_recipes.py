@@ -7,6 +7,8 @@ import pytest
 
 from tests.docs.recipes.page import write_apps
 
+pytestmark = pytest.mark.subprocess
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -18,7 +20,7 @@ def test_the_recipes_do_what_they_say(kind, tmp_path):
     arguments = ["tests/docs/recipes/cases.py", "--ds=tests.docs.recipes.settings", "-m", kind]
 
     run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments],
+        [sys.executable, "-m", "pytest", "-q", "-rs", "-p", "no:cacheprovider", *arguments],
         cwd=ROOT,
         env={**os.environ, "PYTHONPATH": str(tmp_path)},
         capture_output=True,

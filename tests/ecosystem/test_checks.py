@@ -92,6 +92,7 @@ WRONG = {
 }
 
 
+@pytest.mark.not_on_path("own-serializers", reason="Own code might take the value out.")
 @pytest.mark.parametrize("text", WRONG)
 @pytest.mark.parametrize("base", [ModelViewSet, CreateAPIView])
 def test_a_wrong_declaration_is_reported_once(route, base, text):
@@ -102,6 +103,7 @@ def test_a_wrong_declaration_is_reported_once(route, base, text):
     assert message.hint
 
 
+@pytest.mark.not_on_path("own-serializers", reason="Own code might take the value out.")
 def test_a_plain_serializer_counts_only_under_the_nested_viewset(route):
     serializer = plain(Recipe, labels=many(Tag, "name"))
 
@@ -133,6 +135,7 @@ def test_a_tree_comes_to_an_end(route):
     assert route(tree) == []
 
 
+@pytest.mark.not_on_path("own-serializers", reason="Own code might take the value out.")
 def test_a_child_that_is_no_model_serializer(route):
     assert [one.id for one in route(nested(Recipe, tags=Serializer(many=True)))] == [
         "nested_crud.W001"

@@ -20,7 +20,7 @@ def test_no_request_gives_a_server_error(live_server, tmp_path):
         f"{live_server.url}/api/schema/",
         "--auth=demo:demo",
         "--checks=not_a_server_error",
-        "--phases=examples,coverage,fuzzing",
+        f"--phases={os.environ.get('FUZZ_PHASES', 'examples,coverage,fuzzing')}",
         f"--max-examples={os.environ['FUZZ_EXAMPLES']}",
         "--generation-deterministic",
         "--suppress-health-check=all",

@@ -16,7 +16,12 @@ from nested_crud.viewsets import NestedModelViewSet
 from tests.helpers import many, nested, plain, receiving
 from tests.testapp import models as m
 
-pytestmark = pytest.mark.django_db
+pytestmark = [
+    pytest.mark.django_db,
+    pytest.mark.not_on_path(
+        "own-serializers", "own-models", reason="It reports which rows are batched."
+    ),
+]
 
 
 def run(*names):

@@ -43,6 +43,7 @@ def test_a_child_takes_every_form_of_payload(package):
     assert column(Tip, "text") == ["b", "c"]
 
 
+@pytest.mark.counts_statements
 def test_its_rows_are_batched(package):
     serializer, counts = with_steps(package.WritableNestedModelSerializer), []
     for size in (2, 20):

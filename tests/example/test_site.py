@@ -35,6 +35,7 @@ def test_no_migration_is_missing():
     call_command("makemigrations", *APPS, check=True, dry_run=True)
 
 
+@pytest.mark.subprocess
 def test_the_sites_own_settings_pass_the_system_checks():
     env = {
         "DJANGO_SETTINGS_MODULE": "example_project.settings",

@@ -152,6 +152,7 @@ def test_a_row_that_leaves_the_tree_after_validation_is_refused():
     assert lanes_of() == [("a", "todo"), ("b", "other")]
 
 
+@pytest.mark.counts_statements
 def test_moves_take_the_same_statements_for_any_number_of_rows():
     def count(size):
         Board.objects.all().delete()

@@ -146,6 +146,7 @@ def test_own_code_that_only_calls_super_changes_nothing(seed, is_soft, settings)
         assert outcome(bills(*bases), data) == expected, (bases, data)
 
 
+@pytest.mark.not_on_path("own-models", reason="An own delete() has the last word.")
 @pytest.mark.parametrize("query", ["", "dry_run=true"], ids=["for real", "dry run"])
 @pytest.mark.parametrize("depth", [0, 1, 2])
 @pytest.mark.parametrize("is_root", [True, False], ids=["as root", "as child"])

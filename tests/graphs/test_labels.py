@@ -83,6 +83,7 @@ def test_labels_and_ids_mix_in_a_list(bases, key):
     assert column(card("a").blocks, "name") == ["x", "b"]
 
 
+@pytest.mark.counts_statements
 def test_statements_do_not_depend_on_the_length_of_a_chain():
     def count(size):
         cards = [{"lid": n, "name": "n", "next": {"lid": (n + 1) % size}} for n in range(size)]
@@ -201,6 +202,7 @@ def test_nested_children_cannot_loop():
     assert set(refused(serializer, data).values()) == {"cycle"}
 
 
+@pytest.mark.not_on_path("dry-run", reason="Only the write can find this mistake.")
 def test_own_code_that_hides_a_labelled_row_is_told_so():
     class ByHand(ModelSerializer):
         def create(self, validated_data):

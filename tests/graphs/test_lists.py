@@ -165,6 +165,7 @@ def test_matching_ignores_case_and_keeps_the_first_spelling(name, model, match_o
         assert column(getattr(card("b"), name), "name") == ["Red", "Blue"]
 
 
+@pytest.mark.counts_statements
 def test_matching_in_any_case_takes_the_same_statements_for_any_number_of_rows():
     board(todo="ab")
     relations = {"stickers": Relation(match_on="name__iexact")}

@@ -1,7 +1,6 @@
 """Past a limit, a quick 400 that names it. Below the limits, any size works."""
 
 import json
-import os
 import sqlite3
 import sys
 from urllib.parse import urlencode
@@ -143,12 +142,13 @@ class TestParameterLimits:
     KEYS = list(range(1, 50_001))
     serializer = nested(Fair, "name", "labelsIds", "stewardsIds")
 
+    @pytest.mark.large
     def test_fifty_thousand_ids(self):
         Label.objects.bulk_create((Label(pk=key, name=key) for key in self.KEYS), batch_size=5_000)
         response = send(self.serializer, "post", data={"name": "Spring", "labelsIds": self.KEYS})
         assert response.data["labelsIds"] == self.KEYS
 
-    @pytest.mark.skipif("SLOW" not in os.environ, reason="Set SLOW=1 to run it.")
+    @pytest.mark.large
     @pytest.mark.parametrize(("model", "key"), [(Label, "labelsIds"), (Steward, "stewardsIds")])
     def test_fifty_thousand_rows_join_and_leave(self, model, key):
         model.objects.bulk_create((model(pk=pk, name=pk) for pk in self.KEYS), batch_size=5_000)

@@ -44,6 +44,7 @@ class TestAnotherDatabase:
     def routed(self, settings):
         settings.DATABASE_ROUTERS = [Router(read="other", write="other")]
 
+    @pytest.mark.counts_statements
     def test_the_default_one_is_never_asked(self):
         fair = full_fair()
         with CaptureQueriesContext(connections["default"]) as run, receiving(nested_saved) as sent:
@@ -60,6 +61,7 @@ class TestAnotherDatabase:
         assert send(FairSerializer, "patch", fair, data).status_code == 400
         assert fairground("other") == before
 
+    @pytest.mark.counts_statements
     def test_without_a_router_an_instance_stays_where_it_was_loaded(self, settings):
         fair = full_fair()
         data = mixed_payload(fair)

@@ -100,6 +100,7 @@ def outcome(write):
     return heard, sorted(column(recipe.notes, "text", "source"))
 
 
+@pytest.mark.not_on_path("own-models", reason="It expects one deletion for all the rows.")
 @pytest.mark.parametrize("door", [by_serializer, by_service])
 def test_receivers_hear_and_change_what_they_would_under_django(door):
     heard, rows = outcome(door)
@@ -109,6 +110,7 @@ def test_receivers_hear_and_change_what_they_would_under_django(door):
     assert ("edited 0", "EDITED 0") in rows
 
 
+@pytest.mark.counts_statements
 @pytest.mark.parametrize("door", [by_serializer, by_service])
 def test_statements_do_not_follow_the_rows(door):
     def cost(count):
@@ -122,6 +124,7 @@ def test_statements_do_not_follow_the_rows(door):
     assert cost(60) == cost(5)
 
 
+@pytest.mark.not_on_path("own-serializers", "own-models", reason="It is about batched rows.")
 def test_every_pre_save_comes_before_the_statement():
     order = []
 
@@ -131,6 +134,7 @@ def test_every_pre_save_comes_before_the_statement():
     assert order == ["pre_save", "pre_save", "post_save", "post_save"]
 
 
+@pytest.mark.not_on_path("own-serializers", "own-models", reason="It is about batched rows.")
 def test_the_plan_shows_the_rows_as_batched():
     recipe = recipe_with(5)
     plain = nested(m.Recipe, "title", notes=many(m.Note, "text"))
@@ -157,6 +161,7 @@ def test_a_refusal_is_placed_at_its_row():
     assert codes(errors) == {"notes.1.text": "no"}
 
 
+@pytest.mark.not_on_path("own-serializers", "own-models", reason="It is about batched rows.")
 def test_post_save_sees_what_the_database_computed():
     bake = m.Bake.objects.create(name="Buns")
     trays = [m.Tray.objects.create(bake=bake, buns=1) for _ in range(2)]
@@ -201,6 +206,7 @@ def test_a_serializers_own_code_still_runs():
     assert len(heard) == 2
 
 
+@pytest.mark.counts_statements
 def test_it_can_be_the_default_under_a_receiver_of_every_model(settings):
     settings.NESTED_CRUD = {"DEFAULTS": {"bulk": "signals"}}
     serializer = nested(m.Recipe, "title", notes=many(m.Note, "text"), tags=many(m.Tag, "name"))

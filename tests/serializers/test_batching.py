@@ -88,6 +88,7 @@ def test_rows_below_a_child_with_its_own_create_are_written_once():
     ]
 
 
+@pytest.mark.counts_statements
 @pytest.mark.parametrize(("bulk", "inserts"), [(None, 1), (True, 1), (False, 3)])
 def test_bulk_chooses_how_plain_rows_are_inserted(bulk, inserts):
     relations = {"notes": Relation(bulk=bulk)}

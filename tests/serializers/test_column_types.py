@@ -47,6 +47,7 @@ def history(bulk):
     return states
 
 
+@pytest.mark.counts_statements
 def test_batched_and_single_writes_store_the_same():
     assert history(bulk=True) == history(bulk=False)
 
@@ -61,6 +62,7 @@ def test_text_that_looks_like_an_array_is_stored_as_sent():
     assert column(bake.readings, "remark") == texts[::-1]
 
 
+@pytest.mark.counts_statements
 def test_wide_rows_are_one_insert():
     serializer = nested(m.Bake, "name", readings=many(m.Reading, *SAMPLES))
     with statements() as run:

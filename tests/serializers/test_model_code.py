@@ -119,6 +119,7 @@ def test_an_unsaved_row_passed_to_save_is_created(fields):
     assert column(m.Recipe, "cookbook__title") == ["Winter"]
 
 
+@pytest.mark.not_on_path("dry-run", reason="Only the write can find this mistake.")
 def test_an_unsaved_row_from_a_setter_is_refused_as_in_save(monkeypatch):
     def shelve(recipe, title):
         recipe.cookbook = m.Cookbook(title=title)

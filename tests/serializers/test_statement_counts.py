@@ -23,7 +23,7 @@ from tests.helpers import (
 from tests.testapp import models as m
 from tests.testapp.serializers import CategorySerializer, OrderSerializer, RecipeSerializer
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.counts_statements]
 
 
 def new_recipe(size):

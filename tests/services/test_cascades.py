@@ -65,6 +65,7 @@ def test_a_cascade_ends_on_a_cycle(relation):
     assert column(m.Chef, "name") == ["apart"]
 
 
+@pytest.mark.counts_statements
 def test_a_cascade_costs_statements_per_relation():
     relations = {
         "steps": Relation(order_field="position"),

@@ -120,6 +120,7 @@ def test_progress_shows_on_a_terminal_only(load, monkeypatch, is_terminal):
     assert ("2/2" in screen.getvalue()) == is_terminal
 
 
+@pytest.mark.large
 @pytest.mark.skipif(
     not CHINOOK.is_dir(), reason="The optional Chinook sample data is not in the clone."
 )

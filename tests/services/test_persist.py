@@ -35,6 +35,7 @@ def test_unsaved_objects_are_inserted_and_get_their_keys():
     assert writes(run) == []
 
 
+@pytest.mark.counts_statements
 def test_only_changed_rows_are_updated(soup):
     recipe = recipes.get(soup.pk)
     recipe.steps.all()[0].tips.all()[0].text = "Coarsely"
@@ -75,6 +76,7 @@ def test_a_list_that_is_set_is_the_whole_new_set(soup):
     assert [step.position for step in soup.steps.all()] == [0, 1]
 
 
+@pytest.mark.counts_statements
 def test_a_key_does_not_prove_that_the_row_exists():
     festivals, counts = service(m.Festival, {"stalls": Relation()}), []
     for size in (2, 20):

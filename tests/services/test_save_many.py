@@ -33,6 +33,7 @@ def test_it_reads_a_batch_at_a_time():
     assert written == [0, 0, 2, 2, 4]
 
 
+@pytest.mark.counts_statements
 def test_statements_depend_on_batches():
     m.Tag.objects.create(name="shared")
     counts = []

@@ -81,6 +81,7 @@ def test_a_roots_own_delete_runs():
     assert (stored(licence), column(m.ArchivedLicence, "name")) == (None, ["Wine"])
 
 
+@pytest.mark.counts_statements
 def test_deleting_costs_the_same_for_any_number_of_children():
     def cost(size):
         recipe = f.full_recipe(size)

@@ -126,6 +126,7 @@ def test_a_custom_action_that_saves_gets_the_plan_with_its_arguments():
     assert response.data["changes"][0]["fields"] == {"title": {"old": "Old", "new": "New"}}
 
 
+@pytest.mark.not_on_path("dry-run", reason="The action has no dry run.")
 @pytest.mark.parametrize("handler", [uses_the_orm, uses_sql, deletes])
 def test_a_custom_action_that_writes_by_itself_is_refused(handler):
     own, row = view(NestedModelViewSet, act=handler), f.NoteFactory().recipe

@@ -12,6 +12,8 @@ from tests.testapp.models import Album, Artist, Genre, Playlist, Track
 CHINOOK = Path(__file__).resolve().parents[3] / "shared" / "chinook"
 
 pytestmark = [
+    pytest.mark.large,
+    pytest.mark.counts_statements,
     pytest.mark.django_db,
     pytest.mark.skipif(
         not CHINOOK.is_dir(), reason="The optional Chinook sample data is not in the clone."

@@ -39,6 +39,7 @@ def reads(run, model):
     return len([sql for sql in touching(run, model) if sql.startswith("SELECT")])
 
 
+@pytest.mark.counts_statements
 def test_each_table_is_read_once_for_the_write_and_once_for_the_reply():
     serializer, recipe, data = recipe_with_notes()
     service = type("Recipes", (NestedServiceMixin,), {"serializer_class": serializer})()
@@ -53,6 +54,7 @@ def test_each_table_is_read_once_for_the_write_and_once_for_the_reply():
         assert (" FOR " in run[0]) == connection.features.has_select_for_update
 
 
+@pytest.mark.counts_statements
 def test_a_serializer_without_relations_takes_two_and_three_statements():
     serializer = nested(m.Recipe, "title")
     with statements() as post:
@@ -121,6 +123,7 @@ def test_code_after_save_runs_outside_the_writes_transaction(where):
     assert depths == [outside]
 
 
+@pytest.mark.counts_statements
 def test_own_updates_go_on_from_the_roots_reads_and_meet_a_shared_row_once():
     updated = []
 

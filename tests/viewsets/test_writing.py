@@ -42,6 +42,7 @@ def test_a_nested_error_is_a_400(client, url):
     assert (response.status_code, codes(response.data)) == (400, {"notes.1.text": "required"})
 
 
+@pytest.mark.counts_statements
 def test_a_patch_and_its_reply_cost_the_same_for_any_number_of_children(client, url):
     def cost(size):
         recipe = f.full_recipe(size)

@@ -81,6 +81,7 @@ class TestExclusionConstraint:
         assert "bookings" in refuse(self.serializer, {"bookings": {"upsert": rows}}, keeper)
 
 
+@pytest.mark.not_on_path("listener", reason="A plan that is read lists every row.")
 @pytest.mark.parametrize(("leaf", "key"), [(fields.Leaf, "keeper"), (deletion.Bee, "hive")])
 def test_leaf_rows_are_deleted_unread(leaf, key):
     class Parents(NestedServiceMixin):

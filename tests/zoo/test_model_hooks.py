@@ -43,6 +43,7 @@ class TestProfileMadeByAReceiver:
         save(nested(methods.Member, profile=profile), {"profile": {"preferences": {"name": "x"}}})
         assert column(methods.Preferences, "name") == ["x"]
 
+    @pytest.mark.not_on_path("own-serializers", reason="It needs a serializer with no create().")
     def test_its_serializers_own_update_is_never_skipped(self):
         class Shouting(ModelSerializer):
             def update(self, instance, values):

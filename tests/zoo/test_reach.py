@@ -47,6 +47,7 @@ def tenant_tables(django_db_setup, django_db_blocker):
             run(f"DROP TABLE zoo_tenant_{table}")
 
 
+@pytest.mark.not_on_path("own-models", "dry-run", reason="Django's save() ignores the tenant.")
 @pytest.mark.usefixtures("tenant_tables")
 class TestRepeatedKeys:
     @pytest.fixture(

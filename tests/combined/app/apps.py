@@ -1,0 +1,6 @@
+from django.apps import AppConfig
+
+
+class CombinedConfig(AppConfig):
+    name = "tests.combined.app"
+    label = "combined"

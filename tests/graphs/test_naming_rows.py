@@ -1,7 +1,5 @@
 """Labels, scope and public ids where they meet lists of roots, slugs, nulls and own code."""
 
-from uuid import uuid4
-
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 from rest_framework import serializers as s
@@ -15,7 +13,7 @@ from tests.testapp.models import Jar, Room
 
 pytestmark = pytest.mark.django_db
 
-MADE = str(uuid4())
+MADE = "c600fcb6-f9d4-4f2a-a114-f7e6f1f02e50"
 
 
 @pytest.mark.parametrize("base", [s.ModelSerializer, OwnCode])

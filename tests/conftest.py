@@ -5,7 +5,6 @@ from contextlib import nullcontext
 
 import pytest
 
-from tests.known_faults import mark_known_faults
 from tests.zoo.shares import split_off_other_shares
 
 PATH_NAMES = ("own-serializers", "own-models", "listener", "dry-run")
@@ -21,8 +20,6 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("zoo_share"):
         config.hook.pytest_deselected(items=split_off_other_shares(items))
-    for item in items:
-        mark_known_faults(item, path_of(item))
 
 
 def pytest_collection_finish():

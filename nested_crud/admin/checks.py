@@ -23,9 +23,9 @@ from nested_crud.admin.base import (
 )
 from nested_crud.admin.declarations import declared_relation
 from nested_crud.admin.idle import idle_in_admin, idle_in_inline
-from nested_crud.classes import overrides
 from nested_crud.engine import Relation
 from nested_crud.engine.schema import version_fields
+from nested_crud.overrides import overrides
 
 
 def check_admin(admin: NestingAdmin) -> Iterator[CheckMessage]:

@@ -17,7 +17,6 @@ from nested_crud.admin import wording
 from nested_crud.admin.base import NestingAdmin
 from nested_crud.admin.declarations import AdminDeclaration
 from nested_crud.admin.permissions import refusals
-from nested_crud.classes import overrides
 from nested_crud.engine import Job, MissingRootError, Plan, RefusedError
 from nested_crud.engine.schema import (
     ModelClass,
@@ -27,6 +26,7 @@ from nested_crud.engine.schema import (
     table_of,
     write_database,
 )
+from nested_crud.overrides import overrides
 from nested_crud.signals import nested_saved
 
 #: As ``get_deleted_objects()``: rows, their counts, permissions lacking, and obstacles.
@@ -56,7 +56,8 @@ class Deleting(NestingAdmin):
         if deletion.is_stock:
             super().delete_queryset(request, queryset)
         else:
-            deletion.run(queryset if overrides(type(queryset), QuerySet, "delete") else None)
+            is_own = overrides(type(queryset), QuerySet, "delete")
+            deletion.run(queryset if is_own or not deletion.has_rules else None)
 
 
 class Deletion:
@@ -68,10 +69,14 @@ class Deletion:
         self.is_soft = soft_delete_field(admin.model) is not None
 
     @property
+    def has_rules(self) -> bool:
+        """Whether anything is added to Django's deletion."""
+        relations = self.declaration.by_name.values()
+        return self.is_soft or any(one.options.cascade_delete for one in relations)
+
+    @property
     def is_stock(self) -> bool:
-        """Whether nothing is added to Django's deletion, and nobody awaits a plan."""
-        cascades = any(one.options.cascade_delete for one in self.declaration.by_name.values())
-        return not (self.is_soft or cascades or nested_saved.has_listeners(self.admin.model))
+        return not (self.has_rules or nested_saved.has_listeners(self.admin.model))
 
     def run(self, by: "Query | None" = None) -> None:
         self.job.delete(self.declaration, self.objs, by)

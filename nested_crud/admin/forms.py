@@ -12,8 +12,8 @@ from django.forms.models import construct_instance
 from django.forms.utils import ErrorDict
 from django.utils.functional import cached_property
 
-from nested_crud.classes import overrides
 from nested_crud.engine.schema import columns_of, exclusions, foreign_keys, write_database
+from nested_crud.overrides import overrides
 
 _LINE_END = re.compile(r"\r\n?")
 #: A model's own code that comes before its constraints, and may change what they see.

@@ -8,7 +8,6 @@ from django.utils.text import capfirst
 
 from nested_crud.admin.rows import Entry
 from nested_crud.admin.saving import Saving
-from nested_crud.engine import WantedRow
 from nested_crud.engine.schema import table_of
 
 
@@ -42,13 +41,13 @@ def _written(saving: Saving, entry: Entry, name: str) -> Iterator[dict[str, Any]
         return
     if entry.group.parent.stored is None or wanted.stored.pk not in entry.group.current:
         yield {"added": {"name": f"link to {name}", "object": title}}
-    if fields := list(_changed_labels(entry, wanted)):
+    if fields := list(_changed_labels(entry, is_changed=entry in saving.changed)):
         yield {"changed": {"name": name, "object": title, "fields": fields}}
 
 
-def _changed_labels(entry: Entry, wanted: WantedRow) -> Iterator[str]:
+def _changed_labels(entry: Entry, *, is_changed: bool) -> Iterator[str]:
     form, group = entry.form, entry.group
-    if form.is_judged and (entry.stored is not None or wanted.changed):
+    if form.is_judged and (entry.stored is not None or is_changed):
         matched = () if entry.stored is not None else entry.declared.match_on
         names = (name for name in form.changed_data if name not in matched)
         yield from (str(form.fields[name].label or name) for name in names)

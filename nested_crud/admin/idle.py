@@ -9,10 +9,10 @@ from django.core.exceptions import ImproperlyConfigured
 from django.forms import ModelForm
 
 from nested_crud.admin.base import BaseInline, NestingAdmin, is_inline_class, with_all_below
-from nested_crud.classes import overrides
 from nested_crud.contrib import STOCK_ADMINS
 from nested_crud.engine import DeclaredRelation, Relation, given_options
 from nested_crud.engine.schema import columns_of
+from nested_crud.overrides import overrides
 
 #: What has no effect, and what to write.
 Advice = Iterator[tuple[str, str]]

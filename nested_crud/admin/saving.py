@@ -13,7 +13,6 @@ from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
 from nested_crud.admin.page import Fault, Page
 from nested_crud.admin.permissions import refusals
 from nested_crud.admin.rows import Entry, Group, Parent
-from nested_crud.classes import overrides
 from nested_crud.engine import (
     ROW,
     Job,
@@ -36,6 +35,7 @@ from nested_crud.engine.schema import (
     why_not_batched,
     writable_columns,
 )
+from nested_crud.overrides import overrides
 
 
 class AdminCode:
@@ -83,11 +83,13 @@ class Saving:
         self.relations: dict[Group, WantedRelation] = {}
         #: The row that each entry has become.
         self.saved: dict[Parent, Model] = {}
+        #: The entries with a change at or under them.
+        self.changed: set[Parent] = set()
 
     def run(self, obj: Model, own_code: AdminCode, job: Job, *, is_changed: bool) -> None:
         page, declaration = self.page, self.page.declaration
         root = self.rows[page] = WantedRow(declaration)
-        root.instance, root.own_code, root.changed = obj, own_code, is_changed
+        root.instance, root.own_code, root.touches = obj, own_code, is_changed
         root.clean = page.form.judge_draft if page.form.has_own_rules else None
         if page.stored is not None and not page.form.has_new_key:
             root.key, root.may_create, root.version = page.stored.pk, False, page.seen_version()
@@ -98,10 +100,12 @@ class Saving:
             job.save([root])
         if not own_code.has_run and _is_always_saved(declaration):
             job.hand_over(root)
-        self.saved = {one: row.saved for one, row in self.rows.items() if row.saved is not None}
+        saved = job.saved_rows()
+        self.saved = {one: saved[row] for one, row in self.rows.items() if row in saved}
+        self.changed = {one for one, row in self.rows.items() if job.has_changed(row)}
         for entry, row in self.saved.items():
             if isinstance(entry, Entry):
-                _finish(entry, self.rows[entry], row)
+                _finish(entry, self.rows[entry], row, is_changed=entry in self.changed)
 
     def _authorize(self, plan: Plan) -> None:
         self.plan = plan
@@ -138,8 +142,6 @@ class Saving:
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
                 wanted = self.rows[entry] = relation.add(_wanted_row(entry))
-                if wanted.touches:
-                    wanted.mark_changed()
                 self._add_relations(entry, wanted)
             elif entry.is_removed and entry.is_member and not is_whole:
                 self.rows[entry] = relation.add(_stored_row(entry), remove=True)
@@ -243,10 +245,10 @@ def _is_meant(entry: Entry, field: Field) -> bool:
     return field.name not in entry.form.fields and field.name not in entry.declared.hidden
 
 
-def _finish(entry: Entry, wanted: WantedRow, row: Model) -> None:
+def _finish(entry: Entry, wanted: WantedRow, row: Model, *, is_changed: bool) -> None:
     """A row that is on the page twice has been saved by one of its forms. The other follows."""
     code = wanted.own_code
-    if isinstance(code, RowCode) and wanted.changed and not code.has_run:
+    if isinstance(code, RowCode) and is_changed and not code.has_run:
         entry.form.pass_notes_to(row)
         code(row, {})
     _save_many_to_many(entry, row)

@@ -7,7 +7,7 @@ from typing import Any
 from django.contrib.admin.widgets import AutocompleteMixin
 from django.forms import BaseForm, BoundField, Select
 
-from nested_crud.classes import overrides
+from nested_crud.overrides import overrides
 
 #: A list of this many options or fewer stays in its select.
 SHORT = 20

@@ -132,7 +132,7 @@ class ListHooks(Hooks):
     def save_model(self, request: HttpRequest, obj: Model, form: Any, change: bool) -> None:
         root = WantedRow.of_stored(Declaration(self.model, self.version_field), obj)
         root.own_code = AdminCode(partial(self._own("save_model"), request, obj, form, change))
-        root.changed = True
+        root.touches = True
         if saves_as_stock(self):
             self._job.hand_over(root)
         else:

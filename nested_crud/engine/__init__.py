@@ -19,5 +19,6 @@ from nested_crud.engine.job import Job
 from nested_crud.engine.options import Relation, given_options, relations_below, with_defaults
 from nested_crud.engine.plan import Action, Change, Plan
 from nested_crud.engine.relations import ModelRelation, find_kind, inbound, kinds
-from nested_crud.engine.transaction import is_contention
+from nested_crud.engine.sql.watch import effect_of, wrapping
+from nested_crud.engine.transaction import is_contention, is_retried
 from nested_crud.engine.tree import Label, WantedRelation, WantedRow

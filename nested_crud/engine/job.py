@@ -1,16 +1,20 @@
 """The engine's front: plan or carry out a save or a deletion for one caller."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from django.db import transaction
 from django.db.models import Model
 
-from nested_crud.engine.declarations import Declaration, DeclaredRelation
+from nested_crud.engine import messages
+from nested_crud.engine.declarations import Declaration
+from nested_crud.engine.errors import Path, Problem, RefusedError
+from nested_crud.engine.parts.writer import Call, PartWriter
 from nested_crud.engine.plan import Plan
 from nested_crud.engine.planning.planner import Planner, Work
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
+from nested_crud.engine.planning.sequence import first_dependent_root
 from nested_crud.engine.queries import lock_rows, stored_rows
 from nested_crud.engine.reading.edits import edits, remember, remember_saved
 from nested_crud.engine.reading.loader import Loader
@@ -20,12 +24,9 @@ from nested_crud.engine.sql.instances import copy_columns, forget_relations
 from nested_crud.engine.sql.isolation import current_reads, reads_lag
 from nested_crud.engine.transaction import Attempt, atomically
 from nested_crud.engine.tree import Label, WantedRow
-from nested_crud.engine.writing.deletion import delete_removed
 from nested_crud.engine.writing.failures import blamed_on, logging_refusals
-from nested_crud.engine.writing.labels import confirm_targets, late_links
+from nested_crud.engine.writing.locks import secure
 from nested_crud.engine.writing.phases import write
-from nested_crud.engine.writing.repairs import restore_orders, unpark
-from nested_crud.engine.writing.shared import SharedRows, moves_rows
 from nested_crud.engine.writing.tenants import sparing_other_tenants
 from nested_crud.signals import nested_saved
 
@@ -45,6 +46,8 @@ class Job:
     #: Set by a door that validates inside `run()`. Roots are then locked when they are first read,
     #: and the write goes on from what validation has read.
     owns_call = False
+    #: For a batch of a stream, whose roots act one after the other: the index of its first root.
+    first_index: int | None = None
 
     def __init__(
         self, db: str, user: Any = None, authorize: Callable[[Plan], None] | None = None
@@ -52,6 +55,7 @@ class Job:
         self.db, self.user, self.authorize = db, user, authorize
         self._attempt: Attempt | None = None
         self._validated_with: tuple[Loader, int] | None = None
+        self._written = PlannedRows(db)
 
     @property
     def is_running(self) -> bool:
@@ -77,10 +81,13 @@ class Job:
         job = self if db == self.db else Job(db, self.user, self.authorize)
         return job.run(partial(work, job), repeatable=False)
 
-    def protect(self, instance: object) -> None:
-        """Have a caller's object put back as it is now, should the running transaction fail."""
-        if self._attempt and isinstance(instance, Model):
-            self._attempt.protect(instance)
+    def protect(self, *objects: object) -> None:
+        """Should the running transaction fail, put these instances back, and rewind their uploads.
+
+        Each is a model instance, or data that may hold uploads.
+        """
+        for one in objects if self._attempt else ():
+            cast(Attempt, self._attempt).protect(one)
 
     def lock(self, instance: Model, *, is_locked: bool = False) -> None:
         """Lock a root and bring it up to date, unless the read that gave it has done so."""
@@ -147,6 +154,15 @@ class Job:
                 if not field.is_cached(instance) and (target := object_of(other)) is not None:
                     field.set_cached_value(instance, target)
 
+    def saved_rows(self) -> dict[WantedRow, Model]:
+        """After a write: the object that stands for each of the tree's rows now."""
+        objects = ((wanted, object_of(row)) for wanted, row in self._written.visited)
+        return {wanted: instance for wanted, instance in objects if instance is not None}
+
+    def has_changed(self, wanted: WantedRow) -> bool:
+        """After a write: whether it has changed this row, or anything under it."""
+        return wanted in self._written.changed
+
     def hand_over(self, root: WantedRow) -> None:
         """Have a root's own code save it with no plan, inside `run()`. It fails as a write does."""
         assert self._attempt, "A job writes inside run()."
@@ -169,7 +185,9 @@ class Job:
         self.run(lambda: self._write(list(roots()), partial(Planner.delete, by=by)))
 
     def _authorized(self, work: Work) -> Plan:
-        plan = Plan(work.planned)
+        if self.first_index is not None and (root := first_dependent_root(work.rows)):
+            raise RefusedError([root.problem_at(messages.DEPENDS_ON_EARLIER)])
+        plan = Plan(work.rows, self.first_index or 0)
         if self.authorize:
             self.authorize(plan)
         return plan
@@ -182,18 +200,22 @@ class Job:
         with current_reads(self.db):
             work = stage(planner, roots)
         self._authorized(work)
-        part = self.part = Part(self, work, planner.loader)
-        with sparing_other_tenants(work.planned):
-            part.write(work)
-            part.finish()
+        secure(work.rows, planner.loader)
+        with sparing_other_tenants(work.rows):
+            self.part = Part(self)
+            self.part.carry_out(work, roots, planner.loader)
+        self._written = work.rows
         if model and is_heard:
-            send = partial(nested_saved.send, model, plan=Plan(work.planned), using=self.db)
+            send = partial(
+                nested_saved.send, model, plan=Plan(work.rows, self.first_index or 0), using=self.db
+            )
             transaction.on_commit(send, using=self.db)
         return work.rows
 
     def _bring_up_to_date(self, rows: PlannedRows, pairs: list[tuple[Model, PlannedRow]]) -> None:
         """Read written rows again: defaults, triggers and receivers may have changed them."""
-        written = [row for _, row in pairs if row.instance is not None and not self.is_part]
+        saved = ((row, row.instance) for _, row in pairs if not self.is_part)
+        written = [row for row, one in saved if one is not None and one._state.db == self.db]
         current: dict[PlannedRow, Model | None] = {}
         for model, group in rows.by_model(written).items():
             with current_reads(self.db):
@@ -209,7 +231,7 @@ class Job:
 
 
 class Part(Job):
-    """Writes the parts of one plan: the engine's own, and those that a project's code hands back.
+    """The job for what own code writes inside another job: see ``engine.parts``.
 
     A child with its own ``create()`` is saved by that method, whose ``super()`` call arrives here
     as a tree of its own. The whole plan has been authorised already, and is announced once.
@@ -217,81 +239,47 @@ class Part(Job):
 
     is_part = True
 
-    def __init__(self, job: Job, whole: Work, loader: Loader) -> None:
+    def __init__(self, job: Job) -> None:
         super().__init__(job.db, job.user)
-        self.part, self._whole, self._attempt = self, whole.planned, job._attempt
-        self._work, self._whole_loader, self._writes = whole, loader, self._running.watch.writes
-        self._saved: dict[Any, Model] = {}
-        self._late_deletions: list[PlannedRows] = []
-        self._parked: list[PlannedRow] = []
-        self._late_links: set[Any] = set()
+        self.part, self._attempt = self, job._attempt
+        self._calls: list[Call] = []
+
+    def carry_out(self, work: Work, roots: Sequence[WantedRow], loader: Loader) -> None:
+        assert self._attempt, "A job writes inside run()."
+        if work.rows.askers is None:
+            write(work, self._attempt)
+        else:
+            PartWriter(work, self._attempt, self.user, self._calls, loader).run(roots)
 
     def made(self, label: Label) -> Model | None:
         """The new row with this label, if it is saved by now."""
-        return self._whole.made.get(label)
+        found = (call.writer.made(label) for call in reversed(self._calls))
+        return next((row for row in found if row is not None), None)
 
     def link_later(self, tag: object) -> None:
         """Make the link of the reference with this tag once all rows are saved."""
-        self._late_links.add(tag)
-
-    def _approves(self, declared: DeclaredRelation, row: Model) -> bool:
-        return (declared, row.pk) in self._named or row in self._whole.made.values()
-
-    @cached_property
-    def _named(self) -> set[tuple[DeclaredRelation, Any]]:
-        """The stored rows whose scope the whole plan has checked."""
-        visited = self._whole.visited
-        return {(wanted.via.declared, row.stored_key) for wanted, row in visited if wanted.via}
-
-    def write(self, work: Work) -> None:
-        self._parked += write(work, self._running)
-        if work.rows.delete_last:
-            self._late_deletions.append(work.rows)
-        for wanted, row in work.rows.visited if work.rows is not self._whole else ():
-            if row.instance is not None:
-                self._saved[wanted.tag or wanted] = row.instance
-                self._shared.note_saved(wanted, row.instance)
-
-    def finish(self) -> None:
-        """Delete the rows that others had to move away from, and tell the tree what was saved."""
-        for wanted, row in self._whole.visited:
-            row.instance = first(row.instance, self._saved.get(wanted.tag or wanted))
-            wanted.saved = object_of(row)
-        if self._late_links:
-            self._write(late_links(self._whole, self._late_links), Planner.save)
-        for rows in self._late_deletions:
-            delete_removed(rows)
-        unpark(self._parked, self.db)
-        confirm_targets(self._whole)
-        restore_orders(self._whole)
+        self._calls[-1].writer.link_later(tag)
 
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
-        for root in roots:
-            root.version = None  # The whole plan has checked it.
-            self._shared.only_link_settled(root)
-        planner = Planner(self._loader(), self.user, whole=self._whole)
+        call, (root,) = self._calls[-1], roots
+        root.version, root.place = None, call.wanted.path  # The whole plan has checked the version.
+        try:
+            return call.resume(root) or self._write_unplanned(call, root)
+        except RefusedError as error:
+            # The code gets errors as its own serializer would raise them.
+            error.problems = [_within(root.place, problem) for problem in error.problems]
+            raise
+
+    def _write_unplanned(self, call: Call, root: WantedRow) -> PlannedRows:
+        """For another row than the planned one, such as one that a get-or-create has found."""
+        loader = call.writer.loader()
         with current_reads(self.db):
-            work = stage(planner, roots)
-        self.write(work)
+            work = Planner(loader, self.user).save([root])
+        self.carry_out(work, [root], loader)
+        call.writer.note_instances(work.rows)
         return work.rows
 
-    def _loader(self) -> Loader:
-        loader = Loader(self.db, lock=True)
-        loader.approves = self._approves
-        loader.know(self._running.take_held())
-        if self._writes == self._running.watch.writes and not self._moves_rows:
-            loader.earlier = self._whole_loader
-        return loader
 
-    @property
-    def _running(self) -> Attempt:
-        assert self._attempt, "A job writes inside run()."
-        return self._attempt
-
-    @cached_property
-    def _moves_rows(self) -> bool:
-        return bool(self._work.handovers or self._work.below) or moves_rows(self._whole)
-
-    @cached_property
-    def _shared(self) -> SharedRows:
-        return SharedRows(self._whole)
+def _within(place: Path, problem: Problem) -> Problem:
+    is_inside = problem.path[: len(place)] == place
+    return Problem(problem.path[len(place) :] if is_inside else (), problem.message)

@@ -21,6 +21,9 @@ RENAMED = Message(
     ),
     "duplicate",
 )
+DEPENDS_ON_EARLIER = Message(
+    _("This item depends on one before it. Send it after that one is saved."), "duplicate"
+)
 TWO_PARENTS = Message(
     _("This %(model)s is listed under another parent too. List it only where it is to be."),
     "duplicate",

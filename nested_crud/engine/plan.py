@@ -1,7 +1,7 @@
 """A write, described for those who preview, authorise or observe it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from django.db.models import Model
@@ -48,14 +48,18 @@ class Change:
 class Plan:
     """All that one write does. It is false when there is nothing to do."""
 
-    def __init__(self, rows: PlannedRows) -> None:
-        self._rows = rows
+    def __init__(self, rows: PlannedRows, first_index: int = 0) -> None:
+        self._rows, self._first_index = rows, first_index
         self._changes: list[Change] | None = None
 
     @property
     def changes(self) -> Sequence[Change]:
         if self._changes is None:
-            self._changes = list(_describe(self._rows))
+            changes, start = _describe(self._rows), self._first_index
+            self._changes = [
+                replace(one, path=(start + int(one.path[0]), *one.path[1:])) if start else one
+                for one in changes
+            ]
         return self._changes
 
     def __bool__(self) -> bool:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, product
-from typing import Any
+from typing import Any, Literal
 
 from django.core.exceptions import ImproperlyConfigured, MultipleObjectsReturned, ObjectDoesNotExist
 from django.db import connections
@@ -15,34 +15,45 @@ from nested_crud.engine.schema.columns import ModelClass, Query, columns_of, key
 from nested_crud.engine.schema.constraints import Term
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import instant, is_storable
-from nested_crud.engine.sql.querysets import has_joins, is_simple
+from nested_crud.engine.sql.catalogue import can_lock
+from nested_crud.engine.sql.querysets import has_joins, is_simple, orders_by_own_columns
 from nested_crud.engine.sql.statements import chunks
 
 
-def locking(queryset: Query) -> Query:
-    """Lock in key order. Where it can, this still lets others insert rows that refer to these."""
-    features = connections[queryset.db].features
-    return queryset.select_for_update(no_key=features.has_select_for_no_key_update).order_by("pk")
+def locking(queryset: Query, *, to_delete: bool = False) -> Query:
+    """Lock in key order. Unless they are to be deleted, others may still refer to these rows."""
+    if not can_lock(queryset.model, queryset.db):
+        return queryset.order_by("pk")
+    no_key = connections[queryset.db].features.has_select_for_no_key_update and not to_delete
+    return queryset.select_for_update(no_key=no_key).order_by("pk")
 
 
-def locking_if_simple(queryset: Query) -> "Query | None":
+def locking_if_simple(queryset: Query, *, keep_order: bool = False) -> "Query | None":
     """A project's queryset as one that locks the rows it finds, where that changes nothing else."""
     features = connections[queryset.db].features
     if not (is_simple(queryset) and can_look_up_together(queryset, [])):
         return None
-    if has_joins(queryset) and not features.has_select_for_update_of:
+    if keep_order and not orders_by_own_columns(queryset):
         return None
-    only = ("self",) if features.has_select_for_update_of else ()
-    no_key = features.has_select_for_no_key_update
-    return queryset.select_for_update(of=only, no_key=no_key).order_by()
+    queryset = queryset if keep_order else queryset.order_by()
+    if not can_lock(queryset.model, queryset.db):
+        return queryset
+    # PostgreSQL refuses a table's name with its schema after "FOR UPDATE OF".
+    can_name = features.has_select_for_update_of and "." not in queryset.model._meta.db_table
+    if has_joins(queryset) and not can_name:
+        return None
+    only = ("self",) if can_name else ()
+    return queryset.select_for_update(of=only, no_key=features.has_select_for_no_key_update)
 
 
 def stored_rows(
-    model: ModelClass, keys: Iterable[Any], db: str, *, lock: bool = False
+    model: ModelClass, keys: Iterable[Any], db: str, *, lock: bool | Literal["delete"] = False
 ) -> dict[Any, Model]:
     """These rows as they are now. A key that names two could lead us to another tenant's."""
     queryset = all_rows(model, db)
-    rows = list(_having_keys(locking(queryset) if lock else queryset, keys))
+    rows = list(
+        _having_keys(locking(queryset, to_delete=lock == "delete") if lock else queryset, keys)
+    )
     if len(found := keyed(rows)) < len(rows):
         raise ImproperlyConfigured(
             f"Several {model.__name__} rows have one primary key. Give the model a "

@@ -1,15 +1,13 @@
 """One transaction around a write: tried again after contention, and undone in full if it fails."""
 
-import logging
-import os
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-from django.core.files import File
 from django.db import IntegrityError, OperationalError, connections, transaction
-from django.db.models import FileField, Model
+from django.db.models import Model
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import (
@@ -20,11 +18,11 @@ from nested_crud.engine.errors import (
     RacedError,
     RefusedError,
 )
-from nested_crud.engine.schema.columns import Field, ModelClass, cache
+from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.sql.instances import restore, state_of, twin_of
-from nested_crud.engine.sql.watch import Watch
+from nested_crud.engine.sql.watch import Watch, wrapping
+from nested_crud.engine.uploads import Uploads
 
-logger = logging.getLogger("nested_crud")
 T = TypeVar("T")
 
 ATTEMPTS = 6
@@ -47,10 +45,11 @@ class Attempt:
         self.is_written = False
         self._protected: dict[int, tuple[Model, dict[str, Any]]] = {}
 
-    def protect(self, instance: Model) -> None:
-        """Have a caller's object put back as it is now, should the attempt fail."""
-        if id(instance) not in self._protected:
-            self._protected[id(instance)] = (instance, state_of(instance))
+    def protect(self, one: object) -> None:
+        if not isinstance(one, Model):
+            self.uploads.inputs.append(one)
+        elif id(one) not in self._protected:
+            self._protected[id(one)] = (one, state_of(one))
 
     def hold(self, row: Model) -> None:
         """Keep a copy of a row that has just been read under a lock, to spare reading it again."""
@@ -62,7 +61,7 @@ class Attempt:
 
     def run(self, work: Callable[["Attempt"], T], *, commits: bool) -> T:
         try:
-            with transaction.atomic(self.db), connections[self.db].execute_wrapper(self.watch):
+            with _transaction(self.db), wrapping(self.db, self.watch):
                 if commits:
                     transaction.on_commit(self._committed, using=self.db)
                 result = work(self)
@@ -82,6 +81,28 @@ class Attempt:
             restore(instance, state)
 
 
+@contextmanager
+def _transaction(db: str) -> Iterator[None]:
+    """SQLite waits for another writer only if a transaction asks for the lock before it reads."""
+    connection: Any = connections[db]
+    with ExitStack() as stack:
+        if connection.vendor != "sqlite" or connection.in_atomic_block:
+            stack.enter_context(transaction.atomic(db))
+        else:
+            connection.ensure_connection()
+            mode = connection.transaction_mode
+            connection.transaction_mode = mode if mode == "EXCLUSIVE" else "IMMEDIATE"
+            try:
+                stack.enter_context(transaction.atomic(db))
+            except OperationalError as error:
+                if str(error) == "database is locked":  # It has waited for its whole timeout.
+                    raise ConflictError(messages.CONTENDED) from error
+                raise
+            finally:
+                connection.transaction_mode = mode
+        yield
+
+
 def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True) -> T:
     """Run `work` in a transaction, or in a savepoint of the caller's."""
     connection = connections[db]
@@ -97,7 +118,7 @@ def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True
                 raise  # It comes from one of the project's own on_commit callbacks.
             if isinstance(error, IntegrityError) and attempt.is_written:
                 raise RefusedError([Problem((ROW,), messages.AT_COMMIT)]) from error
-            if not isinstance(error, RacedError) and not is_contention(error):
+            if not is_retried(error):
                 raise
             # A deadlock ends the whole transaction, and only its owner can start that again.
             may_retry = commits or isinstance(error, RacedError)
@@ -114,6 +135,11 @@ def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True
     raise AssertionError("unreachable")
 
 
+def is_retried(error: BaseException) -> bool:
+    """Whether this error says that another write got in the way."""
+    return isinstance(error, RacedError) or is_contention(error)
+
+
 def is_contention(error: BaseException) -> bool:
     if not isinstance(error, OperationalError):
         return False
@@ -128,51 +154,3 @@ def is_contention(error: BaseException) -> bool:
         return hidden is not None and is_contention(hidden)
     is_locked_file = isinstance(first, str) and first.startswith("database") and "locked" in first
     return state in _POSTGRES_CONTENTION or first in _MYSQL_CONTENTION or is_locked_file
-
-
-@cache
-def file_fields(model: ModelClass) -> tuple[Field, ...]:
-    return tuple(field for field in model._meta.concrete_fields if isinstance(field, FileField))
-
-
-class Uploads:
-    """Files reach their storage outside the transaction, so a failed attempt takes them out."""
-
-    def __init__(self) -> None:
-        #: Each field's file, with its name and content from before it was stored.
-        self._watched: list[tuple[Any, str, Any]] = []
-        #: False once an upload may be used up, as when the project's own code has had it.
-        self.can_repeat = True
-
-    def watch(self, instance: Model) -> None:
-        """Call this just before the instance is saved."""
-        for field in file_fields(type(instance)):
-            file = getattr(instance, field.attname) if field.attname in vars(instance) else None
-            if file and not file._committed:
-                if _is_moved(file.file):
-                    file.file = File(file.file.file, file.name)  # It is still open.
-                self._watched.append((file, file.name, file.file))
-
-    def discard(self) -> None:
-        for file, name, content in self._watched:
-            if file._committed and not _delete(file.storage, file.name):
-                self.can_repeat &= not _is_moved(content)  # It would be copied onto itself.
-            file.name, file.file, file._committed = name, content, False
-            self.can_repeat &= not content.closed
-
-
-def _is_moved(content: Any) -> bool:
-    """Whether a storage has taken a large upload's temporary file."""
-    path = getattr(content, "temporary_file_path", None)
-    return path is not None and not os.path.exists(path())
-
-
-def _delete(storage: Any, name: str) -> bool:
-    try:
-        # A storage that would give this name again may have given it before, to another row.
-        if storage.get_available_name(name) != name:
-            storage.delete(name)
-            return True
-    except Exception:
-        logger.warning("Could not delete %s after a failed write.", name, exc_info=True)
-    return False

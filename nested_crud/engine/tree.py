@@ -50,8 +50,10 @@ class WantedRow:
     key_at: Path = ()
     #: What the client called the row, if that is not its key.
     known_as: Any = None
-    #: The values, none of them a column's, that only repeat what the client was shown.
+    #: The names of the values that only repeat what the client was shown.
     echoes: Collection[str] = ()
+    #: The names of the values that the client was not shown. Sending one always counts as a change.
+    secrets: Collection[str] = ()
     #: Whether the row was named by a bare id, rather than by an object.
     bare: bool = False
     #: Whether to create the row when nothing stored answers to it.
@@ -84,8 +86,6 @@ class WantedRow:
     clean: Callable[[Model], None] | None = None
     #: The door's code that saves the row in the engine's place.
     own_code: OwnCode | None = None
-    #: Code that did not apply as the row was planned, such as ``update()`` for a new one.
-    unused_code: OwnCode | None = None
     #: Keys that this row spelled otherwise than `declaration.names`.
     names: Mapping[str, str] = {}
     relations: Sequence[WantedRelation] = ()
@@ -94,6 +94,8 @@ class WantedRow:
     index: int | None = None
     #: For a root in a list, the length of that list.
     siblings: int = 0
+    #: For a root that own code has handed back: its place in the whole payload.
+    place: Path = ()
 
     # Set by loading.
     stored: Model | None = None
@@ -108,10 +110,6 @@ class WantedRow:
     identity: Any = None
     #: Whether those values, and not a key, found it.
     matched: bool = False
-    # Set by the diff: whether this row, or anything under it, changes.
-    changed: bool = False
-    # Set by writing: the object that stands for the row now.
-    saved: Model | None = None
 
     def __init__(self, declaration: Declaration, values: Mapping[str, Any] | None = None) -> None:
         self.declaration = declaration
@@ -142,16 +140,10 @@ class WantedRow:
 
     def is_like(self, other: WantedRow) -> bool:
         """Whether the two say the same about the same row, and about all under it."""
-        is_alike = (self.key, self.values) == (other.key, other.values)
+        is_alike = self.key == other.key and same_values(self.values, other.values)
         is_alike = is_alike and (self.label, self.refers) == (other.label, other.refers)
         is_alike = is_alike and self.instance is other.instance
         return is_alike and _alike(self.relations, other.relations)
-
-    def mark_changed(self) -> None:
-        wanted: WantedRow | None = self
-        while wanted and not wanted.changed:
-            wanted.changed = True
-            wanted = wanted.via.parent if wanted.via else None
 
     def check_version(self) -> None:
         name = self.declaration.version_field
@@ -177,7 +169,7 @@ class WantedRow:
     def _own_path(self) -> Path:
         if self.via:
             return self.via.place_of(self)
-        return () if self.index is None else (Position.of(self.index, self.siblings),)
+        return self.place if self.index is None else (Position.of(self.index, self.siblings),)
 
     def problem_at(self, message: Message, field_name: str | None = None) -> Problem:
         """A problem at one of this row's fields if the client knows it, else at the row."""
@@ -252,6 +244,13 @@ class WantedRelation:
 
 def _alike(these: Sequence[Any], those: Sequence[Any]) -> bool:
     return len(these) == len(those) and all(a.is_like(b) for a, b in zip(these, those, strict=True))
+
+
+def same_values(these: Mapping[str, Any], those: Mapping[str, Any]) -> bool:
+    """Related rows are compared by key, since a model's own ``__eq__()`` may compare values."""
+    return these == those and all(
+        value.pk == those[name].pk for name, value in these.items() if isinstance(value, Model)
+    )
 
 
 #: The place in the tree that answers for a change: a row, or the relation that leaves one out.

@@ -10,9 +10,10 @@ from rest_framework.fields import empty
 from rest_framework.serializers import ListSerializer
 from rest_framework.utils.html import is_html_input, parse_html_list
 
-from nested_crud.classes import adapt, beneath, overrides
+from nested_crud.classes import adapt, beneath
 from nested_crud.engine import Job, WantedRow
 from nested_crud.engine.schema import MalformedKeyError, ModelClass, Query, key_names, parse_key
+from nested_crud.overrides import overrides
 from nested_crud.serializers.declaration.serializers import (
     DeclaringSerializer,
     SerializerDeclaration,

@@ -25,6 +25,10 @@ LATE_DESTROY = Message(
 BAD_CHANGES = Message(
     _('Expected a list, or an object with a list under "upsert", "remove" or both.'), "not_a_list"
 )
+UNKNOWN_ROWS = Message(
+    _('Some rows of this list are hidden, so a row cannot be left out. Name it under "remove".'),
+    "invalid",
+)
 TWO_KEYS = Message(_("This row is given two different ids. Send one."), "invalid")
 TWO_SPELLINGS = Message(
     _('This says something else than "%(key)s", which means the same. Send one of them.'), "invalid"

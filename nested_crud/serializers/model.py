@@ -154,7 +154,7 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
         data = self._with_extras(kwargs)
 
         def work(job: Job) -> Any:
-            job.protect(self.instance)
+            job.protect(self.instance, kwargs)
             return stock(**(copied(data) if self._has_own("create", "update") else data))
 
         return self._in_transaction(self.instance, work)

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from django.db.models import Manager, Model, QuerySet
 from rest_framework.serializers import BaseSerializer
 
-from nested_crud.classes import overrides_drf
 from nested_crud.engine import Job, Plan, WantedRow
 from nested_crud.engine.schema import write_database
+from nested_crud.overrides import has_own
 from nested_crud.permissions import authorizer
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.errors import as_drf_errors
@@ -70,8 +70,10 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
             job.check(roots, validation.loader)
 
     def _has_own_writing(self) -> bool:
-        return self._declaration.serializer._has_own("save", "create", "update") or any(
-            overrides_drf(self, name) for name in ("save", "create", "update")
+        methods = ("save", "create", "update")
+        is_list = self is not self._declaration.serializer
+        return self._declaration.serializer._has_own(*methods) or (
+            is_list and has_own(type(self), *methods)
         )
 
     def _in_transaction(self, instance: object, work: Callable[[Job], T]) -> T:
@@ -79,6 +81,7 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
 
         def attempt() -> T:
             self.instance = before
+            job.protect(*(vars(self).get(name) for name in ("initial_data", "_validated_data")))
             return work(job)
 
         try:

@@ -9,9 +9,10 @@ from rest_framework.exceptions import ValidationError
 from nested_crud.conf import setting
 
 
-def in_batches(items: Iterable[Any], size: int, handle: Callable[[list[Any]], None]) -> int:
-    """Returns the number of items. An error is keyed by its item's index in the stream.
+def in_batches(items: Iterable[Any], size: int, handle: Callable[[list[Any], int], None]) -> int:
+    """`handle` gets each batch with the index of its first item. Returns the number of items.
 
+    An error is keyed by its item's index in the stream.
     An item may fail only because it needs one before it in its batch, so a refused batch is cut
     at its first error. Only an item that is refused on its own ends the stream.
     """
@@ -25,7 +26,7 @@ def in_batches(items: Iterable[Any], size: int, handle: Callable[[list[Any]], No
         if not (batch := waiting[:size]):
             return done
         try:
-            handle(batch)
+            handle(batch, done)
         except ValidationError as error:
             index, detail = _first_error(error.detail)
             if len(batch) == 1:

@@ -24,6 +24,7 @@ from nested_crud.engine.schema import (
     parse_key,
     write_database,
 )
+from nested_crud.overrides import has_own
 from nested_crud.permissions import allow_all, enforcing
 from nested_crud.serializers.declaration.terms import Terms
 from nested_crud.serializers.errors import as_drf_errors
@@ -140,13 +141,13 @@ class NestedServiceMixin:
 
         db = self._db(user)
 
-        def save(batch: list[Data], job: Job) -> None:
-            with self._batch(job, batch) as serializer:
+        def save(batch: list[Data], start: int, job: Job) -> None:
+            with self._batch(job, batch, start) as serializer:
                 serializer.save()
 
-        def save_batch(batch: list[Data]) -> None:
+        def save_batch(batch: list[Data], start: int) -> None:
             # A job for each batch gives it a savepoint, so that it can be cut and tried again.
-            self._atomically(self._job(db, user), partial(save, batch))
+            self._atomically(self._job(db, user), partial(save, batch, start))
 
         save_all = partial(in_batches, iterable, self._batch_size(batch_size), save_batch)
         return self._atomically(self._job(db, user), lambda job: save_all(), repeatable=False)
@@ -185,8 +186,8 @@ class NestedServiceMixin:
     def _plan_many(
         self, iterable: Iterable[Data], batch_size: int, user: Any, report: Callable[[Plan], None]
     ) -> int:
-        def plan(batch: list[Data]) -> None:
-            with self._batch(self._job(self._db(user), user), batch) as serializer:
+        def plan(batch: list[Data], start: int) -> None:
+            with self._batch(self._job(self._db(user), user), batch, start) as serializer:
                 report(serializer.plan())
 
         with _acting_as(user):
@@ -209,10 +210,7 @@ class NestedServiceMixin:
     def _varies(self) -> bool:
         """Whether the root's fields may depend on the row that it is made for."""
         makers = ("__init__", "fields", "get_fields", "get_field_names", "get_extra_kwargs")
-        classes = self._serializer_class.__mro__
-        stock = ("rest_framework.", "nested_crud.", "builtins", "typing")
-        own = (cls for cls in classes if not cls.__module__.startswith(stock))
-        return any(name in vars(cls) for cls in own for name in makers)
+        return has_own(self._serializer_class, *makers)
 
     def _batch_size(self, size: int) -> int:
         return min(size, 1) if type(size) is int and self._varies else size
@@ -260,6 +258,7 @@ class NestedServiceMixin:
     def _save(self, job: Job, instance: Model | None, data: Data, *, link_only: bool) -> Model:
         arguments = {"instance": instance, "data": data, "partial": True}
         serializer = self._serializer(job.user, link_only=link_only, expand=(), **arguments)
+        job.protect(data)
         with saving_in(serializer, job):
             serializer.is_valid(raise_exception=True)
             saved: Model = serializer.save()
@@ -267,8 +266,10 @@ class NestedServiceMixin:
         return saved
 
     @contextmanager
-    def _batch(self, job: Job, batch: list[Data]) -> Iterator[NestedListSerializer]:
+    def _batch(self, job: Job, batch: list[Data], start: int) -> Iterator[NestedListSerializer]:
         """A valid serializer of these items, which belongs to the job."""
+        job.first_index = start
+        job.protect(batch)
         keys = keys_in(self._serializer(job.user)._declaration, batch)
         for row in lock_rows(self._model, keys, job.db).values() if job.is_running else ():
             job.lock(row, is_locked=True)

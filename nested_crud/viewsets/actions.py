@@ -1,11 +1,12 @@
 """What a view is doing, and with which serializer."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
 from nested_crud.serializers.output.asking import if_it_has_one
 
-_STOCK = ("rest_framework.", "nested_crud.serializers.", "nested_crud.viewsets.")
 _BY_METHOD = {
     "GET": ("list", "retrieve"),
     "HEAD": ("list", "retrieve"),
@@ -33,12 +34,11 @@ def serializer_of(view: Any) -> NestedModelSerializerMixin | None:
     return if_it_has_one(build)
 
 
-def has_own(cls: type, *names: str) -> bool:
-    methods = (vars(base)[name] for base in cls.__mro__ for name in names if name in vars(base))
-    return not all(map(is_stock, methods))
+def set_hooks(view: object, **hooks: Callable[..., Any]) -> None:
+    """Have this one view object call each hook in its method's place, with that method first.
 
-
-def is_stock(method: Any) -> bool:
-    """A decorator copies the module's name, but not its globals."""
-    module = getattr(method, "__globals__", {}).get("__name__", "")
-    return bool(module.startswith(_STOCK))
+    DRF makes a view object for each request, so this reaches no other request.
+    """
+    for name, hook in hooks.items():
+        if method := getattr(view, name, None):
+            setattr(view, name, partial(hook, method))

@@ -1,13 +1,14 @@
 """DELETE through the engine, which follows soft deletion and ``cascade_delete``."""
 
+from itertools import dropwhile, takewhile
 from typing import Any
 
 from django.db.models import Model
 from rest_framework.mixins import DestroyModelMixin
 from rest_framework.serializers import ModelSerializer
 
-from nested_crud.classes import adapt, beneath
 from nested_crud.engine.schema import table_of
+from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration.fields import model_of
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
@@ -16,25 +17,42 @@ from nested_crud.viewsets.actions import serializer_of
 
 class Deleting:
     def perform_destroy(self, instance: Model) -> None:
-        serializer = deleting_serializer(self, instance)
-        with as_drf_errors():
-            serializer._job(instance).delete(serializer._declaration, [instance])
+        _destroy(Deleting, self, instance)
 
 
-class _Arranged:
-    pass  # Marks a class whose bases `delete_in_drfs_place()` has put in order.
+def _destroy(owner: type, view: Any, instance: Model) -> None:
+    if _is_followed(type(view), owner):
+        super(owner, view).perform_destroy(instance)  # type: ignore[arg-type]
+        return
+    serializer = deleting_serializer(view, instance)
+    with as_drf_errors():
+        serializer._job(instance).delete(serializer._declaration, [instance])
 
 
-def delete_in_drfs_place(view: Deleting) -> None:
-    """Every ``perform_destroy()`` of the project's then runs, and its ``super()`` reaches ours."""
-    classes = list(type(view).__mro__)
-    arrange = beneath(Deleting, DestroyModelMixin if DestroyModelMixin in classes else object)
-    if _destroyers(arrange(classes)) != _destroyers(classes):
-        adapt(view, _Arranged, arrange)
+def _before_drf(cls: type) -> list[type]:
+    return list(takewhile(lambda base: base is not DestroyModelMixin, cls.__mro__))
 
 
-def _destroyers(classes: list[type]) -> list[type]:
-    return [cls for cls in classes if "perform_destroy" in vars(cls)]
+def _is_followed(cls: type, owner: type) -> bool:
+    """Whether a ``perform_destroy()`` of the project's stands between this class and DRF's."""
+    later = dropwhile(lambda base: base is not owner, _before_drf(cls))
+    return has_own(cls, "perform_destroy", among=later)
+
+
+def delete_in_drfs_place(cls: type) -> None:
+    """Give a view one more base if a ``super()`` of the project's would miss our deletion."""
+    ours = [one for one in _before_drf(cls) if one is Deleting or "_deletes_last" in vars(one)]
+    if ours and not _is_followed(cls, ours[-1]):
+        return
+
+    def perform_destroy(view: Any, instance: Model) -> None:
+        _destroy(last, view, instance)
+
+    drf = (DestroyModelMixin,) if issubclass(cls, DestroyModelMixin) else ()
+    last = type("DeletingLast", drf, {"perform_destroy": perform_destroy, "_deletes_last": True})
+    bases = list(cls.__bases__)
+    bases.insert(bases.index(DestroyModelMixin) if DestroyModelMixin in bases else len(bases), last)
+    cls.__bases__ = tuple(bases)
 
 
 def deleting_serializer(view: Any, instance: Model) -> NestedModelSerializerMixin:

@@ -16,7 +16,7 @@ from nested_crud.classes import adapt
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.model import nested_child
 from nested_crud.serializers.output.preview import StopsAtSave, WouldSave, plan_as_json
-from nested_crud.viewsets.actions import action_of, serializer_of
+from nested_crud.viewsets.actions import action_of, serializer_of, set_hooks
 from nested_crud.viewsets.deleting import deleting_serializer
 from nested_crud.viewsets.guard import WouldWrite, nothing_written
 
@@ -33,7 +33,13 @@ def is_dry_run(request: Request) -> bool:
 
 
 def run_dry(view: Any, handler: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    adapt(view, _StopsBeforeWriting)
+    set_hooks(
+        view,
+        get_serializer=_stopping_serializer,
+        perform_create=_would_save,
+        perform_update=_would_save,
+        perform_destroy=_would_delete,
+    )
     try:
         with nothing_written():
             return handler(*args, **kwargs)
@@ -53,18 +59,17 @@ class _WouldDelete(BaseException):
     pass
 
 
-class _StopsBeforeWriting:
-    def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
-        serializer = super().get_serializer(*args, **kwargs)  # type: ignore[misc]
-        return adapt(serializer, StopsAtSave) if nested_child(serializer) else serializer
+def _stopping_serializer(get_serializer: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    serializer = get_serializer(*args, **kwargs)
+    return adapt(serializer, StopsAtSave) if nested_child(serializer) else serializer
 
-    def perform_create(self, serializer: Any, *args: Any, **kwargs: Any) -> NoReturn:
-        raise WouldSave(serializer, {})
 
-    perform_update = perform_create
+def _would_save(method: object, serializer: object, *args: Any, **kwargs: Any) -> NoReturn:
+    raise WouldSave(serializer, {})
 
-    def perform_destroy(self, instance: Model, *args: Any, **kwargs: Any) -> NoReturn:
-        raise _WouldDelete(instance)
+
+def _would_delete(method: object, instance: Model, *args: Any, **kwargs: Any) -> NoReturn:
+    raise _WouldDelete(instance)
 
 
 def _usual_preview(view: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Run a project's code so that it leaves nothing in any database."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -8,15 +7,7 @@ from typing import Any
 from django.db import DEFAULT_DB_ALIAS, connections, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 
-_START = r"(?:[\s(]|/\*.*?\*/|--[^\n]*\n)*"
-_HARMLESS = re.compile(
-    _START + r"(?:SELECT|SHOW|SET|PRAGMA|BEGIN|SAVEPOINT|RELEASE|ROLLBACK"
-    r"|WITH(?!.*\b(?:INSERT|UPDATE|DELETE|MERGE)\s))\b",
-    re.IGNORECASE | re.DOTALL,
-)
-# Django sends these while it opens a connection or a transaction, when ours cannot begin.
-_HOUSEKEEPING = re.compile(r"\s*(?:BEGIN|SAVEPOINT|RELEASE|ROLLBACK|SET|SELECT VERSION)\b")
-_UNDOABLE = re.compile(_START + r"(?:INSERT|UPDATE|DELETE)\b", re.IGNORECASE | re.DOTALL)
+from nested_crud.engine import effect_of, wrapping
 
 
 class WouldWrite(BaseException):
@@ -33,7 +24,7 @@ def nothing_written(*, may_try: bool = False) -> Iterator[None]:
     with ExitStack() as stack:
         for connection in connections.all():
             guard = _Guard(connection, stack, may_try=may_try)
-            stack.enter_context(connection.execute_wrapper(guard))
+            stack.enter_context(wrapping(connection.alias, guard))
             if connection.alias == DEFAULT_DB_ALIAS and connection.vendor != "unknown":
                 guard.begin()
         yield
@@ -55,9 +46,12 @@ class _Guard:
             self._stack.callback(transaction.set_rollback, True, using=self._connection.alias)
 
     def __call__(self, execute: Callable[..., Any], sql: Any, *args: Any) -> Any:
-        text = str(sql)
-        if not _HOUSEKEEPING.match(text):
+        effect = effect_of(sql)
+        # Django sends such statements while it opens a connection or a transaction.
+        is_opening = effect == "control" or str(sql).lstrip().startswith(("SET", "SELECT VERSION"))
+        if not is_opening:
             self.begin()
-        if _HARMLESS.match(text) or (self._may_try and self._has_begun and _UNDOABLE.match(text)):
-            return execute(sql, *args)
-        raise WouldWrite
+        is_undone = effect == "undoable" and self._may_try and self._has_begun
+        if effect in ("undoable", "unknown") and not is_undone:
+            raise WouldWrite
+        return execute(sql, *args)

@@ -11,16 +11,16 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import ModelViewSet
 
-from nested_crud.classes import overrides
 from nested_crud.engine import is_contention
 from nested_crud.engine.reading import can_filter, remember
 from nested_crud.engine.schema import live, write_database
 from nested_crud.exceptions import Conflict
+from nested_crud.overrides import has_own, overrides
 from nested_crud.parsers import NestedJSONParser
 from nested_crud.permissions import allow_all
 from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
 from nested_crud.serializers.output.expand import check_expansions, joins, owns_expand
-from nested_crud.viewsets.actions import action_of, has_own, serializer_of
+from nested_crud.viewsets.actions import action_of, serializer_of
 from nested_crud.viewsets.deleting import Deleting, delete_in_drfs_place
 from nested_crud.viewsets.dry_run import is_dry_run, run_dry
 from nested_crud.viewsets.owned import can_own, run_owned
@@ -37,9 +37,12 @@ class NestedModelViewSetMixin(Deleting, GenericAPIView):  # type: ignore[type-ar
     #: The serializer that has told us what to join, if it can show the row as well.
     _spare: NestedModelSerializerMixin | None = None
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        delete_in_drfs_place(cls)
+
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
-        delete_in_drfs_place(self)
         method = str(request.method)
         handler = getattr(self, method.lower(), None)
         if handler and method not in SAFE_METHODS and is_dry_run(request):

@@ -62,7 +62,7 @@ def test_every_path_stores_what_was_sent_or_refuses_alike(seed):
 def test_the_cases_reach_the_tables_and_damage_to_them_is_noticed():
     """A generator whose requests were all refused would prove nothing, nor would a blind oracle."""
     noticed = []
-    for seed in range(20):
+    for seed in range(30):
         with undone():
             _, request, before, outcomes = draw(seed)
             status, _, after = next(outcomes)[1]

@@ -10,6 +10,7 @@ from tests.guarantees.threads import interrupted, statement, together
 from tests.helpers import call, codes, column
 
 pytestmark = [
+    pytest.mark.not_on_path("dry-run", reason="A preview would take the place of a paused write."),
     pytest.mark.django_db(transaction=True, available_apps=["tests.graphs.app"]),
     pytest.mark.skipif(connection.vendor == "sqlite", reason="SQLite has one writer at a time."),
 ]

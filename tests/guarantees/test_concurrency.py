@@ -26,6 +26,7 @@ from tests.guarantees.threads import interrupted, meeting, statement, together
 from tests.helpers import codes, column, nested, receiving, save, stored, validated
 
 pytestmark = [
+    pytest.mark.not_on_path("dry-run", reason="A preview would take the place of a paused write."),
     commits(),
     pytest.mark.skipif(connection.vendor == "sqlite", reason="SQLite has one writer at a time."),
 ]

@@ -23,7 +23,8 @@ def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
     values, derived = _sent_values(wanted, row), {}
     if stored is not None and not rows.has_plain_attributes(row.model):
         plain = {n: v for n, v in values.items() if n in fields and not fields[n].is_relation}
-        row.assigned, derived = {**row.assigned, **plain}, _foresee(stored, plain)
+        effective, derived = _foresee(stored, plain)
+        row.assigned = {**row.assigned, **effective}
         values = {**values, **derived}
     if wanted.instance is not None and not wanted.bare:
         values = {**_own_values(wanted, wanted.instance), **values}
@@ -40,8 +41,8 @@ def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
             value = getattr(value, target_column(field))
         if not field.generated:
             changed |= rows.set(row, field, value, wanted)
-        if field in wanted.declaration.secrets:
-            rows.force(row, field, value)  # Else the reply would confirm a right guess.
+        if field in wanted.declaration.secrets or name in wanted.secrets:
+            rows.force(row, field, value, wanted)  # Else the reply would confirm a right guess.
             changed = True
     if derived:
         row.derived = row.derived.union(derived)
@@ -98,18 +99,24 @@ def set_values(instance: Model, row: PlannedRow, values: Mapping[str, Any]) -> N
             vars(instance)[name] = value
 
 
-def _foresee(stored: Model, values: Mapping[str, Any]) -> dict[str, Any]:
-    """What the columns hold once the model's descriptors have had these values."""
-    scratch = copy.copy(stored)
-    before = column_values(scratch)
+def _foresee(stored: Model, values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the model's descriptors these values, on a copy.
+
+    Returns the values that have an effect, and what the columns then hold. A value without one
+    is never set on the row, where it could undo what other code has written by then.
+    """
+    scratch, effective = copy.copy(stored), {}
+    before = latest = column_values(scratch)
     vars(scratch).update({name: detached(value) for name, value in vars(scratch).items()})
     try:
         for name, value in values.items():
             setattr(scratch, name, value)
+            if changed_columns(scratch, latest):
+                effective[name], latest = value, column_values(scratch)
     except (AttributeError, TypeError, ValueError, ValidationError):
-        return dict(values)  # The write raises it again, if the row has to be written.
+        return dict(values), dict(values)  # The write raises it again, if the row is written.
     changed = {field.attname: value for field, value in changed_columns(scratch, before).items()}
-    return {name: getattr(scratch, name) for name in values} | changed
+    return effective, {name: getattr(scratch, name) for name in values} | changed
 
 
 def _sent_values(wanted: WantedRow, row: PlannedRow) -> Mapping[str, Any]:
@@ -118,6 +125,10 @@ def _sent_values(wanted: WantedRow, row: PlannedRow) -> Mapping[str, Any]:
         names = key_columns(model)
         parts = wanted.key if len(names) > 1 else (wanted.key,)
         return {**dict(zip(names, parts, strict=True)), **values}
+    if wanted.echoes and wanted.stored is not None:
+        values = {
+            n: v for n, v in values.items() if n not in wanted.echoes or n not in columns_of(model)
+        }
     is_repeated = (
         row.stored is None and wanted.identity and row.values.keys() >= {*wanted.identity.names}
     )

@@ -11,7 +11,6 @@ from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.errors import Message
 from nested_crud.engine.planning import links
 from nested_crud.engine.planning.assignment import assign, disagree, outdated_matches
-from nested_crud.engine.planning.labels import order_own_code
 from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.positions import set_positions
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
@@ -24,40 +23,36 @@ Named = dict[Any, PlannedRow]
 
 
 class Diff:
-    """With `for_writing`, it skips what a project's own code will do under a row."""
-
-    def __init__(
-        self, db: str, *, for_writing: bool = False, whole: PlannedRows | None = None
-    ) -> None:
-        self.rows = PlannedRows(db, whole)
-        self.for_writing = for_writing
+    def __init__(self, rows: PlannedRows) -> None:
+        self.rows = rows
         #: The rows to delete or soft-delete, as far as nothing else needs them.
         self.removals: list[Departure] = []
-        #: Whether the project's own code writes the relations of some row.
-        self.delegates = False
         self._queue: deque[tuple[WantedRow, PlannedRow]] = deque()
         self._objects: dict[int, PlannedRow] = {}
         self._departures: list[Departure] = []
         self._released: list[tuple[ModelRelation, Model, WantedRow]] = []
         self._parents: dict[tuple[PlannedRow, ModelRelation], PlannedRow] = {}
         self._relations: dict[tuple[PlannedRow, str], list[WantedRelation]] = {}
+        #: For a row in a list that repeats an earlier one: the item at its place in that list.
+        self._repeated: dict[WantedRow, WantedRow] = {}
+        self._new_rows: dict[WantedRow, PlannedRow] = {}
 
-    def run(self, roots: Sequence[WantedRow]) -> "Diff":
+    def run(self, roots: Sequence[WantedRow]) -> None:
         for wanted in roots:
             row = self._row(wanted)
             if row.wanted is not wanted:
                 self._refuse(wanted, messages.TWICE, key=True)
             self.rows.roots.append(row)
+        self._walk()
+        self._finish()
+
+    def _walk(self) -> None:
         while self._queue:
             wanted, row = self._queue.popleft()
-            if wanted.own_code and wanted.own_code.writes_below:
-                self.delegates = True
-                if self.for_writing:
-                    continue
             for relation in wanted.relations:
                 self._relation(row, relation)
-        if self.for_writing:
-            order_own_code(self.rows)
+
+    def _finish(self) -> None:
         for wanted in outdated_matches(self.rows):
             self._refuse(wanted, messages.RENAMED)
         # Only now is it known which rows have found a new place.
@@ -65,30 +60,38 @@ class Diff:
             links.clear_local_key(self.rows, kind, self.rows.of(holder, wanted), wanted)
         for departure in self._departures:
             self._depart(departure)
-        return self
+        self._check_edits()
 
     def _row(self, wanted: WantedRow) -> PlannedRow:
         if wanted.stands_for:
             return self.rows.expect(wanted.stands_for)
-        if wanted.own_code and not wanted.own_code.applies(is_new=wanted.stored is None):
-            wanted.own_code, wanted.unused_code = None, wanted.own_code
         if wanted.instance is not None:
             row = self._row_of_object(wanted, wanted.instance)
         elif wanted.stored is not None:
             row = self.rows.to_edit(wanted.stored, wanted)
         else:
-            row = self.rows.new(wanted.declaration.model, wanted, wanted.identity or wanted.label)
+            row = self._new_row(wanted)
         if row.wanted is None or _takes_over(wanted, row, row.wanted):
             row.wanted = row.origin = wanted
             row.declared = wanted.via.declared if wanted.via else None
         is_link = wanted.stored is not None and not wanted.values and wanted.instance is None
-        if not is_link and (assign(self.rows, wanted, row) or wanted.stored is None):
-            wanted.mark_changed()
+        is_changed = not is_link and (assign(self.rows, wanted, row) or wanted.stored is None)
+        if is_changed or wanted.touches:
+            self.rows.mark_changed(wanted)
         if wanted.label:
             row.labels = [*row.labels, wanted.label]
         self.rows.visited.append((wanted, row))
-        if wanted.relations or wanted.own_code:
+        if wanted.relations:
             self._queue.append((wanted, row))
+        return row
+
+    def _new_row(self, wanted: WantedRow) -> PlannedRow:
+        """A shared row that recurs with the same new children gets them once."""
+        row = self._new_rows.get(self._repeated.get(wanted, wanted))
+        if row is None:
+            identity = wanted.identity or wanted.label
+            row = self.rows.new(wanted.declaration.model, wanted, identity)
+        self._new_rows[wanted] = row
         return row
 
     def _row_of_object(self, wanted: WantedRow, instance: Model) -> PlannedRow:
@@ -104,9 +107,10 @@ class Diff:
     def _relation(self, parent: PlannedRow, relation: WantedRelation) -> None:
         relation.declared.require_writable()
         earlier = self._relations.setdefault((parent, relation.declared.kind.name), [])
-        if any(relation.is_like(other) for other in earlier):
-            return  # A row that recurs with the same children has them once.
-        earlier.append(relation)
+        if alike := next(filter(relation.is_like, earlier), None):
+            self._repeated.update(zip(relation.rows, alike.rows, strict=True))
+        else:
+            earlier.append(relation)
         named = self._place_rows(parent, relation)
         removed = self._remove_rows(parent, relation, named)
         if any(wanted.problem for wanted in relation.rows):
@@ -142,10 +146,10 @@ class Diff:
         seen = [key for key in current if key not in relation.unseen or key in named]
         staying = [self.rows.of(current[key].instance, relation) for key in unseen]
         if declared.kind.field.many_to_many:
-            self.rows.wholes.append((declared, parent, [*named.values(), *staying]))
+            self.rows.wholes[relation] = (parent, [*named.values(), *staying])
         if declared.kind.is_managed and not declared.order and [*named] != seen:
             self.rows.sets[declared.kind, parent] = (relation, [*named.values(), *staying])
-            relation.parent.mark_changed()
+            self.rows.mark_changed(relation)
         is_emptied = not relation.rows and (current or parent.stored is None)
         if is_emptied and not declared.kind.optional:
             self.rows.problems.append(relation.problem_at(_about(messages.NOT_NULL, declared)))
@@ -190,14 +194,14 @@ class Diff:
         is_linked: bool,
     ) -> None:
         kind = relation.declared.kind
-        is_movable = kind.exclusive and relation.declared.options.scope == "tree"
-        if is_movable and self._parents.setdefault((row, kind), parent) is not parent:
+        has_one_parent = kind.exclusive or kind.in_place
+        if has_one_parent and self._parents.setdefault((row, kind), parent) is not parent:
             self._refuse(wanted, messages.TWO_PARENTS, key=True)
         elif is_linked:
             links.stay_linked(kind, parent, row)
         else:
             links.link(self.rows, relation, parent, wanted, row)
-            relation.parent.mark_changed()
+            self.rows.mark_changed(relation)
             if wanted.holder is not None and kind.local_key:
                 self._released.append((kind, wanted.holder, wanted))
 
@@ -209,9 +213,7 @@ class Diff:
                 self.rows.problems.append(problem)
             return
         self._departures.append(departure)
-        relation = origin if isinstance(origin, WantedRelation) else origin.via
-        if relation:
-            relation.parent.mark_changed()
+        self.rows.mark_changed(origin if isinstance(origin, WantedRelation) else origin.via)
 
     def _depart(self, departure: Departure) -> None:
         declared = departure.declared
@@ -228,11 +230,11 @@ class Diff:
         message = message.format(model=label(wanted.declaration.model))
         self.rows.problems.append((wanted.problem_at_key if key else wanted.problem_at)(message))
 
-    def check_edits(self) -> None:
+    def _check_edits(self) -> None:
         """Refuse real changes where a relation forbids them."""
         for wanted, row in self.rows.visited:
             relation = wanted.via
-            is_edited = wanted.changed and wanted.stored is not None
+            is_edited = wanted in self.rows.changed and wanted.stored is not None
             if is_edited and relation and not relation.declared.options.update:
                 fields = columns_of(row.model)
                 sent = (fields[name] for name in wanted.values if name in fields)
@@ -248,9 +250,13 @@ def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
 
 def _takes_over(wanted: WantedRow, row: PlannedRow, first: WantedRow) -> bool:
     """If a row is sent twice, the occurrence that edits it is used for saving and for errors."""
-    if first.via is None or first.instance is not None or first.own_code:
+    if first.via is None or first.instance is not None or _has_saving_form(first):
         return False
-    return bool(wanted.own_code) or not (row.is_written or wanted.bare)
+    return _has_saving_form(wanted) or not (row.is_written or wanted.bare)
+
+
+def _has_saving_form(wanted: WantedRow) -> bool:
+    return wanted.own_code is not None and not wanted.own_code.writes_below
 
 
 def _about(message: Message, declared: DeclaredRelation) -> Message:

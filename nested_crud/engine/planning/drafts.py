@@ -1,17 +1,18 @@
 """Run models' own code, property setters and ``clean()``, on copies that are never saved."""
 
 import copy
+from collections.abc import Iterable
 
 from django.core.exceptions import NON_FIELD_ERRORS, ObjectDoesNotExist, ValidationError
 from django.db.models import Model
 
-from nested_crud.classes import overrides
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.schema.columns import Field, first, is_expression
 from nested_crud.engine.schema.values import changed_columns, column_values
 from nested_crud.engine.tree import WantedRow
+from nested_crud.overrides import overrides
 
 
 def problems_of(row: PlannedRow, error: ValidationError) -> list[Problem]:
@@ -30,17 +31,17 @@ class Drafts:
         self.final = final
         self._drafts: dict[PlannedRow, Model] = {}
 
-    def run(self) -> None:
-        for row in list(self.rows):
+    def run(self, rows: Iterable[PlannedRow], *, clean: bool = True) -> None:
+        for row in rows:
             wanted = row.wanted
             if wanted is None or row.fate:
                 continue
-            sets = self.final and row.extras and not wanted.own_code
+            sets = self.final and row.extras and not row.own_code
             has_clean = wanted.declaration.clean and overrides(row.model, Model, "clean")
             cleans = (has_clean or wanted.declaration.clean_fields) and row.is_written
             cleans |= wanted.clean is not None and (row.is_written or wanted.via is None)
-            if sets or cleans:
-                self._try(wanted, row, clean=cleans)
+            if sets or (clean and cleans):
+                self._try(wanted, row, clean=clean and cleans)
 
     def _try(self, wanted: WantedRow, row: PlannedRow, *, clean: bool) -> None:
         draft = self._draft(row)
@@ -61,7 +62,7 @@ class Drafts:
                 raise
         for field, value in changed_columns(draft, before).items():
             self.rows.force(row, field, value)
-            wanted.mark_changed()
+            self.rows.mark_changed(wanted)
 
     def _draft(self, row: PlannedRow) -> Model:
         """The row in its final state, with the rows it refers to in theirs."""

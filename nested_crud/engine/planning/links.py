@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 from django.db.models import Model
 
 from nested_crud.engine.declarations import DeclaredRelation
-from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, Ref
+from nested_crud.engine.planning.rows import REMOVAL, PlannedLink, PlannedRow, PlannedRows, Ref
 from nested_crud.engine.relations import LinkedRow, ModelRelation
 from nested_crud.engine.schema import on_delete
 from nested_crud.engine.schema.columns import (
@@ -83,7 +83,8 @@ def _revive(rows: PlannedRows, row: PlannedRow) -> None:
     """Give a soft-deleted link the defaults of a new one, whichever of them hides it."""
     flag = soft_delete_field(row.model)
     for field in writable_columns(row.model):
-        is_constant = not (field.is_relation or field.unique or callable(field.default))
+        is_computed = field.has_default() and callable(field.default)
+        is_constant = not (field.is_relation or field.unique or is_computed)
         is_position = row.declared and field == row.declared.order
         if field is flag or (
             is_constant and not is_position and (field.has_default() or field.null)
@@ -106,7 +107,7 @@ def unlink(rows: PlannedRows, departure: Departure) -> None:
     for row in through_rows:
         if flag := soft_delete_field(row.model):
             row.fate = "soft_delete"
-            rows.force(row, flag, deleted_value(flag))
+            rows.force(row, flag, deleted_value(flag), origin)
     child = rows.of(linked.instance, origin)
     rows.links.append(PlannedLink("unlink", declared, parent, child, origin, through_rows))
 
@@ -121,6 +122,7 @@ def detach(rows: PlannedRows, departure: Departure) -> list[PlannedRow]:
     through_rows = [rows.of(stored, origin) for stored in linked.links]
     for row in through_rows:
         row.is_through, row.fate, row.implied = True, "delete", False
+        rows.note_asker(row, REMOVAL, origin)
     return through_rows
 
 

@@ -21,13 +21,8 @@ from nested_crud.engine.tree import WantedRow
 
 @dataclass
 class Work:
-    #: Every change, for the plan.
-    planned: PlannedRows
-    #: The changes that the engine writes itself: not those under a custom create() or update().
     rows: PlannedRows
     handovers: list[Handover]
-    #: The handovers among the rows that such code saves.
-    below: Sequence[Handover] = ()
 
 
 @dataclass
@@ -38,70 +33,62 @@ class Planner:
     is_read: bool = False
     #: Whether new rows may be their own ancestors.
     allow_loops: bool = False
-    #: Inside a project's own code: the plan of the write around it.
-    whole: PlannedRows | None = None
 
     def save(self, roots: Sequence[WantedRow]) -> Work:
         self._load_roots(roots)
         self.loader.labelled.clear()
         self.loader.load_below(roots)
-        diff = self._diff(roots, self.whole, for_writing=False)
-        check_ancestry(diff.rows, lock=self.loader.lock, allow_new=self.allow_loops)
-        check_references(diff.rows)
+        tree = [wanted for root in roots for wanted in root.walk()]
+        if self.loader.final:
+            _check_versions(tree)
+        has_parts = any(wanted.own_code and wanted.own_code.writes_below for wanted in tree)
+        rows = PlannedRows(self.loader.db, has_parts=has_parts)
         try:
-            handovers = self._check_unique(diff.rows)
+            return self._judge(roots, rows)
         except RefusedError:
-            if not self._finds_more(roots, diff.rows):
+            _check_versions(tree)  # A payload made from an old version is often wrong as well.
+            raise
+
+    def _judge(self, roots: Sequence[WantedRow], rows: PlannedRows) -> Work:
+        diff = Diff(rows)
+        diff.run(roots)
+        refuse(rows.problems)
+        if diff.removals:
+            stamps.touch(rows)  # A row that will be saved has to let go of the removed ones.
+            Cascade(rows, is_read=self.is_read, lock=self.loader.lock).run(diff.removals)
+        stamps.touch(rows)
+        stamps.sign(rows, self.user)
+        Drafts(rows, final=self.loader.final).run(list(rows))
+        check_ancestry(rows, lock=self.loader.lock, allow_new=self.allow_loops)
+        check_references(rows)
+        try:
+            return Work(rows, self._check_unique(rows))
+        except RefusedError:
+            if not self._finds_more(roots, rows):
                 raise
             if self.loader.lock:
                 raise RacedError from None
             return self.save(roots)
-        if not (diff.delegates and self.loader.lock and self.loader.final):
-            return Work(diff.rows, diff.rows, handovers)
-        rows = self._diff(roots, self.whole or diff.rows, for_writing=True).rows
-        # Uniqueness holds for the whole plan. Our part alone may break it, so ignore its problems.
-        ours = self._settle_unique(rows)
-        covered = {(one.rule, one.holder.pk) for one in ours}
-        below = [one for one in handovers if (one.rule, one.holder.pk) not in covered]
-        return Work(diff.rows, rows, ours, below)
 
     def delete(self, roots: Sequence[WantedRow], by: "Query | None" = None) -> Work:
-        self._load_roots(roots)
+        self._load_roots(roots, to_delete=True)
         rows = PlannedRows(self.loader.db)
         rows.roots = [rows.of(root.stored, root) for root in roots if root.stored is not None]
-        Cascade(rows, is_read=self.is_read).run((), roots)
+        Cascade(rows, is_read=self.is_read, lock=self.loader.lock).run((), roots)
         for row in rows.roots:
             row.deleted_by = by
             if row.fate == "soft_delete" and row.declaration:
                 stamps.raise_version(rows, row, row.declaration)
         stamps.sign(rows, self.user)
-        return Work(rows, rows, self._check_unique(rows))
+        return Work(rows, self._check_unique(rows))
 
-    def _load_roots(self, roots: Sequence[WantedRow]) -> None:
-        self.loader.load_roots(roots)
+    def _load_roots(self, roots: Sequence[WantedRow], *, to_delete: bool = False) -> None:
+        self.loader.load_roots(roots, to_delete=to_delete)
         if self.loader.final:
             for wanted in roots:
                 if _is_missing(wanted):
                     raise MissingRootError(wanted)
                 wanted.check_version()
-
-    def _diff(
-        self, roots: Sequence[WantedRow], whole: PlannedRows | None, *, for_writing: bool
-    ) -> Diff:
-        diff = Diff(self.loader.db, for_writing=for_writing, whole=whole).run(roots)
-        if self.loader.final:
-            for wanted, _ in diff.rows.visited:
-                if wanted.version is not None:
-                    wanted.check_version()
-        diff.check_edits()
-        refuse(diff.rows.problems)
-        if diff.removals:
-            stamps.touch(diff.rows)  # A row that will be saved has to let go of the removed ones.
-            Cascade(diff.rows, is_read=self.is_read).run(diff.removals)
-        stamps.touch(diff.rows)
-        stamps.sign(diff.rows, self.user)
-        Drafts(diff.rows, final=self.loader.final).run()
-        return diff
 
     def _finds_more(self, roots: Sequence[WantedRow], rows: PlannedRows) -> bool:
         """Whether a row that was looked for in vain has been inserted by another write since."""
@@ -114,12 +101,15 @@ class Planner:
         return any(wanted.stored is not None for wanted in sought)
 
     def _check_unique(self, rows: PlannedRows) -> list[Handover]:
-        handovers = self._settle_unique(rows)
+        handovers = settle_unique(rows, self.loader.equality, final=self.loader.final)
         refuse(rows.problems, rows.blockers)
         return handovers
 
-    def _settle_unique(self, rows: PlannedRows) -> list[Handover]:
-        return settle_unique(rows, self.loader.equality, final=self.loader.final)
+
+def _check_versions(tree: Sequence[WantedRow]) -> None:
+    for wanted in tree:
+        if wanted.version is not None:
+            wanted.check_version()
 
 
 def _is_missing(wanted: WantedRow) -> bool:

@@ -20,7 +20,7 @@ def set_positions(
     """Count from 0, or from the end where the list merges. Rows out of sight keep theirs."""
     declared, order, current = relation.declared, relation.declared.order, relation.current
     keys = [row.stored_key for _, row in places]
-    if not relation.merges and _is_as_stored(relation, keys) and not _is_renumbered(rows, relation):
+    if not relation.merges and _is_as_stored(relation, keys):
         return
     unseen = (current.keys() & relation.unseen) - {row.stored_key for _, row in places}
     taken = {_position(current[key], order) for key in unseen}
@@ -30,9 +30,9 @@ def set_positions(
             target.declared = target.declared or declared
             placed.append(target)
             if rows.set(target, order, position, wanted):
-                relation.parent.mark_changed()
+                rows.mark_changed(relation)
     if placed and not relation.merges:
-        rows.orders.append((order, placed))
+        rows.orders[relation] = placed
 
 
 def _is_as_stored(relation: WantedRelation, keys: list[Any]) -> bool:
@@ -42,14 +42,6 @@ def _is_as_stored(relation: WantedRelation, keys: list[Any]) -> bool:
         return False
     stored = [(_position(current[key], order), key) for key in keys]
     return all(at is not None for at, _ in stored) and stored == sorted(stored)
-
-
-def _is_renumbered(rows: PlannedRows, relation: WantedRelation) -> bool:
-    """Whether the plan around this part of it does so. By now the list may only seem unchanged."""
-    holders = (one for row in relation.current.values() for one in (row.instance, *row.links))
-    planned = map(rows.whole.find, holders) if rows.whole else ()
-    name = cast(Field, relation.declared.order).attname
-    return any(row and name in row.values for row in planned)
 
 
 def _position(linked: LinkedRow, order: Field) -> Any:

@@ -34,9 +34,13 @@ def check_references(rows: PlannedRows) -> None:
                 _check_renames(rows, kind, group)
 
 
+def _sets(row: PlannedRow, attname: str) -> bool:
+    return attname in row.values and not row.is_judged(attname)
+
+
 def _is_raw(row: PlannedRow, field: Field) -> bool:
     """Whether the caller gave the column a value, and no row."""
-    if field.attname not in row.values or field in row.related or row.wanted is None or row.fate:
+    if not _sets(row, field.attname) or field in row.related or row.wanted is None or row.fate:
         return False
     value = row.values[field.attname]
     is_given = row.wanted.instance is not None or field.attname in row.wanted.values
@@ -66,7 +70,7 @@ def _converted(field: Field, raw: Any) -> Any:
 def _check_renames(rows: PlannedRows, kind: KeyOnChild, group: list[PlannedRow]) -> None:
     """A value that a ``to_field`` key refers to cannot change under its referrers."""
     key = kind.field
-    renamed = [row for row in group if target_column(key) in row.old and row.fate is None]
+    renamed = [row for row in group if row.old and _sets(row, target_column(key)) and not row.fate]
     stored: list[Any] = [row.stored for row in renamed]
     found = kind.read(stored, all_rows(kind.target, rows.db)) if stored else []
     for row, referrers in zip(renamed, found, strict=True):
@@ -89,7 +93,7 @@ def check_ancestry(rows: PlannedRows, *, lock: bool, allow_new: bool = False) ->
     moves: dict[Field, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
         for field in _parent_keys(model):
-            moved = [row for row in group if field.attname in row.values and row.fate is None]
+            moved = [row for row in group if _sets(row, field.attname) and row.fate is None]
             moves.setdefault(field, []).extend(moved)
     for field, moved in moves.items():
         if not allow_new or any(row.stored is not None for row in moved):
@@ -129,8 +133,7 @@ def _is_graph(rows: PlannedRows, field: Field, loop: list[PlannedRow]) -> bool:
     origins = (rows.set_by(row, field) for row in loop)
     nestings = (one.via for one in origins if isinstance(one, WantedRow) and one.via)
     is_nested = any(field in relation.declared.kind.remote_keys for relation in nestings)
-    # A project's own code gets saved rows in place of labels, once the whole plan has passed.
-    return not is_nested and any(field.attname in r.loose for r in rows.whole or loop)
+    return not is_nested and any(field.attname in row.loose for row in loop)
 
 
 def _load_ancestors(parents: dict[Any, Any], field: Field, db: str, *, lock: bool) -> None:

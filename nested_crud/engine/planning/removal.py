@@ -6,22 +6,24 @@ That may depend on other shared rows, so all are assumed to go, and those that p
 are spared in turn.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-from django.db.models import Model
+from django.db.models import Model, ProtectedError, RestrictedError
 
-from nested_crud.classes import overrides
 from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning import links
 from nested_crud.engine.planning.links import Departure
-from nested_crud.engine.planning.rows import Fate, PlannedRow, PlannedRows
+from nested_crud.engine.planning.rows import REMOVAL, Fate, PlannedRow, PlannedRows
+from nested_crud.engine.queries import locking_if_simple, stored_rows
 from nested_crud.engine.relations import KeyOnChild, LinkedRow, ModelRelation, inbound
 from nested_crud.engine.schema.columns import (
     ModelClass,
+    Query,
     foreign_keys,
     label,
     table_of,
@@ -29,8 +31,10 @@ from nested_crud.engine.schema.columns import (
 )
 from nested_crud.engine.schema.conventions import deleted_value, is_soft_deleted, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.catalogue import can_lock
 from nested_crud.engine.sql.collectors import Preview
 from nested_crud.engine.tree import Origin, WantedRow
+from nested_crud.overrides import overrides
 
 Key = tuple[ModelClass, Any]
 
@@ -106,21 +110,29 @@ Referrer = tuple[Removal, KeyOnChild, Model]
 class Cascade:
     """With `is_read`, it also loads the rows that Django would delete or unlink unseen."""
 
-    def __init__(self, rows: PlannedRows, *, is_read: bool) -> None:
-        self.rows, self.is_read = rows, is_read
+    def __init__(self, rows: PlannedRows, *, is_read: bool, lock: bool) -> None:
+        self.rows, self.is_read, self.lock = rows, is_read, lock
         self._referrers: dict[tuple[KeyOnChild, Any], list[Model]] = {}
         self._linked: dict[tuple[DeclaredRelation, Any], dict[Any, LinkedRow]] = {}
         self._spared: set[Key] = set()
+        #: Removals of an earlier plan, to be judged anew on what is stored by now.
+        self.again: Sequence[PlannedRow] = ()
 
     def run(self, departures: Sequence[Departure], roots: Sequence[WantedRow] = ()) -> None:
         """Give each row its fate. `roots` are rows to remove that no relation lets go of."""
-        if not departures and not roots:
+        if not (departures or roots or self.again):
             return
         self._newly_referred_to = {
             (field.target_field, row.values[field.attname])
             for row in self.rows
             for field in foreign_keys(row.model)
             if field.attname in row.values
+        }
+        # A shared row that the payload lists as some row's child is in use.
+        self._listed = {
+            _key(row.stored)
+            for wanted, row in self.rows.visited
+            if row.stored is not None and wanted.via and wanted.via.declared.kind.exclusive
         }
         while True:
             self._walk(departures, roots)
@@ -134,7 +146,10 @@ class Cascade:
         #: Through rows between a removed row and the parent that removes it.
         self._leaving: set[Key] = set()
         self._staying: list[Referrer] = []
+        #: For a row that the write deletes itself: the rows that have to let go of it, or go.
+        self._holding: dict[Key, list[Model]] = defaultdict(list)
         self._users: list[Referrer] = []
+        self._vetoes: list[tuple[Removal, Model]] = []
         self._cascaded: list[tuple[Removal, DeclaredRelation, LinkedRow]] = []
         stored = [(root, root.stored) for root in roots if root.stored is not None]
         level = [Removal(row, _fate_of(type(row)), root, root.declaration) for root, row in stored]
@@ -142,9 +157,13 @@ class Cascade:
             fate: Fate = "delete" if declared.policy == "delete" else "soft_delete"
             level.append(Removal(linked.instance, fate, origin, declared.below, declared))
             self._leaving.update(map(_key, linked.links))
+        for row in self.again:
+            instance = cast(Model, row.stored)
+            level.append(Removal(instance, "delete", row.origin, row.declaration, row.declared))
         self._load = self._models_to_load(level)
         while level:
             level = list(filter(self._admit, level))
+            self._lock_shared(level)
             for group in _grouped(one for one in level if one.fate == "delete"):
                 level += self._collect(group)
             level = [below for group in _grouped(level) for below in self._below(group)]
@@ -154,16 +173,17 @@ class Cascade:
         declarations = {one.declaration for one in level if one.declaration}
         if self.is_read or any(one.is_shared for one in level) or _cascades(declarations, set()):
             return None
-        planned = [*self.rows, *(self.rows.whole or ())]
-        models = {row.model for row in planned if row.is_written}
+        models = {row.model for row in self.rows if row.is_written or row.is_called}
         return {model._meta.concrete_model or model for model in models}
 
     def _admit(self, one: Removal) -> bool:
         known = self._removals.get(one.key)
-        if one.is_shared and (one.key in self._spared or self.rows.is_kept(one.instance)):
+        if one.is_shared and (one.key in self._spared or one.key in self._listed):
             return False
         is_harder = known and (known.fate != "delete" or known.implied > one.implied)
         if known and not (one.fate == "delete" and is_harder):
+            if one.goes_with:
+                self._holding[one.goes_with].append(one.instance)
             return False
         one.by_own_code |= not one.implied and overrides(type(one.instance), Model, "delete")
         self._removals[one.key] = one
@@ -180,8 +200,30 @@ class Cascade:
             found.extend(new)
             return [one.instance for one in new]
 
-        Preview(self.rows.db, visit, self._load).run([one.instance for one in group])
+        try:
+            Preview(self.rows.db, visit, self._load, self._locking).run([o.instance for o in group])
+        except (ProtectedError, RestrictedError) as error:  # From an on_delete of the project's.
+            for blocker in error.args[1]:
+                self._vetoes.append((self._held_by(group, blocker), blocker))
         return found
+
+    def _held_by(self, group: list[Removal], blocker: Model) -> Removal:
+        """The row that the blocker refers to or, if that is further down, the first."""
+        keys = foreign_keys(type(blocker))
+        targets = {(table_of(key.related_model), getattr(blocker, key.attname)) for key in keys}
+        return next((one for one in group if one.key in targets), group[0])
+
+    def _locking(self, rows: Query) -> Query:
+        """A row that goes along must not be adopted by another write between plan and deletion."""
+        locking = locking_if_simple(rows) if self.lock else None
+        return rows if locking is None else locking
+
+    def _lock_shared(self, level: list[Removal]) -> None:
+        """Nobody may link a shared row between the look at its users and its removal."""
+        for group in _grouped(one for one in level if one.is_shared and self.lock):
+            model, keys = type(group[0].instance), [one.instance.pk for one in group]
+            if can_lock(model, self.rows.db):
+                stored_rows(model, keys, self.rows.db, lock="delete")
 
     def _taken_along(
         self, above: list[Removal], rows: list[Model], key: str | None
@@ -198,8 +240,10 @@ class Cascade:
                 yield from (one.below(row, kind, declared) for row in staying)
 
     def _moves_away(self, one: Removal, kind: KeyOnChild, row: Model) -> bool:
-        has_moved = self.rows.lets_go(row, kind.remote_keys)
-        self.rows.delete_last |= has_moved and one.fate == "delete"
+        has_moved = self.rows.has_moved(row, kind.remote_keys)
+        if has_moved and one.fate == "delete":
+            self.rows.delete_last = True
+            self._holding[one.goes_with or one.key].append(row)
         return has_moved
 
     def _below(self, group: list[Removal]) -> Iterator[Removal]:
@@ -215,7 +259,8 @@ class Cascade:
             elif first.fate == "delete" and self._holds_back(kind):
                 self._staying += self._referring(group, kind)
             elif first.fate == "soft_delete" and _is_flagged_along(kind, declared):
-                alive = (r for r in self._referring(group, kind) if not is_soft_deleted(r[2]))
+                referrers = self._referring(group, kind, lock=True)
+                alive = (r for r in referrers if not is_soft_deleted(r[2]))
                 yield from (above.below(row, kind, declared) for above, _, row in alive)
 
     def _holds_back(self, kind: KeyOnChild) -> bool:
@@ -223,10 +268,13 @@ class Cascade:
         is_loaded = self._load is None or any(issubclass(one, kind.target) for one in self._load)
         return effect in ("protect", "restrict") or (effect == "set" and is_loaded)
 
-    def _referring(self, group: list[Removal], kind: KeyOnChild) -> list[Referrer]:
+    def _referring(
+        self, group: list[Removal], kind: KeyOnChild, *, lock: bool = False
+    ) -> list[Referrer]:
         known = self._referrers
         if unread := [one.instance for one in group if (kind, one.instance.pk) not in known]:
-            found = kind.read(unread, all_rows(kind.target, self.rows.db))
+            rows = all_rows(kind.target, self.rows.db)
+            found = kind.read(unread, self._locking(rows) if lock else rows)
             known.update(zip(((kind, row.pk) for row in unread), found, strict=True))
         referrers = ((one, kind, row) for one in group for row in known[kind, one.instance.pk])
         return [referrer for referrer in referrers if not self._moves_away(*referrer)]
@@ -267,15 +315,21 @@ class Cascade:
 
     def _apply(self, departures: Sequence[Departure]) -> None:
         asked = {_key(departure.linked.instance) for departure in departures}
-        saved = {row for wanted, row in self.rows.visited if wanted.changed}
+        saved = {row for wanted, row in self.rows.visited if wanted in self.rows.changed}
+        joining = {link.child for link in self.rows.links if link.action == "link"}
         for one in self._removals.values():
-            if one.key not in asked and self.rows.find(one.instance) in saved:
+            row = self.rows.find(one.instance)
+            if one.key not in asked and row in saved:
                 self._refuse(one, messages.TAKEN_ALONG)
+            elif row in joining and one.fate == "delete":
+                self._refuse(one, messages.STILL_WANTED)
             self._seal(one)
         for departure in departures:
             if (removal := self._removals.get(_key(departure.linked.instance))) is None:
                 links.unlink(self.rows, departure)
-            elif removal.fate == "delete" and departure.linked.links:
+                continue
+            self._note_asker(self.rows.of(removal.instance, departure.origin), departure.origin)
+            if removal.fate == "delete" and departure.linked.links:
                 links.detach(self.rows, departure)
         for above, declared, linked in self._cascaded:
             below = self._removals.get(_key(linked.instance))
@@ -283,11 +337,41 @@ class Cascade:
             if below and below.fate == "delete" and keeps_link:
                 parent = self.rows.of(above.instance, above.origin)
                 links.detach(self.rows, Departure(declared, parent, linked, above.origin))
+        for one, blocker in self._vetoes:
+            row = self.rows.find(blocker)
+            if row and (
+                row.fate == "delete" or self.rows.has_moved(blocker, foreign_keys(row.model))
+            ):
+                self.rows.delete_last = True  # The write may free the row. The deletion will tell.
+                self._holding[one.key].append(blocker)
+            else:
+                self._blocked(one, blocker)
         for referrer in self._staying:
             self._stay(*referrer)
         for one, kind, user in self._users:
             if one.fate == "delete" and self._removals.get(_key(user), one).fate != "delete":
                 self._stay(one, kind, user)
+        if self.rows.askers is not None:
+            self._note_needs()
+
+    def _note_asker(self, row: PlannedRow, origin: Origin) -> None:
+        self.rows.note_asker(row, REMOVAL, origin)
+        if row.fate == "soft_delete" and (flag := soft_delete_field(row.model)):
+            self.rows.note_asker(row, flag.attname, origin)
+
+    def _note_needs(self) -> None:
+        """Where the write goes in parts, a deletion waits for the parts that free its row."""
+        for one, _, referrer in (*self._staying, *self._users):
+            self._holding[one.goes_with or one.key].append(referrer)
+        for key, instances in self._holding.items():
+            if self._removals[key].fate == "delete":
+                keys = (self._top_of(_key(instance)) for instance in instances)
+                others = (self.rows.find_key(*other) for other in keys if other != key)
+                cast(PlannedRow, self.rows.find_key(*key)).needs = list(filter(None, others))
+
+    def _top_of(self, key: Key) -> Key:
+        removal = self._removals.get(key)
+        return (removal and removal.goes_with) or key
 
     def _seal(self, one: Removal) -> None:
         if one.is_heir:
@@ -300,6 +384,8 @@ class Cascade:
         row.declared = row.declared or one.declared
         if isinstance(one.origin, WantedRow) and one.origin.stored is one.instance:
             row.wanted = row.wanted or one.origin
+        if not one.implied:
+            self._note_asker(row, one.origin)
         if one.fate == "soft_delete":
             flag = soft_delete_field(row.model)
             self.rows.force(row, flag, deleted_value(flag))
@@ -313,20 +399,22 @@ class Cascade:
             goes_first = not row.implied and (one.goes_with or one.key) != _key(referrer)
             if goes_first or effect != "protect":
                 return
-        elsewhere = self.rows.whole.find(referrer) if self.rows.whole else None
-        if elsewhere and elsewhere.fate == "delete" and not (row and row.fate):
-            self.rows.delete_last = True  # Another part of the write deletes the referrer.
-        elif effect == "set" or (row and row.fate == "soft_delete" and one.is_shared):
-            is_ours = bool(row and row.is_written)
+        if effect == "set" or (row and row.fate == "soft_delete" and one.is_shared):
+            is_ours = bool(row and (row.is_written or (row.is_called and not row.fate)))
             row = self.rows.of(referrer, one.origin)
             links.clear_remote_keys(self.rows, kind, row, one.origin)
+            if is_ours and effect == "set":
+                self.rows.loosened.add((row, kind.field.attname))
             row.implied = not is_ours
             self.rows.delete_last |= is_ours
-        elif effect in ("protect", "restrict") and not one.by_own_code:
-            blocker = type(referrer)
-            names = {"blocker": label(blocker), "name": blocker.__name__}
+        elif effect in ("protect", "restrict"):
+            self._blocked(one, referrer)
+
+    def _blocked(self, one: Removal, blocker: Model) -> None:
+        if not one.by_own_code:
+            names = {"blocker": label(type(blocker)), "name": type(blocker).__name__}
             problem = self._refuse(one, messages.PROTECTED, **names)
-            self.rows.blockers.setdefault(problem, []).append(referrer)
+            self.rows.blockers.setdefault(problem, []).append(blocker)
 
     def _refuse(self, one: Removal, message: Message, **values: Any) -> Problem:
         problem = one.origin.problem_at(message.format(model=label(type(one.instance)), **values))

@@ -32,11 +32,14 @@ from nested_crud.engine.schema.columns import (
     label,
     table_of,
     target_column,
+    value_field,
 )
 from nested_crud.engine.schema.values import same
-from nested_crud.engine.tree import Label, Origin, WantedRelation, WantedRow
+from nested_crud.engine.tree import Label, Origin, OwnCode, WantedRelation, WantedRow
 
 Fate = Literal["delete", "soft_delete"]
+#: Stands for a row's removal where a column's name is expected.
+REMOVAL = "<removal>"
 
 
 class Ref(NamedTuple):
@@ -77,10 +80,14 @@ class PlannedRow:
     labels: Sequence[Label] = ()
     #: The keys that a label has set. They may be left empty until the row they name exists.
     loose: frozenset[str] = frozenset()
-    #: The rows to save first, for what its own code writes under it.
+    #: Whether a serializer's own code runs for this row, because something under it changes.
+    is_called: bool = False
+    #: The rows to write first: those that its own code refers to, or that must let go of it.
     needs: Sequence[PlannedRow] = ()
-    #: For a row that is only referred to here: the one whose own code is to create it.
-    made_by: PlannedRow | None = None
+    #: Runs the wanted row's own code, where that code also writes what is under the row.
+    call: OwnCode | None = None
+    #: The count of the attempt's writes at which the stored row was locked and up to date.
+    read_at: int | None = None
     #: The saved object.
     instance: Model | None = None
 
@@ -112,13 +119,46 @@ class PlannedRow:
     def edit_instead(self, stored: Model) -> None:
         """Turn a new row into an edit of one that has appeared. Mere defaults are not written."""
         is_object = self.wanted is not None and self.wanted.instance is not None
-        if self.wanted and self.wanted.unused_code:
-            self.wanted.own_code = self.wanted.unused_code
         self.stored, self.stored_key, fields = stored, stored.pk, columns_of(self.model)
         for name, value in list(self.values.items()):
             is_default = is_object and value == fields[name].get_default()
             if is_default or name in key_columns(self.model):
                 del self.values[name]
+
+    def final_values(self) -> dict[str, Any]:
+        """The new values, with the keys of the new rows that they refer to."""
+        if not self.waits:
+            return self.values
+        fields = columns_of(self.model)
+        return {
+            name: value_field(fields[name]).to_python(resolved(value))
+            if type(value) is Ref
+            else value
+            for name, value in self.values.items()
+        }
+
+    # A write with own code is carried out in slices of rows, which override the next four.
+
+    @property
+    def planned(self) -> PlannedRow:
+        return self
+
+    def is_judged(self, attname: str) -> bool:
+        """Whether an earlier plan has accepted this column's new value."""
+        return False
+
+    def is_due(self) -> bool:
+        """Asked just before the row is saved."""
+        return True
+
+    def note_saved(self) -> None:
+        """Called once the row is in the database."""
+
+    @property
+    def own_code(self) -> OwnCode | None:
+        """The door's code that saves this row in the engine's place."""
+        code = self.call or (self.wanted.own_code if self.wanted else None)
+        return code if code and code.applies(is_new=self.stored is None) else None
 
     @property
     def pk(self) -> Any:
@@ -185,7 +225,7 @@ def resolved(value: Any) -> Any:
     return None if isinstance(given, Ref) else given
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class PlannedLink:
     """A row that joins or leaves a relation."""
 
@@ -201,32 +241,36 @@ class PlannedLink:
 class PlannedRows:
     """Every row of one write, in the order in which the tree reached them."""
 
-    def __init__(self, db: str, whole: PlannedRows | None = None) -> None:
+    def __init__(self, db: str, *, has_parts: bool = False) -> None:
         self.db = db
-        #: Where a project's own code shares the work: the plan that these rows are a part of.
-        self.whole = whole
+        #: Where own code writes parts of the tree: who has asked for each column and removal.
+        self.askers: dict[tuple[PlannedRow, str], list[Origin]] | None = {} if has_parts else None
+        #: The wanted rows and relations with a change at or under them.
+        self.changed: set[Origin] = set()
         self.all: list[PlannedRow] = []
         self.roots: list[PlannedRow] = []
         #: Each wanted row with its planned one.
         self.visited: list[tuple[WantedRow, PlannedRow]] = []
         self.links: list[PlannedLink] = []
         #: The whole new sets of many-to-many relations, and those that go to a manager's set().
-        self.wholes: list[tuple[DeclaredRelation, PlannedRow, list[PlannedRow]]] = []
+        self.wholes: dict[WantedRelation, tuple[PlannedRow, list[PlannedRow]]] = {}
         self.sets: dict[tuple[ModelRelation, PlannedRow], tuple[WantedRelation, list[Any]]] = {}
         #: Soft-deleted through rows that link again.
         self.revived: list[PlannedRow] = []
         #: For each ordered list: the rows that hold its positions, in order.
-        self.orders: list[tuple[Field, list[PlannedRow]]] = []
+        self.orders: dict[WantedRelation, list[PlannedRow]] = {}
+        #: The keys of saved rows that a deletion would set anew by itself.
+        self.loosened: set[tuple[PlannedRow, str]] = set()
         self.problems: list[Problem] = []
         self.blockers: dict[Problem, list[Model]] = {}
         #: Whether some row stops referring to a deleted row, so that deletions have to wait.
         self.delete_last = False
         #: Whether a row has been saved on its own yet, by code that may have added others.
         self.has_run_own_code = False
-        #: New rows that a reference has met before the tree has reached them, with their labels.
-        self.ahead: dict[PlannedRow, WantedRow] = {}
-        #: The labelled rows that this write has created so far, in whichever of its parts.
-        self.made: dict[Label, Model] = whole.made if whole else {}
+        #: For a row that is referred to: the one whose saving inserts it, if that is another.
+        self.makers: dict[PlannedRow, PlannedRow] = {}
+        #: New rows that a reference has met before the tree has reached them.
+        self._ahead: set[PlannedRow] = set()
         self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
@@ -239,13 +283,24 @@ class PlannedRows:
     def __iter__(self) -> Iterator[PlannedRow]:
         return iter(self.all)
 
+    def empty_part(self) -> PlannedRows:
+        """Rows for one part of this write. They share the gate's answers."""
+        part = PlannedRows(self.db)
+        part._why_not_batched, part._has_receivers = self._why_not_batched, self._has_receivers
+        part.why_links_not_batched = self.why_links_not_batched
+        part.has_plain_attributes = self.has_plain_attributes
+        return part
+
     def find(self, instance: Model) -> PlannedRow | None:
         return self._stored[table_of(type(instance))].get(instance.pk)
+
+    def find_key(self, table: ModelClass, key: object) -> PlannedRow | None:
+        return self._stored[table].get(key)
 
     def why_row_by_row(self, row: PlannedRow) -> str | None:
         """The reason that this row is saved or deleted on its own, if there is one."""
         is_deleted = row.fate == "delete"
-        if row.wanted and row.wanted.own_code and not is_deleted:
+        if row.own_code and not is_deleted:
             return "its serializer or admin saves it with code of its own"
         return self._why_not_batched(row.model, row.operation, self.db, row.bulk)
 
@@ -259,26 +314,22 @@ class PlannedRows:
 
     def has_moved(self, instance: Model, keys: Sequence[Field]) -> bool:
         """Whether the write gives one of these columns a new value."""
-        if not keys:
-            return False
-        row = self.find(instance)
-        if row is not None and any(key.attname in row.values for key in keys):
-            return True
-        row = self.whole.find(instance) if self.whole else None
-        if row is None or row.implied:
-            return False
-        return any(row.related.get(key) is not None and key.attname in row.values for key in keys)
+        row = self.find(instance) if keys else None
+        return row is not None and any(key.attname in row.values for key in keys)
 
-    def lets_go(self, instance: Model, keys: Sequence[Field]) -> bool:
-        """As `has_moved`, but it also counts a key that another part of the plan empties."""
-        row = self.whole.find(instance) if self.whole else None
-        is_emptied = row and not row.implied and any(key.attname in row.values for key in keys)
-        return bool(is_emptied) or self.has_moved(instance, keys)
+    def mark_changed(self, origin: Origin | None) -> None:
+        while origin and origin not in self.changed:
+            self.changed.add(origin)
+            origin = origin.via if isinstance(origin, WantedRow) else origin.parent
 
-    def is_kept(self, instance: Model) -> bool:
-        """Whether another part of the plan still wants the row."""
-        row = self.whole.find(instance) if self.whole else None
-        return row is not None and row.wanted is not None and row.fate is None
+    def note_asker(self, row: PlannedRow, name: str, by: Origin) -> None:
+        if self.askers is not None:
+            self.askers.setdefault((row, name), []).append(by)
+
+    def add(self, row: PlannedRow) -> None:
+        self.all.append(row)
+        if row.stored is not None:
+            self._stored[table_of(row.model)][row.stored_key] = row
 
     def of(self, instance: Model, origin: Origin) -> PlannedRow:
         model = type(instance)
@@ -310,18 +361,18 @@ class PlannedRows:
             self.all.append(row)
             if known is not None:
                 known[identity] = row
-        elif row in self.ahead:
-            del self.ahead[row]
+        elif row in self._ahead:
+            self._ahead.remove(row)
             self.all.append(row)
         return row
 
     def expect(self, target: WantedRow) -> PlannedRow:
-        """The row for a new one that is referred to. It takes its turn where it is defined."""
+        """The row for a label. It is written where it is defined, not where it is referred to."""
         model, identity = target.declaration.model, target.identity or target.label
         known = self._new[table_of(model)]
         if identity not in known:
             known[identity] = PlannedRow(model, None, target)
-            self.ahead[known[identity]] = target
+            self._ahead.add(known[identity])
         return known[identity]
 
     def set(self, row: PlannedRow, field: Field, value: Any, by: Origin) -> bool:
@@ -342,6 +393,7 @@ class PlannedRows:
         if by is not row.origin:
             self._set_by[row, attname] = by
         row.values[attname] = value
+        self.note_asker(row, attname, by)
         if type(value) is Ref:
             row.waits = True
         return True
@@ -357,8 +409,10 @@ class PlannedRows:
             row.related[field] = target
         return changed
 
-    def force(self, row: PlannedRow, field: Field, value: Any) -> None:
-        """Set a column on the engine's own authority."""
+    def force(self, row: PlannedRow, field: Field, value: Any, by: Origin | None = None) -> None:
+        """Set a column on the engine's own authority. Without `by`, it goes with any save."""
+        if by:
+            self.note_asker(row, field.attname, by)
         if row.stored is not None:
             row.old.setdefault(field.attname, getattr(row.stored, field.attname))
         row.values[field.attname] = value

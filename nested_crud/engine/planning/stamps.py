@@ -9,19 +9,22 @@ from nested_crud.engine.schema.conventions import audit_field, audit_value
 
 
 def touch(rows: PlannedRows) -> None:
-    """Have a row saved for what changed under it: a root, a versioned row, or one with own code."""
+    """Have a root or a versioned row saved for what has changed under it."""
     for wanted, row in rows.visited:
         if wanted.stored is None or row.fate == "delete":
             continue
-        is_due = wanted.via is None or wanted.touches
-        if wanted.changed and (is_due or (wanted.own_code and wanted.own_code.writes_below)):
+        is_changed = wanted in rows.changed
+        if is_changed and (wanted.via is None or wanted.touches):
             row.touched = True
-        if wanted.changed or row.is_written:
+        if is_changed and wanted.own_code and wanted.own_code.writes_below:
+            row.is_called = True
+        if is_changed or row.is_written:
             raise_version(rows, row, wanted.declaration)
 
 
 def raise_version(rows: PlannedRows, row: PlannedRow, declaration: Declaration) -> None:
-    if name := declaration.version_field:
+    name = declaration.version_field
+    if name and name not in row.planned.values:
         rows.force(row, columns_of(row.model)[name], (getattr(row.stored, name) or 0) + 1)
 
 

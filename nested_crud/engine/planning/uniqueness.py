@@ -1,6 +1,6 @@
 """Judge uniqueness on the final state, and find the values that change hands on the way."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from django.db.models import Max, Model, UniqueConstraint
@@ -84,10 +84,7 @@ class Claims:
             return None
 
     def _is_waived(self, row: PlannedRow) -> bool:
-        if row.stored is not None or not (row.wanted and row.wanted.own_code):
-            return False
-        terms = self.rule.terms
-        return (terms[0].field.name if len(terms) == 1 else "*") in row.wanted.declaration.waived
+        return row.stored is None and is_waived(self.rule, row) and row.own_code is not None
 
     def _final_value(self, row: PlannedRow, field: Field) -> Any:
         if field.generated:
@@ -183,18 +180,34 @@ class Claims:
         return row.declaration.taken(fields) if row.declaration else None
 
 
-def settle_unique(rows: PlannedRows, equality: Equality, *, final: bool) -> list[Handover]:
-    """Add the problems to `rows`, and return the values that change hands."""
+def is_waived(rule: UniqueRule, row: PlannedRow) -> bool:
+    """Whether the door leaves this rule to a new row's own code."""
+    name = rule.terms[0].field.name if len(rule.terms) == 1 else "*"
+    return row.wanted is not None and name in row.wanted.declaration.waived
+
+
+def settle_unique(
+    rows: PlannedRows,
+    equality: Equality,
+    *,
+    final: bool,
+    is_open: Callable[[UniqueRule, PlannedRow], bool] | None = None,
+) -> list[Handover]:
+    """Add the problems to `rows`, and return the values that change hands.
+
+    With `is_open`, a rule is judged only if that function holds for one of its rows.
+    """
     subjects: dict[UniqueRule, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
         for rule in () if model._meta.auto_created else rules(model):
             subjects.setdefault(rule, []).extend(group)
     handovers: list[Handover] = []
     for rule, group in subjects.items():
-        claims = Claims(rule, rows, equality, final=final)
-        claims.add(group)
-        rows.problems += claims.problems()
-        handovers += claims.handovers()
+        if is_open is None or any(is_open(rule, row) for row in group):
+            claims = Claims(rule, rows, equality, final=final)
+            claims.add(group)
+            rows.problems += claims.problems()
+            handovers += claims.handovers()
     return handovers
 
 
@@ -221,6 +234,6 @@ def _evict(
         wanted = (r.values.get(field.attname) for r in rows if issubclass(r.model, field.model))
         last = max(value for value in (stored, *wanted) if value is not None)
     evicted = [rows.of(holder, taker.origin) for holder, taker in pairs]
-    for step, row in enumerate(evicted, 1):
-        rows.force(row, field, None if field.is_relation else last + step)
+    for step, (row, (_, taker)) in enumerate(zip(evicted, pairs, strict=True), 1):
+        rows.force(row, field, None if field.is_relation else last + step, taker.origin)
     return evicted

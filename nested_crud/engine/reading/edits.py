@@ -79,10 +79,13 @@ def track(model: Any) -> None:
         remember_saved(self, args[4] if len(args) > 4 else kwargs.get("update_fields"))
         return result
 
-    def _prepare_related_fields_for_save(self: Any, operation_name: str, fields: Any = None) -> Any:
-        if operation_name != "save":  # The one call that bulk_update() makes on each instance.
+    def _prepare_related_fields_for_save(self: Any, *args: Any, **kwargs: Any) -> Any:
+        given = dict(zip(("operation_name", "fields"), args, strict=False), **kwargs)
+        # This is the one call that bulk_update() makes on each instance.
+        if given.get("operation_name") != "save":
+            fields = given.get("fields")
             remember_saved(self, fields and [field.name for field in fields], is_sure=False)
-        return call("_prepare_related_fields_for_save", self, operation_name, fields)
+        return call("_prepare_related_fields_for_save", self, *args, **kwargs)
 
     saving: list[Any] = [save_base, _prepare_related_fields_for_save]
     for wrapper in (__init__, __getstate__, refresh_from_db, *saving):

@@ -7,7 +7,8 @@ from django.db.models import Model, Prefetch, prefetch_related_objects
 from nested_crud.engine.queries import by_key
 from nested_crud.engine.relations import kinds
 from nested_crud.engine.schema.columns import ModelClass, Query
-from nested_crud.engine.sql.querysets import annotated_names, own_prefetches
+from nested_crud.engine.sql.instances import prefetched, set_prefetched, single_rows
+from nested_crud.engine.sql.querysets import annotated_names, forbids_fetching, own_prefetches
 
 
 def read_extras(queryset: Query, rows: Sequence[Model], db: str) -> None:
@@ -15,11 +16,17 @@ def read_extras(queryset: Query, rows: Sequence[Model], db: str) -> None:
 
     A row that the queryset no longer finds keeps the annotations that it had.
     """
-    if names := annotated_names(queryset):
-        found = by_key(queryset.using(db).prefetch_related(None), [row.pk for row in rows])
-        for row in rows:
-            for name in names if row.pk in found else ():
+    names, is_strict = annotated_names(queryset), forbids_fetching(queryset)
+    if names or is_strict:
+        source = queryset.using(db) if is_strict else queryset.using(db).prefetch_related(None)
+        found = by_key(source, [row.pk for row in rows])
+        for row in (row for row in rows if row.pk in found):
+            for name in names:
                 setattr(row, name, getattr(found[row.pk], name))
+            if is_strict:  # The row cannot load these by itself.
+                single_rows(row).update(single_rows(found[row.pk]))
+                for name, loaded in prefetched(found[row.pk]).items():
+                    set_prefetched(row, name, loaded)
     lookups: dict[str, Prefetch[str]] = {}
     for lookup in _on_database(queryset, db):
         lookups.setdefault(lookup.prefetch_to, lookup)

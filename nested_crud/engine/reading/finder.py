@@ -11,11 +11,12 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.equality import Equality, Values, as_looked_up
 from nested_crud.engine.errors import Message
-from nested_crud.engine.queries import find, find_folded, find_ids, keyed
+from nested_crud.engine.queries import find, find_folded, find_ids, keyed, locking_if_simple
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import columns_of, first, key_columns, label
+from nested_crud.engine.schema.columns import Query, columns_of, first, key_columns, label
 from nested_crud.engine.schema.constraints import Term, identifies
 from nested_crud.engine.schema.values import instant
+from nested_crud.engine.sql.catalogue import can_lock
 from nested_crud.engine.tree import WantedRelation, WantedRow
 
 
@@ -28,8 +29,6 @@ class Loading(Protocol):
     equality: Equality
 
     def resolve(self, relations: Iterable[WantedRelation]) -> None: ...
-
-    def read_earlier(self, declared: DeclaredRelation, key: Any) -> dict[Any, LinkedRow] | None: ...
 
     def reaches(self, declared: DeclaredRelation, parent: WantedRow, row: Model) -> bool: ...
 
@@ -68,6 +67,21 @@ class Finder:
         self._links: dict[tuple[Any, Any], LinkedRow | None] = {}
         self._holders: dict[Any, Model | None] = {}
         self._positions: dict[Any, int] = {}
+        #: Whether it locks the rows as it reads them.
+        self.locks = False
+
+    def lock_if_private(self, relation: WantedRelation) -> None:
+        """A child may be the root of another write. Shared rows are locked only if they change."""
+        above: WantedRelation | None = relation
+        while above and above.declared.kind.exclusive:
+            above = above.parent.via
+        if above is None and not self._linked and can_lock(self.declared.model, self.db):
+            rows = self.declared.visible(self.db)
+            self.locks = locking_if_simple(rows, keep_order=True) is not None
+
+    def _locked(self, rows: Query) -> Query:
+        locking = locking_if_simple(rows, keep_order=True) if self.locks else None
+        return rows if locking is None else locking
 
     def resolve(self, relations: list[WantedRelation]) -> None:
         self._load_linked(relations)
@@ -92,18 +106,12 @@ class Finder:
 
     def linked(self, parents: Iterable[Model]) -> dict[Any, dict[Any, LinkedRow]]:
         unread = {parent.pk: parent for parent in parents if parent.pk not in self._linked}
-        for key in list(unread):
-            if (known := self.loader.read_earlier(self.declared, key)) is not None:
-                self._linked[key] = known
-                del unread[key]
         if unread:
-            rows = self.kind.linked_rows(list(unread.values()), self.declared.visible(self.db))
+            visible = self._locked(self.declared.visible(self.db))
+            rows = self.kind.linked_rows(list(unread.values()), visible)
             self._linked.update(zip(unread, rows, strict=True))
             self._indexes.clear()
         return self._linked
-
-    def forget(self, key: Any) -> dict[Any, LinkedRow] | None:
-        return self._linked.pop(key, None)
 
     def _load_linked(self, relations: list[WantedRelation]) -> None:
         whole = _with_parents(r for r in relations if not r.merges and self._needs_linked(r))
@@ -210,7 +218,7 @@ class Finder:
             if one.search and one.search not in self._found:
                 new.setdefault(one.search.names, {})[one.search.values] = None
         for names, values in new.items():
-            rows, equality = self.declared.nameable(self.db), self.loader.equality
+            rows, equality = self._locked(self.declared.nameable(self.db)), self.loader.equality
             if self.declared.folded.keys() & names:
                 found = find_folded(rows, self._terms(names), list(values), equality)
             else:

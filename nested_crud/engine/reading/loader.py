@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from django.db import connections
 from django.db.models import Model
 
 from nested_crud.engine import messages
@@ -23,8 +24,6 @@ class Loader:
 
     #: Inside a project's own code: whether the write around it lets a relation name a row.
     approves: Callable[[DeclaredRelation, Model], bool] | None = None
-    #: There too: the loader of that write, while what it has read still holds.
-    earlier: "Loader | None" = None
 
     def __init__(self, db: str, *, lock: bool = False, final: bool = True) -> None:
         self.db = db
@@ -50,16 +49,17 @@ class Loader:
     def is_intact(self) -> bool:
         return all(state_print(row) == state for row, state in self._lent.values())
 
-    def read_earlier(self, declared: DeclaredRelation, key: Any) -> dict[Any, LinkedRow] | None:
-        """A parent's rows as the write around this one read them. They serve once."""
-        finder = self.earlier._finders.get(declared) if self.earlier else None
-        return finder.forget(key) if finder else None
+    def has_locked(self, wanted: WantedRow) -> bool:
+        """Whether this stored row was read under its lock, or needs none on this database."""
+        if wanted.via is None or not connections[self.db].features.has_select_for_update:
+            return True
+        return self._finder(wanted.via.declared).locks
 
     def load(self, roots: Sequence[WantedRow]) -> None:
         self.load_roots(roots)
         self.load_below(roots)
 
-    def load_roots(self, roots: Sequence[WantedRow]) -> None:
+    def load_roots(self, roots: Sequence[WantedRow], *, to_delete: bool = False) -> None:
         named = [
             (wanted, wanted.declaration.model if wanted.instance is None else type(wanted.instance))
             for wanted in roots
@@ -67,7 +67,9 @@ class Loader:
         ]
         for model in dict.fromkeys(model for _, model in named):
             keys = [n.key for n, its in named if its is model and (its, n.key) not in self._roots]
-            found = stored_rows(model, keys, self.db, lock=self.lock)
+            found = stored_rows(
+                model, keys, self.db, lock="delete" if self.lock and to_delete else self.lock
+            )
             self._roots.update({(model, key): found.get(key) for key in keys})
         for wanted, model in named:
             wanted.stored = self._roots[model, wanted.key]
@@ -89,6 +91,8 @@ class Loader:
         for relation in relations:
             by_declared.setdefault(relation.declared, []).append(relation)
         for declared, group in by_declared.items():
+            if self.lock:
+                self._finder(declared).lock_if_private(group[0])
             self.resolve_together(declared, group)
 
     def resolve_together(self, declared: DeclaredRelation, group: list[WantedRelation]) -> None:

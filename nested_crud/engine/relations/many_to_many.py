@@ -1,5 +1,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -72,7 +73,7 @@ class ManyToMany(Managed):
             rows[:] = [row for row in rows if getattr(row, column) in own]
             if order and is_on_link:  # The query's order counts hidden links too.
                 places = {far: getattr(its[0], order.attname) or 0 for far, its in own.items()}
-                rows.sort(key={row: places[getattr(row, column)] for row in rows}.__getitem__)
+                rows.sort(key=partial(_place, places, column))
         return shares
 
     def hides_links(self) -> bool:
@@ -157,3 +158,7 @@ class ManyToMany(Managed):
 
     def choices(self) -> Q | None:
         return None if self.reverse else limit_of(self.field)
+
+
+def _place(places: dict[Any, Any], column: str, row: Model) -> Any:
+    return places[getattr(row, column)]

@@ -38,6 +38,9 @@ from nested_crud.engine.schema.conventions import (
 from nested_crud.engine.schema.databases import all_rows, write_database
 from nested_crud.engine.schema.values import (
     MalformedKeyError,
+    changed_columns,
+    column_values,
+    detached,
     key_names,
     parse_key,
     parse_value,

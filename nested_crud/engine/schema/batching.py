@@ -5,7 +5,7 @@ path. Classes are looked at afresh for each write, since packages and tests patc
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 from django.db import connections, models
 from django.db.models import signals
@@ -21,6 +21,7 @@ from django.db.models.query_utils import DeferredAttribute
 
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
 from nested_crud.engine.schema.constraints import exclusions, is_deferred
+from nested_crud.overrides import origin_of, overrides
 
 Operation = Literal["create", "update", "delete"]
 Bulk = bool | Literal["signals"] | None
@@ -117,6 +118,8 @@ def _own_code(
     elsewhere = _OF_DELETING if is_saved else _OF_SAVING
     for name in _overridden(model, _OF_A_MODEL | elsewhere):
         yield f"its model has its own {'save' if name == 'save_base' else name}()"
+    if not is_saved and overrides(model, models.Model, "__eq__", "__hash__"):
+        yield "its model has its own __eq__(), under which Django would delete equal rows once"
     if not (sends_signals or model._meta.auto_created) and has_receivers(model, operation):
         yield f"its model has a {'save' if is_saved else 'delete'} signal receiver"
     unused = {"create": "", "update": "create", "delete": "get_queryset"}[operation]
@@ -171,7 +174,7 @@ def has_plain_attributes(model: ModelClass) -> bool:
 
 
 def has_stock_pre_save(field: Field) -> bool:
-    return bool(type(field).pre_save.__module__.startswith("django."))
+    return str(origin_of(type(field).pre_save)).startswith("django.")
 
 
 def has_own_rows(model: ModelClass) -> bool:
@@ -213,18 +216,9 @@ def _foreign_methods(cls: type) -> frozenset[str]:
     identities = list(map(id, vars(cls).values()))
     if cls not in _seen or _seen[cls][0] != identities:
         trusted = ("django.", "contextlib", "functools") if _is_stock(cls) else ()
-        origins = {name: _origin(value) for name, value in vars(cls).items()}
+        origins = {name: origin_of(value) for name, value in vars(cls).items()}
         names = (
             name for name, origin in origins.items() if origin and not origin.startswith(trusted)
         )
         _seen[cls] = (identities, frozenset(names))
     return _seen[cls][1]
-
-
-def _origin(value: Any) -> str | None:
-    """The module whose code runs when this attribute is used. None for data."""
-    value = value.fget if isinstance(value, property) else getattr(value, "__func__", value)
-    if isinstance(value, type) or not callable(value):
-        return None
-    module = str(getattr(value, "__globals__", {}).get("__name__", type(value).__module__))
-    return _origin(value.own) if module == "nested_crud.engine.reading.edits" else module

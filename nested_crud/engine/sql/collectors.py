@@ -1,5 +1,6 @@
 """Django's deletion collector, once to look and once to delete."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -23,9 +24,19 @@ class _LargeBatches(Collector):
         return list(chunks(objs, self.using, len(list(fields))))
 
     def related_objects(self, related_model: ModelClass, related_fields: Any, objs: Any) -> Query:
+        """Rows that the manager hides go too, unless another parent has the same key."""
         rows: Query = super().related_objects(related_model, related_fields, objs)
-        is_scoped = has_repeated_keys(related_model, self.using)
-        return all_rows(related_model, self.using) & rows if is_scoped else rows
+        if not has_repeated_keys(related_model, self.using):
+            return rows
+        is_shared = repeated_keys(type(objs[0]), [parent.pk for parent in objs], self.using)
+        return all_rows(related_model, self.using) & rows if is_shared else rows
+
+
+def repeated_keys(model: ModelClass, keys: list[Any], db: str) -> list[Any]:
+    """Those of the keys that more than one row of the table has now, hidden rows included."""
+    parts = having_keys(QuerySet(model, using=db).order_by(), keys)
+    counts = Counter(key for part in parts for key in part.values_list("pk", flat=True))
+    return [key for key, count in counts.items() if count > 1]
 
 
 class Deletion(_LargeBatches):
@@ -49,21 +60,28 @@ class Deletion(_LargeBatches):
         self.fast_deletes = [
             queryset
             for model, rows in loaded.items()
-            for queryset in having_keys(all_rows(model, self.using), [row.pk for row in rows])
+            for queryset in self._querysets(model, [row.pk for row in rows])
         ]
         return super().delete()
+
+    def _querysets(self, model: ModelClass, keys: list[Any]) -> Iterable[Query]:
+        is_shared = has_repeated_keys(model, self.using) and repeated_keys(model, keys, self.using)
+        rows = all_rows(model, self.using) if is_shared else model._base_manager.using(self.using)
+        return having_keys(rows.order_by(), keys)
 
 
 class Preview(_LargeBatches):
     """Shows `visit` the rows that a deletion would take along, and writes nothing.
 
     Rows that Django deletes without loading them are left out, unless their model is in `load`.
-    With `load=None` none is left out, and the project's own ``on_delete`` functions are followed.
+    With `load=None` none is left out. `lock` makes a queryset lock the rows that it reads.
     """
 
-    def __init__(self, db: str, visit: Visit, load: set[ModelClass] | None) -> None:
+    def __init__(
+        self, db: str, visit: Visit, load: set[ModelClass] | None, lock: Callable[[Query], Query]
+    ) -> None:
         super().__init__(using=db)
-        self.visit, self.load = visit, load
+        self.visit, self.load, self.lock = visit, load, lock
         # From Django 6.1, this also follows the cascades that the database makes.
         self.force_collection = load is None or any(map(on_delete.is_cascaded_by_database, load))
         self._above: list[Sequence[Model]] = []
@@ -88,11 +106,15 @@ class Preview(_LargeBatches):
         super().collect(objs, *args, **options)
         self._above.pop()
 
+    def add(self, objs: Any, *args: Any, **options: Any) -> Any:
+        """`visit` lets each row through once. Django's sets would merge rows that compare equal."""
+        return list(objs)
+
     def related_objects(self, related_model: ModelClass, related_fields: Any, objs: Any) -> Query:
         rows: Query = super().related_objects(related_model, related_fields, objs)
         effect = on_delete.effect(related_fields[0])
-        if effect != "custom" or self.load is not None:
-            return rows if effect == "cascade" else rows.none()
+        if effect != "custom":
+            return self.lock(rows) if effect == "cascade" else rows.none()
         if self._savepoint is None:  # Such a function may write as it collects.
             self._savepoint = ExitStack()
             self._savepoint.enter_context(transaction.atomic(using=self.using))

@@ -82,6 +82,7 @@ def twin_of(instance: Model) -> Model:
     """Another object with the same columns, which no edit of this one can reach."""
     twin = copy.copy(instance)
     forget_relations(twin)
+    notes(twin).pop("fetch_mode", None)  # It has to load the relations that it has just lost.
     for field in instance._meta.concrete_fields:
         if field.attname in vars(twin) and type(vars(twin)[field.attname]) not in IMMUTABLE:
             value = vars(twin)[field.attname]

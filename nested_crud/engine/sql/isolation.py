@@ -6,10 +6,12 @@ from typing import Any
 
 from django.db import connections
 
+from nested_crud.engine.sql.watch import effect_of, wrapping
+
 
 def current_reads(db: str) -> AbstractContextManager[Any]:
     """MySQL looks past the snapshot for a read that locks, though not for its subqueries."""
-    return connections[db].execute_wrapper(_locked) if reads_lag(db) else nullcontext()
+    return wrapping(db, _locked) if reads_lag(db) else nullcontext()
 
 
 def reads_lag(db: str) -> bool:
@@ -18,8 +20,8 @@ def reads_lag(db: str) -> bool:
 
 
 def _locked(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
-    is_plain_read = sql.startswith("SELECT") and " FOR UPDATE" not in sql
-    return execute(f"{sql} LOCK IN SHARE MODE" if is_plain_read else sql, *arguments)
+    is_plain_read = effect_of(sql) == "read" and " FOR UPDATE" not in sql
+    return execute(f"{sql.rstrip('; ')} LOCK IN SHARE MODE" if is_plain_read else sql, *arguments)
 
 
 def fails_only_on_updated_rows(db: str) -> bool:

@@ -3,10 +3,11 @@
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
+from django.db import models
 from django.db.models import Model, Prefetch, QuerySet
 
 from nested_crud.engine.schema.batching import has_own_rows
-from nested_crud.engine.schema.columns import ModelClass, Query
+from nested_crud.engine.schema.columns import ModelClass, Query, columns_of
 
 
 def is_filtered(queryset: Query) -> bool:
@@ -40,8 +41,21 @@ def has_joins(queryset: Query) -> bool:
     return len(queryset.query.alias_map) > 1
 
 
+def orders_by_own_columns(queryset: Query) -> bool:
+    query, fields = queryset.query, columns_of(queryset.model)
+    terms = query.order_by or (query.default_ordering and queryset.model._meta.ordering) or ()
+    names = (term.lstrip("-") if isinstance(term, str) else "" for term in terms)
+    return all(name == "pk" or (name in fields and name == fields[name].attname) for name in names)
+
+
 def annotated_names(queryset: Query) -> list[str]:
     return [*queryset.query.annotation_select, *queryset.query.extra_select]
+
+
+def forbids_fetching(queryset: Query) -> bool:
+    """From Django 6.1: whether its rows raise where they would load a relation."""
+    forbidding = getattr(models, "FETCH_RAISE", None)
+    return forbidding is not None and vars(queryset).get("_fetch_mode") is forbidding
 
 
 def own_prefetches(queryset: Query) -> "list[Prefetch[str]]":

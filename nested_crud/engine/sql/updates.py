@@ -10,9 +10,11 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from django.db import connections
+from django.db.models import Case, F, Value, When
 
-from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
+from nested_crud.engine.schema.columns import Field, ModelClass, columns_of, is_expression
 from nested_crud.engine.schema.databases import all_rows
+from nested_crud.engine.sql.catalogue import has_declared_types
 from nested_crud.engine.sql.querysets import is_filtered
 from nested_crud.engine.sql.statements import can_spell, packets, table_of_values
 from nested_crud.engine.sql.watch import as_batch
@@ -29,10 +31,10 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
     """Set each row's own columns and no others. Returns how many of the rows exist."""
     model, connection = model._meta.concrete_model or model, connections[db]
     rows = all_rows(model, db)
-    if len(edits) == 1:
-        return rows.filter(pk=edits[0].key).update(**edits[0].values)
     names = dict.fromkeys(chain.from_iterable(edit.values for edit in edits))
     fields = [columns_of(model)[name] for name in names]
+    if len(edits) == 1 or not has_declared_types(fields, db):
+        return sum(rows.filter(pk=edit.key).update(**edit.values) for edit in edits)
     can_join = connection.vendor != "sqlite" or sqlite3.sqlite_version_info >= (3, 33)
     cells = [list(edit.values.values()) for edit in edits]
     is_plain = can_spell([*model._meta.pk_fields, *fields], cells, db)
@@ -49,16 +51,26 @@ def update_rows(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
 
 
 def _update_with_orm(model: ModelClass, edits: Sequence[Edit], db: str) -> int:
-    groups: dict[frozenset[str], list[Edit]] = {}
-    for edit in edits:
-        groups.setdefault(frozenset(edit.values), []).append(edit)
-    count = 0
-    for names, group in groups.items():
-        carriers = [model(pk=edit.key) for edit in group]
-        for carrier, edit in zip(carriers, group, strict=True):
-            vars(carrier).update(edit.values)
-        for part in packets([[edit.key, *edit.values.values()] * 2 for edit in group], db):
-            count += all_rows(model, db).bulk_update(carriers[part], sorted(names))
+    """As ``bulk_update()``, but without its cast, which on PostgreSQL cuts a long text short."""
+    rows, count = all_rows(model, db), 0
+    if len(model._meta.pk_fields) > 1:
+        return sum(rows.filter(pk=edit.key).update(**edit.values) for edit in edits)
+    width = max(len(edit.values) for edit in edits)
+    # A row gives each of its values, and its key once for each value and once more.
+    sizes = [
+        [*edit.values.values(), *[edit.key] * (2 * width + 1 - len(edit.values))] for edit in edits
+    ]
+    for part in packets(sizes, db):
+        cases: dict[str, list[When]] = {}
+        for key, values in edits[part]:
+            for name, value in values.items():
+                typed = value if is_expression(value) else Value(value, columns_of(model)[name])
+                cases.setdefault(name, []).append(When(pk=key, then=typed))
+        changes = {
+            name: Case(*whens, default=F(name), output_field=columns_of(model)[name])
+            for name, whens in cases.items()
+        }
+        count += rows.filter(pk__in=[edit.key for edit in edits[part]]).update(**changes)
     return count
 
 

@@ -24,8 +24,9 @@ from nested_crud.engine.writing.order import needs_first
 from nested_crud.engine.writing.turns import one_by_one
 
 
-def delete_removed(rows: PlannedRows) -> None:
-    delete(rows, [r for r in rows if r.fate == "delete" and not (r.implied or r.is_through)])
+def to_delete(rows: PlannedRows) -> list[PlannedRow]:
+    """The rows that the write deletes itself, links aside. Others go along with these."""
+    return [row for row in rows if row.fate == "delete" and not (row.implied or row.is_through)]
 
 
 def delete(rows: PlannedRows, removed: Sequence[PlannedRow]) -> None:

@@ -55,8 +55,13 @@ def _log(refusal: BaseException, error: BaseException) -> None:
     if isinstance(refusal, _DatabaseRefusedError):
         what = f"a write of {refusal.model._meta.label}"
         advice = _FILL % refusal.empty if refusal.empty else ""
-    logger.warning("The database refused %s: %s%s", what, complaint(error), advice)
+    logger.warning("The database refused %s: %s%s", what, _in_one_line(complaint(error)), advice)
     logger.debug("It was raised here.", exc_info=error)
+
+
+def _in_one_line(text: str) -> str:
+    """The database may quote a client's value, whose line break would forge an entry."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 @contextmanager

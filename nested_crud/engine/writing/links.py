@@ -6,11 +6,11 @@ from typing import Any, cast
 
 from django.db.models import Model, QuerySet
 
-from nested_crud.classes import overrides
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, object_of
 from nested_crud.engine.relations import ModelRelation
 from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.overrides import overrides
 
 
 class ManagerLinks:
@@ -34,18 +34,23 @@ class ManagerLinks:
                 with blamed_on([parent]):
                     _manager(kind, parent).remove(*(object_of(link.child) for link in links))
 
-    def remove_unwanted(self) -> None:
+    def remove_unwanted(self, plan: PlannedRows) -> None:
         """As ``set()`` after ``save()`` would, undo links that the project's code has just made."""
         groups: dict[DeclaredRelation, dict[PlannedRow, set[Any]]] = {}
-        for declared, parent, rows in self.rows.wholes if self.rows.has_run_own_code else ():
+        wholes = self.rows.wholes if self.rows.has_run_own_code else {}
+        for relation, (parent, rows) in wholes.items():
+            declared = relation.declared
             if parent.instance is not None and (declared.kind, parent) not in self.rows.sets:
                 groups.setdefault(declared, {}).setdefault(parent, set()).update(r.pk for r in rows)
         for declared, wanted in groups.items():
             parents = [cast(Model, parent.instance) for parent in wanted]
             found = declared.kind.linked_rows(parents, declared.visible(self.rows.db))
             for (parent, keys), linked in zip(wanted.items(), found, strict=True):
-                if unwanted := [one.instance for key, one in linked.items() if key not in keys]:
-                    _manager(declared.kind, parent).remove(*unwanted)
+                strangers = linked.keys() - keys
+                if strangers := strangers and strangers - _planned_keys(
+                    plan, declared.kind, parent
+                ):
+                    _manager(declared.kind, parent).remove(*(linked[k].instance for k in strangers))
 
     def add(self) -> None:
         for (action, kind, parent), links in self._links.items():
@@ -61,6 +66,16 @@ class ManagerLinks:
                 objects += [row for row in manager.all() if row.pk not in seen]
             with blamed_on([parent]):
                 manager.set(objects, **_as_options(relation.declared.options.through_defaults))
+
+
+def _planned_keys(plan: PlannedRows, kind: ModelRelation, parent: PlannedRow) -> set[Any]:
+    """The rows that any place in the payload links to this parent, from either side."""
+    links = [
+        one for one in plan.links if one.action == "link" and one.declared.kind.field is kind.field
+    ]
+    pairs = [(one.parent, one.child) for one in links]
+    pairs += [(child, above) for above, child in pairs]
+    return {child.pk for above, child in pairs if above is parent.planned}
 
 
 def _keeps_rows(link: PlannedLink) -> bool:

@@ -32,8 +32,11 @@ _STEPS: dict[type, Any] = {
 _LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789"
 
 
-def park(rows: PlannedRows, handovers: Sequence[Handover]) -> list[Handover]:
-    """Park the holders. Returns the handovers that no column could be parked for."""
+def park(rows: PlannedRows, handovers: Sequence[Handover], plan: PlannedRows) -> list[Handover]:
+    """Park the holders. Returns the handovers that no column could be parked for.
+
+    `plan` is the whole write, of which `rows` may be a part.
+    """
     by_field: dict[tuple[Field, bool], dict[PlannedRow, None]] = {}
     stuck = []
     for handover in handovers:
@@ -43,7 +46,9 @@ def park(rows: PlannedRows, handovers: Sequence[Handover]) -> list[Handover]:
         else:
             stuck.append(handover)
     for (field, as_null), holders in by_field.items():
-        values = [None] * len(holders) if as_null else _spare_values(field, len(holders), rows)
+        values: list[Any] = [None] * len(holders)
+        if not as_null:
+            values = _spare_values(field, len(holders), [*rows, *plan], rows.db)
         edits = [Edit(row.pk, {field.attname: v}) for row, v in zip(holders, values, strict=False)]
         with _dangling_allowed(field, rows.db):
             update_rows(field.model, edits, rows.db)
@@ -61,7 +66,8 @@ def _column_to_park(rule: UniqueRule, holder: PlannedRow) -> Field | None:
         if term.field.attname not in key_columns(holder.model)
         and ((term.field.null and rule.nulls_distinct) or _generator(term.field))
     ]
-    fields.sort(key=lambda one: (one.attname not in holder.values, not one.null, one.is_relation))
+    changing = holder.values or holder.planned.values
+    fields.sort(key=lambda one: (one.attname not in changing, not one.null, one.is_relation))
     return fields[0] if fields else None
 
 
@@ -73,13 +79,13 @@ def _dangling_allowed(field: Field, db: str) -> AbstractContextManager[Any]:
     return nullcontext()
 
 
-def _spare_values(field: Field, needed: int, rows: PlannedRows) -> list[Any]:
+def _spare_values(field: Field, needed: int, rows: list[PlannedRow], db: str) -> list[Any]:
     """Values that no row holds or will hold."""
     generate = _generator(field)
     taken = {row.values.get(field.attname) for row in rows if issubclass(row.model, field.model)}
-    candidates = generate(field, rows.db, taken) if generate else iter(())
+    candidates = generate(field, db, taken) if generate else iter(())
     fresh = dict.fromkeys(islice(candidates, needed * 3 + 100))
-    held = all_rows(field.model, rows.db).values_list(field.attname, flat=True)
+    held = all_rows(field.model, db).values_list(field.attname, flat=True)
     taken |= set(select_in(held, field.attname, fresh))
     folded = {value.lower() for value in taken if isinstance(value, str)}
     return [value for value in fresh if value not in taken and value not in folded][:needed]

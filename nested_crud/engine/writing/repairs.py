@@ -1,30 +1,18 @@
 """Put back a link or a position that a project's own code has skipped or upset."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import stored_rows
-from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
+from nested_crud.engine.schema.columns import Field, ModelClass
 from nested_crud.engine.sql.updates import Edit, update_rows
+from nested_crud.engine.tree import WantedRelation
 from nested_crud.engine.writing.failures import blamed_on
 
 Cell = tuple[PlannedRow, Field, Any]
 #: For each row and column: the value that shows that it was not written, and the one to write.
 Repairs = dict[PlannedRow, dict[Field, tuple[Sequence[Any], Any]]]
-
-
-def assigned_columns(row: PlannedRow) -> list[Field]:
-    """The columns that the nesting sets: the link and position, and on a stored row the stamps."""
-    wanted, fields = row.wanted, columns_of(row.model)
-    if wanted is None or wanted.own_code is None or not wanted.own_code.writes_below:
-        return []
-    changed = [fields[name] for name in row.values if name not in row.derived]
-    if row.stored is None:
-        own = (*row.declared.kind.remote_keys, row.declared.order) if row.declared else ()
-        return [field for field in changed if field in own]
-    sent = [fields.get(name) for name in wanted.values]
-    return [field for field in changed if field not in sent]
 
 
 def repair(repairs: Repairs, db: str) -> None:
@@ -61,14 +49,16 @@ def _unparked(row: PlannedRow, field: Field) -> Any:
     return row.get(name) if row.wanted is None else row.old.get(name, getattr(row.stored, name))
 
 
-def restore_orders(rows: PlannedRows) -> None:
+def restore_orders(rows: PlannedRows, orders: Mapping[WantedRelation, list[PlannedRow]]) -> None:
     """A model's own code may renumber a list. Where that has upset its order, ours is put back."""
     busy = {row.model for row in rows if (row.is_written or row.fate) and rows.meets_own_code(row)}
-    lists = [(field, placed) for field, placed in rows.orders if placed[0].model in busy]
+    lists = [
+        (one.declared.order, placed) for one, placed in orders.items() if placed[0].model in busy
+    ]
     groups = rows.by_model([row for _, placed in lists for row in placed])
     now = {m: stored_rows(m, [row.pk for row in group], rows.db) for m, group in groups.items()}
     cells: list[Cell] = []
-    for field, placed in lists:
+    for field, placed in cast(list[tuple[Field, list[PlannedRow]]], lists):
         held: list[Any] = [getattr(now[r.model].get(r.pk), field.attname, None) for r in placed]
         if None not in held and held != sorted(set(held)):
             cells += [(row, field, at) for at, row in enumerate(placed) if held[at] != at]

@@ -7,39 +7,39 @@ from django.db import IntegrityError
 from django.db.models import Model
 from django.db.transaction import atomic
 
-from nested_crud.classes import overrides
 from nested_crud.engine.errors import RacedError, RefusedError
 from nested_crud.engine.planning.assignment import set_values
-from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref, object_of
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.schema.batching import has_own_create
-from nested_crud.engine.schema.columns import Field, columns_of, key_columns, table_of, value_field
+from nested_crud.engine.schema.columns import Field, columns_of, key_columns, table_of
 from nested_crud.engine.schema.constraints import exclusions
 from nested_crud.engine.schema.databases import all_rows, write_database
-from nested_crud.engine.schema.values import column_values, is_upload, same
+from nested_crud.engine.schema.values import column_values, same
 from nested_crud.engine.sql.inserts import insert_rows
 from nested_crud.engine.sql.instances import copy_columns, refuse_unsaved_relations
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import OwnCode
 from nested_crud.engine.writing.failures import blamed_on
-from nested_crud.engine.writing.labels import note_made
-from nested_crud.engine.writing.repairs import Repairs, assigned_columns
 from nested_crud.engine.writing.signals import refresh_for_receivers, signalling
 from nested_crud.engine.writing.turns import one_by_one
+from nested_crud.overrides import overrides
 
 
 class Saver:
-    """It notes in `repairs` what a project's own code was told to store."""
-
-    def __init__(self, rows: PlannedRows, attempt: Attempt, repairs: Repairs) -> None:
-        self.rows, self.attempt, self.repairs, self.db = rows, attempt, repairs, rows.db
+    def __init__(self, rows: PlannedRows, attempt: Attempt) -> None:
+        self.rows, self.attempt, self.db = rows, attempt, rows.db
 
     def save(self, batch: list[PlannedRow]) -> None:
-        """The rows are of one model, and all new or all stored."""
-        if made := self._made_meanwhile(batch) if self.rows.has_run_own_code else []:
-            self.save(made)
-        batch = [row for row in batch if row.instance is None] if made else batch
+        """The rows are of one model. Some that were new may be in the database by now."""
+        batch = [row for row in batch if row.is_due()]
+        if self.rows.has_run_own_code:
+            self._edit_rows_made_meanwhile(batch)
+        new = [row for row in batch if row.stored is None]
+        self._save_alike([row for row in batch if row.stored is not None])
+        self._save_alike(new)
+
+    def _save_alike(self, batch: list[PlannedRow]) -> None:
         alone: list[PlannedRow] = []
         together: list[PlannedRow] = []
         for row in batch:
@@ -48,13 +48,14 @@ class Saver:
             if group:
                 with blamed_on(group):
                     (self._insert if group[0].stored is None else self._update)(group)
+        for row in together:
+            row.note_saved()
         while alone:
             alone, self.rows.has_run_own_code = self._save_each(alone), True
 
-    def _made_meanwhile(self, batch: list[PlannedRow]) -> list[PlannedRow]:
-        """New one-to-one rows that the project's own code has just made. They are edited."""
+    def _edit_rows_made_meanwhile(self, batch: list[PlannedRow]) -> None:
+        """The project's own code may just have made a one-to-one row that the plan creates."""
         kinds = (row.declared.kind for row in batch if row.stored is None and row.declared)
-        made = []
         for kind in {kind for kind in kinds if kind.in_place and kind.exclusive}:
             parents = ((row, row.related.get(kind.field)) for row in batch)
             pairs = {
@@ -66,16 +67,15 @@ class Saver:
             found = kind.read(list(pairs.values()), all_rows(batch[0].model, self.db))
             for row, (stored,) in (pair for pair in zip(pairs, found, strict=True) if pair[1]):
                 row.edit_instead(stored)
-                made.append(row)
-        return made
 
     def _save_each(self, rows: list[PlannedRow]) -> list[PlannedRow]:
         """Returns the rows to try again: under an exclusion constraint, others may make room."""
         may_wait, refused = len(rows) > 1 and exclusions(rows[0].model), {}
-        for row in one_by_one(rows, self.db):
+        for row in one_by_one(rows, self.db, self.attempt.watch):
             try:
                 with blamed_on([row]), atomic(self.db) if may_wait else nullcontext():
                     self._save_alone(row)
+                row.note_saved()
             except RefusedError as error:
                 if not (may_wait and isinstance(error.__cause__, IntegrityError)):
                     raise
@@ -96,7 +96,10 @@ class Saver:
             self._apply(row)
         with signalling(self.rows, rows):
             edits = [edit for edit in map(_edit, rows, before) if edit.values]
-            if edits and update_rows(rows[0].model, edits, self.db) != len(edits):
+            model, keys = rows[0].model, [edit.key for edit in edits]
+            # A trigger can make an UPDATE count no rows, so only a missing row proves a race.
+            is_short = edits and update_rows(model, edits, self.db) != len(edits)
+            if is_short and len(lock_rows(model, keys, self.db)) < len(keys):
                 raise RacedError
 
     def _refresh_kin(self, row: PlannedRow) -> None:
@@ -116,8 +119,10 @@ class Saver:
     def _save_alone(self, row: PlannedRow) -> None:
         self._refresh_kin(row)
         wanted = row.wanted
-        if wanted and wanted.own_code:
-            self._save_by_own_code(wanted.own_code, row)
+        if code := row.own_code:
+            instance = self._base(row) if code.writes_below else self._apply(row)
+            row.instance = code(instance, _arguments(row))
+            self.attempt.uploads.note_handed_over(row.values.values())
         elif row.stored is not None or (wanted and wanted.instance is not None):
             # The project's save() gets no argument that Django's own callers would not give it.
             instance, options = self._apply(row), dict[str, Any]()
@@ -128,24 +133,10 @@ class Saver:
             instance.save(**options)
         elif has_own_create(row.model):
             manager = row.model._default_manager.db_manager(self.db)
-            row.instance = manager.create(**row.extras, **self._hand_over(row))
+            row.instance = manager.create(**row.extras, **_arguments(row))
+            self.attempt.uploads.note_handed_over(row.values.values())
         else:
             self._apply(row).save(force_insert=True, using=self.db)
-
-    def _save_by_own_code(self, own_code: OwnCode, row: PlannedRow) -> None:
-        if own_code.writes_below and row.stored is not None and not row.parked:
-            self.attempt.hold(row.stored)
-        instance = self._base(row) if own_code.writes_below else self._apply(row)
-        values = _final_values(row)
-        for field in assigned_columns(row):
-            wanted = values[field.attname]
-            unwritten = [row.old.get(field.attname, field.get_default())]
-            unwritten += [row.parked[field]] if field in row.parked else []
-            self.repairs.setdefault(row, {})[field] = (unwritten, wanted)
-            if instance is not None:
-                setattr(instance, field.attname, wanted)
-        row.instance = own_code(instance, self._hand_over(row))
-        note_made(self.rows, [row])
 
     def _base(self, row: PlannedRow) -> Model | None:
         """The object to write: the caller's own, brought up to date, else the loaded one."""
@@ -161,7 +152,7 @@ class Saver:
     def _apply(self, row: PlannedRow) -> Model:
         """The object to write, holding the row's new values."""
         is_plain = self.rows.has_plain_attributes(row.model)
-        values = _final_values(row) if is_plain else _arguments(row)
+        values = row.final_values() if is_plain else _arguments(row)
         instance = self._base(row)
         is_new = instance is None
         if instance is None:
@@ -184,11 +175,6 @@ class Saver:
         row.instance = instance
         return instance
 
-    def _hand_over(self, row: PlannedRow) -> dict[str, Any]:
-        """Once the project's code has had an upload, the write cannot be tried again."""
-        self.attempt.uploads.can_repeat &= not any(map(is_upload, row.values.values()))
-        return _arguments(row)
-
 
 def _edit(row: PlannedRow, before: dict[Field, Any]) -> Edit:
     """Each column that differs once descriptors, receivers and ``pre_save()`` have acted."""
@@ -202,31 +188,19 @@ def _edit(row: PlannedRow, before: dict[Field, Any]) -> Edit:
 
 def _may_become_edit(row: PlannedRow) -> bool:
     """False where that would skip a serializer's own code, or have it write the relations twice."""
-    if row.wanted is None:
+    wanted = row.wanted
+    if wanted is None or wanted.own_code is None:
         return True
-    if row.wanted.own_code:
-        return row.wanted.own_code.applies(is_new=False)
-    return not (row.wanted.unused_code and row.wanted.relations)
+    return wanted.own_code.applies(is_new=False) if row.own_code else not wanted.relations
 
 
 def _arguments(row: PlannedRow) -> dict[str, Any]:
     """The row's new values as keyword arguments, with related rows as objects."""
     fields, arguments = columns_of(row.model), {}
-    for name, value in _final_values(row).items():
+    for name, value in row.final_values().items():
         target = object_of(row.related.get(fields[name]))
         if value is None or target is not None:
             name, value = fields[name].name, None if value is None else target
         if name not in row.derived:
             arguments[name] = value
     return arguments
-
-
-def _final_values(row: PlannedRow) -> dict[str, Any]:
-    if not row.waits:
-        return row.values
-    values = dict(row.values)
-    for name, value in values.items():
-        if type(value) is Ref:
-            field = value_field(columns_of(row.model)[name])
-            values[name] = field.to_python(getattr(value.row.instance, value.attname))
-    return values

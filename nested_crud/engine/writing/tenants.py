@@ -11,6 +11,7 @@ from django.db.models import QuerySet
 from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.schema.databases import all_rows, has_repeated_keys
+from nested_crud.engine.sql.collectors import repeated_keys
 from nested_crud.engine.sql.statements import having_keys
 
 
@@ -18,7 +19,11 @@ from nested_crud.engine.sql.statements import having_keys
 def sparing_other_tenants(rows: PlannedRows) -> Iterator[None]:
     """Where keys repeat, ``save()`` and ``delete()`` may reach rows that the managers hide."""
     watched = [
-        (model, [row.pk for row in group if row.stored is not None], rows.db)
+        (
+            model,
+            repeated_keys(model, [r.pk for r in group if r.stored is not None], rows.db),
+            rows.db,
+        )
         for model, group in rows.by_model().items()
         if has_repeated_keys(model, rows.db) and any(map(rows.why_row_by_row, rows))
     ]

@@ -14,7 +14,7 @@ from rest_framework.relations import (
 )
 from rest_framework.serializers import ListSerializer, ModelSerializer, Serializer
 
-from nested_crud.classes import original_class, overrides
+from nested_crud.classes import original_class
 from nested_crud.engine import ModelRelation, kinds
 from nested_crud.engine.schema import (
     Field,
@@ -22,6 +22,7 @@ from nested_crud.engine.schema import (
     columns_of,
     managed_fields,
 )
+from nested_crud.overrides import overrides
 from nested_crud.serializers.fields import AnyField
 
 AnySerializer: TypeAlias = "ModelSerializer[Any]"

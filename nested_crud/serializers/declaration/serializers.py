@@ -21,6 +21,7 @@ from nested_crud.engine import (
     relations_below,
 )
 from nested_crud.engine.schema import Field, check_version_field, columns_of, managed_fields
+from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration import wording
 from nested_crud.serializers.declaration.blueprints import BUILDERS
 from nested_crud.serializers.declaration.fields import (
@@ -66,10 +67,13 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
         return SerializerDeclaration(self, self._above)
 
     @cached_property
-    def _own_names(self) -> set[str]:
-        classes = type(self).__mro__[: type(self).__mro__.index(DeclaringSerializer)]
-        own = (cls for cls in classes if not cls.__module__.startswith("nested_crud.serializers."))
-        return {name for cls in own for name in vars(cls)}
+    def _overridden(self) -> dict[tuple[str, ...], bool]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What has been worked out from the fields is worked out again."""
+        derived = ("_declaration", "_above", "_view", "_view_lock", "_saved_labels")
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def _may_vary(self) -> bool:
         """Whether the fields, here or further down, may depend on the instance or the data."""
@@ -91,8 +95,11 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
                 declared.child._forget()
 
     def _has_own(self, *methods: str) -> bool:
-        """Whether the project overrides any of these."""
-        return not self._own_names.isdisjoint(methods)
+        """Whether the project overrides any of these, in a class that comes before ours."""
+        if methods not in self._overridden:
+            classes = type(self).__mro__[: type(self).__mro__.index(DeclaringSerializer)]
+            self._overridden[methods] = has_own(type(self), *methods, among=classes)
+        return self._overridden[methods]
 
     def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
         raise NotImplementedError

@@ -1,15 +1,23 @@
-"""A value that comes back as it was shown changes nothing, even if showing it lost something."""
+"""A value that comes back as it was shown changes nothing, even if showing it lost something.
 
-from collections.abc import Iterator
+Validation is DRF's, and the project's code gets what was sent. Here such values are only noted. If
+one is still the same when the row is written, the stored value stays.
+"""
+
+import copy
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
+from django.core.exceptions import ValidationError as DjangoValidationError
 from django.db import models
 from rest_framework import ISO_8601
+from rest_framework.exceptions import ValidationError
 from rest_framework.fields import (
     BooleanField,
-    CharField,
+    ChoiceField,
     DateField,
     DecimalField,
     FileField,
@@ -20,14 +28,16 @@ from rest_framework.fields import (
 from rest_framework.settings import api_settings
 from rest_framework.utils.html import is_html_input
 
-from nested_crud.engine.schema import Field
+from nested_crud.engine.schema import Field, changed_columns, column_values, detached
+from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration.fields import column_of
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.fields import AnyField, default_of
+from nested_crud.serializers.fields import AnyField, Handler, default_of
 from nested_crud.serializers.input.replies import UNSHOWN, Replies, spelling
 from nested_crud.serializers.input.sent import SentRow
 
 _EXACT: dict[type, type] = {IntegerField: models.IntegerField, BooleanField: models.BooleanField}
+_REFUSALS = (ValidationError, DjangoValidationError)
 
 
 class Plain(NamedTuple):
@@ -36,6 +46,14 @@ class Plain(NamedTuple):
     name: str
     field: AnyField
     column: Field | None
+    #: Whether the project's code has a say in how its value is shown.
+    is_styled: bool
+    #: Whether the project's code gets the value before the serializer's ``update()`` does.
+    is_converted: bool
+
+    @property
+    def source(self) -> str:
+        return self.field.source_attrs[0]
 
 
 class Echoes:
@@ -43,82 +61,178 @@ class Echoes:
 
     def __init__(self, declaration: SerializerDeclaration, replies: Replies) -> None:
         self.declaration, self.replies = declaration, replies
-        serializer, model = declaration.serializer, declaration.model
+        serializer = declaration.serializer
+        self._is_reshaped = serializer._has_own("to_representation")
         taken = {field for declared in declaration.related for field in declared.fields}
         fields = [
-            Plain(name, field, column_of(field, model))
+            self._describe(name, field)
             for name, field in serializer.fields.items()
             if not field.read_only and field not in taken and field.source_attrs
         ]
         self._unreadable = [one for one in fields if _cannot_be_read_back(one.field)]
-        # What a validate_<field>() returns is the project's decision.
-        fields = [one for one in fields if not hasattr(serializer, f"validate_{one.name}")]
-        self._columns = [one for one in fields if one.column and not one.field.write_only]
         self._others = [one for one in fields if not one.column]
-        self._is_reshaped = serializer._has_own("to_representation")
-        self._lossy = [one for one in self._columns if self._is_reshaped or _may_lose(one)]
+        shown = (one for one in fields if one.column and not one.field.write_only)
+        self._columns = [one for one in shown if one.is_styled or _may_lose(one)]
+        self._watched = [
+            one
+            for one in (*self._columns, *self._others)
+            if one.is_styled or hasattr(serializer, f"validate_{one.name}")
+        ]
 
-    def unreadable(self, sent: SentRow) -> Iterator[AnyField]:
-        """The fields to pass over: they could not take what they have shown."""
-        for name, field, _ in self._unreadable if isinstance(sent.data, dict) else ():
+    def _describe(self, name: str, field: AnyField) -> Plain:
+        serializer, cls = self.declaration.serializer, type(field)
+        hooks = ("validate", "run_validation", "to_internal_value", f"validate_{name}")
+        reading = ("get_value", "run_validation", "to_internal_value")
+        is_styled = self._is_reshaped or has_own(cls, "get_attribute", "to_representation")
+        is_converted = is_styled and (serializer._has_own(*hooks) or has_own(cls, *reading))
+        return Plain(name, field, column_of(field, self.declaration.model), is_styled, is_converted)
+
+    def handlers(self, sent: SentRow, given: dict[str, Any]) -> dict[AnyField, Handler]:
+        """The turns that we take in DRF's loop. They note in `given` what each field gives."""
+        handlers: dict[AnyField, Handler] = {
+            one.field: partial(self._run, sent, one, given) for one in self._watched
+        }
+        for name, field, *_ in self._unreadable if isinstance(sent.data, dict) else ():
             raw = sent.data.get(name, empty)
             if isinstance(field, FileField):
-                if _is_same_file(raw, self._shown(sent, field)):
-                    yield field
-            elif raw in (None, "") and self._shown(sent, field) in (None, empty):
-                yield field
+                is_echo = _is_same_file(raw, self._shown(sent, field))
+            else:
+                is_echo = raw in (None, "") and self._shown(sent, field) in (None, empty)
+            handlers |= {field: skip} if is_echo else {}
+        return handlers
 
-    def settle(self, sent: SentRow, values: dict[str, Any]) -> None:
-        """Put the stored values back in place of those that only repeat them."""
-        is_plain = sent.data is sent.raw and not self._is_reshaped
-        for one in self._lossy if is_plain else self._columns:
-            source = one.field.source_attrs[0]
-            if source not in values or one.name not in sent.data:
+    def _run(self, sent: SentRow, one: Plain, given: dict[str, Any], data: object) -> Any:
+        try:
+            value = one.field.run_validation(data)
+        except _REFUSALS:
+            if one.column and one.is_styled and self._repeats(sent, one) and self._hides(sent, one):
+                raise SkipField from None  # The field cannot take the mask that it has shown.
+            raise
+        given[one.name] = detached(value)
+        return value
+
+    def note(self, sent: SentRow, values: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        """Note on `sent` which of the fields' values are echoes, and which are hidden from it."""
+        echoed, hidden = {}, []
+        for one in self._columns:
+            if one.source not in values or one.name not in sent.data:
                 continue
-            old, raw = getattr(sent.stored, source), sent.data[one.name]
-            is_text = is_plain and type(one.field) is CharField and type(old) is str
-            if old != values[source] and (raw == old if is_text else self._repeats(sent, one, raw)):
-                values[source] = old
-        if self._others:
-            edited = {
-                one.field.source_attrs[0] for one in self._others if self._edits(sent, one, values)
-            }
-            sources = {one.field.source_attrs[0] for one in self._others} - edited
-            sent.echoed = {source: values[source] for source in sources if source in values}
+            value = given.get(one.name, values[one.source])
+            if value != getattr(sent.stored, one.source):
+                if self._repeats(sent, one) and self._means_the_same(sent, one, value):
+                    echoed[one.source] = detached(value)
+            elif one.is_styled and not self._is_sent_as_shown(sent, one) and self._hides(sent, one):
+                hidden.append(one.source)
+        edited = {one.source for one in self._others if self._edits(sent, one, values, given)}
+        for one in self._others:
+            if one.source in values and one.source not in edited:
+                echoed[one.source] = values[one.source]
+        sent.echoed, sent.secrets = echoed, hidden
 
-    def _edits(self, sent: SentRow, one: Plain, values: dict[str, Any]) -> bool:
-        if one.name in sent.data:
-            return one.field.write_only or not self._repeats(sent, one, sent.data[one.name])
-        # A default for something that the row does not have is no edit.
-        source = one.field.source_attrs[0]
-        return one.field.default is not empty and source in values and hasattr(sent.stored, source)
+    def _edits(
+        self, sent: SentRow, one: Plain, values: Mapping[str, Any], given: Mapping[str, Any]
+    ) -> bool:
+        """For a field that stands for no column."""
+        if one.name not in sent.data:
+            # A default for something that the row does not have is no edit.
+            has_default = one.field.default is not empty and one.source in values
+            return has_default and hasattr(sent.stored, one.source)
+        value: Any = values
+        for step in one.field.source_attrs:
+            value = value.get(step, empty) if isinstance(value, Mapping) else empty
+        is_changed = value is not empty and given.get(one.name, value) != value
+        return one.field.write_only or is_changed or not self._repeats(sent, one)
 
-    def _repeats(self, sent: SentRow, one: Plain, raw: object) -> bool:
-        in_form = is_html_input(sent.raw)
-        spelled = spelling(raw, in_form=in_form)
-        if spelled == spelling(self._shown(sent, one.field), in_form=in_form):
-            return True
-        if not self._is_reshaped or not self._may_be_reply(sent):
+    def _repeats(self, sent: SentRow, one: Plain) -> bool:
+        """Whether the field has been given what the client was shown, just as that was sent."""
+        if one.name not in sent.data:
             return False
-        shown = self.replies.of(self.declaration, sent).get(one.name, empty)
-        return bool(spelled == spelling(shown, in_form=in_form))
+        in_form = is_html_input(sent.raw)
+        spelled = spelling(sent.data[one.name], in_form=in_form)
+        is_reshaped = self.declaration.reads_raw_items and one.name in _as_sent(sent)
+        if is_reshaped and spelling(_as_sent(sent)[one.name], in_form=in_form) != spelled:
+            return False
+        return bool(spelled == spelling(self._in_reply(sent, one), in_form=in_form))
 
-    def _may_be_reply(self, sent: SentRow) -> bool:
-        """A PATCH of a few values is not worth rendering the row for."""
-        return not sent.was_partial or not self.declaration.value_keys.issuperset(sent.data)
+    def _is_sent_as_shown(self, sent: SentRow, one: Plain) -> bool:
+        raw, in_form = _as_sent(sent).get(one.name, sent.data[one.name]), is_html_input(sent.raw)
+        return bool(
+            spelling(raw, in_form=in_form) == spelling(self._in_reply(sent, one), in_form=in_form)
+        )
+
+    def _means_the_same(self, sent: SentRow, one: Plain, value: object) -> bool:
+        """The project's code may read a value by its siblings, as an amount by its currency.
+
+        So it is an echo only if storing it would show the same, or if all siblings are as shown.
+        """
+        if not one.is_converted:
+            return True
+        row = copy.copy(cast(models.Model, sent.stored))
+        with suppress(ValueError, *UNSHOWN, *_REFUSALS):
+            before = column_values(row)
+            setattr(row, one.source, value)
+            shown = self._face(one.field, row)
+            if self._is_reshaped:
+                shown = self.declaration.serializer._show([row])[0].get(one.name, shown)
+            is_alone = changed_columns(row, before).keys() <= {one.column}
+            if is_alone and spelling(shown) == spelling(self._in_reply(sent, one)):
+                return True
+        reply, in_form = self.replies.of(self.declaration, sent), is_html_input(sent.raw)
+        return all(
+            spelling(raw, in_form=in_form) == spelling(reply.get(key, empty), in_form=in_form)
+            for key, raw in _as_sent(sent).items()
+        )
+
+    def _hides(self, sent: SentRow, one: Plain) -> bool:
+        """Whether the reply keeps the stored value from the client, as a mask does."""
+        stored, shown = getattr(sent.stored, one.source), self._in_reply(sent, one)
+        is_own = has_own(type(one.field), "get_attribute", "to_representation")
+        plain = spelling(stored if is_own else self._shown(sent, one.field))
+        places = self.replies.of(self.declaration, sent) if self._is_reshaped else {"": shown}
+        if (
+            not places
+            or isinstance(one.field, ChoiceField)
+            or plain in map(spelling, _leaves(places))
+        ):
+            return False
+        with suppress(ValueError, *UNSHOWN, *_REFUSALS):
+            return bool(not is_own or one.field.to_internal_value(shown) != stored)
+        return True
+
+    def _in_reply(self, sent: SentRow, one: Plain) -> Any:
+        """What the reply shows for this field or, if it has no such key, what the field shows."""
+        reply = self.replies.of(self.declaration, sent) if self._is_reshaped else {}
+        return reply[one.name] if one.name in reply else self._shown(sent, one.field)
 
     def _shown(self, sent: SentRow, field: AnyField) -> Any:
         """What the field itself shows. A column is shown as it is stored now."""
         is_column = column_of(field, self.declaration.model) is not None
+        return self._face(field, sent.stored if is_column else self.replies.instance(sent))
+
+    def _face(self, field: AnyField, row: models.Model | None) -> Any:
         with suppress(SkipField, ValueError, *UNSHOWN):
             try:
-                value = field.get_attribute(
-                    sent.stored if is_column else self.replies.instance(sent)
-                )
+                value = field.get_attribute(row)
             except SkipField:
                 value = default_of(field)
             return None if value is None else field.to_representation(value)
         return empty
+
+
+def skip(data: object) -> None:
+    raise SkipField
+
+
+def _as_sent(sent: SentRow) -> Mapping[str, Any]:
+    """The row's object from before a ``to_internal_value()`` of the project's own has had it."""
+    return sent.original if isinstance(sent.original, Mapping) else {}
+
+
+def _leaves(shown: object) -> Iterator[object]:
+    yield shown
+    if isinstance(shown, Mapping):
+        for value in shown.values():
+            yield from _leaves(value)
 
 
 def _may_lose(one: Plain) -> bool:

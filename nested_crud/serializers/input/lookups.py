@@ -15,7 +15,7 @@ from django.db.models import Manager, Model, QuerySet
 from rest_framework.exceptions import ValidationError
 from rest_framework.relations import PrimaryKeyRelatedField, RelatedField
 
-from nested_crud.classes import adapt, original_class, overrides
+from nested_crud.classes import adapt, original_class
 from nested_crud.engine import WantedRelation
 from nested_crud.engine.reading import find_ids, fingerprint, is_filtered
 from nested_crud.engine.schema import (
@@ -31,6 +31,7 @@ from nested_crud.engine.schema import (
     parse_key,
     parse_value,
 )
+from nested_crud.overrides import overrides
 from nested_crud.serializers.declaration.fields import (
     AnyRelatedField,
     reads_as_stock,
@@ -73,16 +74,18 @@ class LookingUp(RelatedField):  # type: ignore[type-arg]
         return known[data]
 
 
-class Answered(QuerySet):  # type: ignore[type-arg]
-    # Goes first among a queryset's bases. A filtered copy has no answer, and asks the database.
+def _answered(rows: Query, answer: Callable[[str, Any], Any]) -> Query:
+    """A copy whose ``get()`` of one column asks `answer`. Copies of it ask the database."""
 
-    _answer: Callable[[str, Any], Any] | None = None
-
-    def get(self, *args: Any, **lookup: Any) -> Any:
+    def get(*args: Any, **lookup: Any) -> Any:
         name = next(iter(lookup)) if len(lookup) == 1 and not args else None
-        if self._answer and name and (name == "pk" or name in columns_of(self.model)):
-            return self._answer(name, lookup[name])
-        return super().get(*args, **lookup)
+        if name and (name == "pk" or name in columns_of(rows.model)):
+            return answer(name, lookup[name])
+        return rows.get(*args, **lookup)
+
+    answered = rows.all()
+    vars(answered)["get"] = get
+    return answered
 
 
 class Lookup:
@@ -189,8 +192,7 @@ class Lookup:
         rows = rows.using(self.db)
         if self.declared.options.queryset is not None:
             rows = rows.filter(pk__in=self.declared.nameable(self.db).order_by().values("pk"))
-        answered = adapt(rows.all(), Answered)
-        answered._answer = partial(self._get, rows, fingerprint(rows))
+        answered = _answered(rows, partial(self._get, rows, fingerprint(rows)))
         self._last = (self.field.queryset, answered)
         return answered
 

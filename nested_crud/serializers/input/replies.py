@@ -6,7 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist
+from django.core.files import File
 from django.db.models import Model
+from rest_framework.fields import empty
 from rest_framework.utils.encoders import JSONEncoder
 
 from nested_crud.engine import WantedRelation, WantedRow
@@ -69,11 +71,13 @@ def spelling(value: Any, *, in_form: bool = False) -> Any:
         return frozenset((key, spelling(value[key], in_form=in_form)) for key in value)
     if isinstance(value, list | tuple):
         return tuple(spelling(item, in_form=in_form) for item in value)
+    if value is empty or isinstance(value, File):  # The encoder would read a file to its end.
+        return object()
     if not isinstance(value, str | int | float | None):
         try:
             return spelling(JSONEncoder().default(value), in_form=in_form)
         except (TypeError, ValueError):
-            return object()  # An upload, or something else that no reply holds.
+            return object()  # No reply holds such a value.
     if not in_form:
         return (isinstance(value, bool), value)
     text = value if isinstance(value, str) else "" if value is None else json.dumps(value)

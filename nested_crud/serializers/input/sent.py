@@ -41,7 +41,9 @@ class SentRow(WantedRow):
     alias: tuple[Field, Any] | None = None
     #: Whether it was found among its parent's rows by what a reply shows of it.
     is_recognised: bool = False
-    #: The validated values, none of them a column's, that only repeat what was shown.
+    #: The item as the client sent it, before the project's code could reshape it.
+    original: Any = None
+    #: What the fields gave for the values that only repeat what was shown.
     echoed: Mapping[str, Any] = {}
     depth: int = 0
     #: How many rows stand under it.

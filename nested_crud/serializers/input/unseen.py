@@ -1,17 +1,19 @@
 """Find the linked rows that a reply leaves out. Sending it back does not remove them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, cast
 
 from django.db.models import Model
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.classes import overrides_drf
 from nested_crud.engine.reading import Loader, fingerprint
+from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration.serializers import SerializerRelation
 from nested_crud.serializers.fields import ids_of
 from nested_crud.serializers.input.replies import Replies, spelling
 from nested_crud.serializers.input.sent import SentRelation
+from nested_crud.serializers.messages import UNKNOWN_ROWS
 
 
 def note_unseen(relations: Sequence[SentRelation], loader: Loader, replies: Replies) -> None:
@@ -60,8 +62,8 @@ def _may_filter(declared: SerializerRelation) -> bool:
     is_list = isinstance(shown[0], ListSerializer)
     return (
         declared.owner.serializer._has_own("to_representation")
-        or overrides_drf(shown[0], "get_attribute")
-        or (is_list and overrides_drf(shown[0], "to_representation"))
+        or has_own(type(shown[0]), "get_attribute")
+        or (is_list and has_own(type(shown[0]), "to_representation"))
         or bool(declared.child and declared.child._has_own("to_representation"))
     )
 
@@ -77,15 +79,44 @@ def _by_rendering(
     }
     missing = {one: rows for one, rows in missing.items() if rows}
     replies.expect(owner, (one.parent for one in missing))
+    shown = {one: _items(declared, replies.of(owner, one.parent)) for one in missing}
+    short = {
+        one: items
+        for one, items in shown.items()
+        if items is not None and len(items) < len(linked[_parent(one).pk])
+    }
+    every = {one: [row.instance for row in linked[_parent(one).pk].values()] for one in short}
     if declared.nested:
-        replies.render(declared.nested, (row for rows in missing.values() for row in rows))
-    for one, rows in missing.items():
-        shown = _items(declared, replies.of(owner, one.parent))
-        if shown is not None and len(shown) < len(linked[_parent(one).pk]):
-            signs = {_sign(declared, item) for item in shown}
-            one.unseen = {
-                row.pk for row in rows if signs.isdisjoint(_signs(declared, row, replies))
-            }
+        replies.render(declared.nested, (row for rows in every.values() for row in rows))
+    for one, items in short.items():
+        seen, left_out = _shown_keys(declared, items, every[one], replies), missing[one]
+        if seen is None and len(every[one]) - len(left_out) < len(items):
+            one.error = UNKNOWN_ROWS  # Some row that was shown is left out, but which?
+        one.unseen = {row.pk for row in left_out} - (seen or set())
+
+
+def _shown_keys(
+    declared: SerializerRelation, items: list[Any], rows: list[Model], replies: Replies
+) -> set[Any] | None:
+    """The keys of the rows that a reply's items stand for, if they fit a form that we know."""
+    signs = {_sign(declared, item) for item in items}
+    seen = {row.pk for row in rows if not signs.isdisjoint(_signs(declared, row, replies))}
+    if seen or not items:
+        return seen
+    columns = [field.attname for field in declared.model._meta.concrete_fields]
+    forms: list[Callable[[Model], Any]] = [*map(attrgetter, columns), str]
+    if isinstance(items[0], Mapping) and (names := items[0].keys() & columns):
+        signs = {
+            _sign(declared, {name: item.get(name) for name in names})
+            for item in items
+            if isinstance(item, Mapping)
+        }
+        forms = [lambda row: {name: getattr(row, name) for name in names}]
+    for form in forms:
+        faces = {row.pk: _sign(declared, form(row)) for row in rows}
+        if signs.issubset(faces.values()):
+            return {key for key, face in faces.items() if face in signs}
+    return None
 
 
 def _items(declared: SerializerRelation, reply: Any) -> list[Any] | None:

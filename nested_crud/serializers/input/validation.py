@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import SkipField, empty
+from rest_framework.fields import empty
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import ROW, Problem, RefusedError, messages
@@ -17,7 +17,7 @@ from nested_crud.serializers.declaration.fields import AnySerializer
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
 from nested_crud.serializers.fields import DESTROY, AnyField, Handled, Handler, handling
-from nested_crud.serializers.input.echoes import Echoes
+from nested_crud.serializers.input.echoes import Echoes, skip
 from nested_crud.serializers.input.labels import Labels
 from nested_crud.serializers.input.loading import SentLoader
 from nested_crud.serializers.input.lookups import lookups
@@ -136,11 +136,12 @@ class Validation:
         if sent.stored is None and above and not (above.options.create or above.match_on):
             raise invalid([Problem((ROW,), messages.NO_CREATE.format(model=label(above.model)))])
         echoes = None if sent.stored is None else self._echoes_of(declaration)
-        passed = list(echoes.unreadable(sent)) if echoes else []
-        is_plain = not (sent.sent_relations or sent.stray or sent.skipped or passed)
-        values = stock(sent.data) if is_plain else self._fields(sent, stock, passed)
+        given: dict[str, Any] = {}
+        handlers = echoes.handlers(sent, given) if echoes else {}
+        is_plain = not (sent.sent_relations or sent.stray or sent.skipped or handlers)
+        values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
         if echoes and isinstance(values, dict):
-            echoes.settle(sent, values)
+            echoes.note(sent, values, given)
         return _with_identity(values, sent)
 
     def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:
@@ -155,6 +156,7 @@ class Validation:
         declaration.prepare_input()
         serializer, outermost = declaration.serializer, self._outermost
         before = (serializer.instance, serializer.partial, getattr(outermost, "partial", False))
+        sent.original = raw
         self._stand_at(serializer, sent)
         try:
             # A to_internal_value() of the project's own may change what it is given.
@@ -174,11 +176,11 @@ class Validation:
         is_partial = may_be_stored and (self._partial or sent.is_link)
         serializer.partial = self._outermost.partial = sent.was_partial = is_partial
 
-    def _fields(self, sent: SentRow, stock: Handler, passed: list[AnyField]) -> Any:
+    def _fields(self, sent: SentRow, stock: Handler, handlers: dict[AnyField, Handler]) -> Any:
         """DRF's loop over the fields, in which each sent relation takes its field's turn."""
         relations = sent.sent_relations
         fields = (field for declared in (*relations, *sent.skipped) for field in declared.fields)
-        handlers: dict[AnyField, Handler] = dict.fromkeys((*fields, *passed), _skip)
+        handlers |= dict.fromkeys(fields, skip)
         handlers |= {one.input: RelationValue(its, self.row) for one, its in relations.items()}
         errors: dict[Any, Any] = {}
         try:
@@ -247,16 +249,12 @@ class Validation:
 
 def _carry_over(old: SentRow, new: SentRow) -> None:
     """A project's code that rebuilds an item does not mean to make it another row."""
-    new.label = new.label or old.label
+    new.label, new.original = new.label or old.label, old.original
     if old.is_recognised and new.key is None:
         new.key, new.error, new.is_recognised = old.key, None, True
     if new.destroys:
         # Its list has counted it among the rows to keep.
         new.error, new.destroys = (LATE_DESTROY, (DESTROY,)), False
-
-
-def _skip(data: object) -> None:
-    raise SkipField
 
 
 def _rebase(root: SentRow) -> None:

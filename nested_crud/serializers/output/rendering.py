@@ -6,16 +6,17 @@ from contextvars import ContextVar
 from threading import RLock
 from typing import Any, cast
 
-from django.db.models import Model, QuerySet
+from django.db.models import Model
 from rest_framework.fields import Field
 from rest_framework.relations import PrimaryKeyRelatedField, RelatedField
 from rest_framework.serializers import ListSerializer
 
-from nested_crud.classes import adapt, original_class, overrides_drf
+from nested_crud.classes import adapt, original_class
 from nested_crud.conf import setting
 from nested_crud.engine import ModelRelation
 from nested_crud.engine.reading import fill, in_order, load_on_demand, load_single, visible_rows
 from nested_crud.engine.schema import Query, table_of
+from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration.fields import column_of, follow, related_field_of
 from nested_crud.serializers.declaration.serializers import (
     DeclaringSerializer,
@@ -79,12 +80,12 @@ class Shown(Field):  # type: ignore[type-arg]
         if isinstance(instance, Model) and self._column:
             return getattr(instance, self._column)
         rendering = _renderings.get({}).get(view.top)
-        if not (rendering and isinstance(instance, Model)) or overrides_drf(self, "get_attribute"):
+        if not (rendering and isinstance(instance, Model)) or has_own(type(self), "get_attribute"):
             return super().get_attribute(instance)
         rows = rendering.rows(view, declared, instance)
         if not declared.kind.many:
             return rows[0] if rows else None
-        may_filter = isinstance(self, ListSerializer) and overrides_drf(self, "to_representation")
+        may_filter = isinstance(self, ListSerializer) and has_own(type(self), "to_representation")
         return (
             _as_queryset(declared, instance, rows) if may_filter and not self._shows_ids else rows
         )
@@ -93,6 +94,10 @@ class Shown(Field):  # type: ignore[type-arg]
         if self._shows_ids:
             return ids_of(value, self._shows.id_name)
         return super().to_representation(value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        ours = ("_view_above", "_shows", "_shows_ids", "_column")
+        return {name: value for name, value in vars(self).items() if name not in ours}
 
 
 class View:
@@ -262,12 +267,6 @@ def _key_on_parent(declared: SerializerRelation, field: AnyField, *, as_ids: boo
     return key.attname if is_key_only and declared.options.queryset is None else None
 
 
-class _Loaded(QuerySet):  # type: ignore[type-arg]
-    def all(self) -> Any:
-        """As a related manager gives its prefetched rows."""
-        return self if self._result_cache is not None else super().all()
-
-
 def _as_queryset(declared: SerializerRelation, parent: Model, rows: list[Model]) -> Query:
     """For a list serializer of the project's own, which may filter what it is given."""
     queryset = declared.visible(cast(str, rows[0]._state.db if rows else None))
@@ -279,4 +278,5 @@ def _as_queryset(declared: SerializerRelation, parent: Model, rows: list[Model])
     queryset = queryset.filter(pk__in=[row.pk for row in rows])
     if declared.order is not None and issubclass(declared.model, declared.order.model):
         queryset = in_order(queryset, declared.order.name)
-    return fill(adapt(queryset, _Loaded), rows)
+    vars(queryset)["all"] = lambda: queryset  # As a related manager gives its prefetched rows.
+    return fill(queryset, rows)

@@ -44,10 +44,11 @@ class TreeBuilder:
 
     def saved_labels(self) -> dict[tuple[Declaration, Any], str]:
         """Once the tree is written: the client's labels, by declaration and primary key."""
+        saved = self.job.saved_rows()
         return {
-            (wanted.declaration, wanted.saved.pk): wanted.label.lid
+            (wanted.declaration, saved[wanted].pk): wanted.label.lid
             for wanted in self.labelled
-            if wanted.saved is not None and wanted.label and wanted.label.lid
+            if wanted in saved and wanted.label and wanted.label.lid
         }
 
     def root(
@@ -111,9 +112,7 @@ class TreeBuilder:
         if sent.label:
             wanted.label = sent.label
             self.labelled.append(wanted)
-        if sent.echoed:
-            values = wanted.values
-            wanted.echoes = [n for n, old in sent.echoed.items() if values.get(n, sent) == old]
+        _note_echoes(sent, wanted)
         for declared, relation in sent.sent_relations.items():
             if declared.is_column:
                 wanted.names = {**wanted.names, declared.source: relation.key}
@@ -150,6 +149,10 @@ class TreeBuilder:
         relation = wanted.add_relation(declared, sent.at if sent else None, partial=is_partial)
         self._add(relation, items)
         if sent:
+            if rebuilt := {row.key: row for row in relation.rows if not row.tag and row.values}:
+                for row in sent.sent_rows:  # The project's code has built their dicts anew.
+                    if row.stored is not None and row.stored.pk in rebuilt:
+                        _note_echoes(row, rebuilt[row.stored.pk])
             relation.size, relation.unseen = sent.size or len(sent.items), sent.unseen
             relation.merges |= sent.merges
         removed = value.removed if isinstance(value, Changes) else sent.removed_rows if sent else ()
@@ -213,6 +216,15 @@ def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
         root.instance, root.key, root.may_create = instance, instance.pk, instance._state.adding
         root.values = {name: value for name, value in root.values.items() if name != "pk"}
     return root
+
+
+def _note_echoes(sent: SentRow, wanted: WantedRow) -> None:
+    """A value is an echo only if the project's code has left it as its field gave it."""
+    if sent.echoed:
+        values = wanted.values
+        wanted.echoes = [name for name, old in sent.echoed.items() if values.get(name, sent) == old]
+    if sent.secrets:
+        wanted.secrets = sent.secrets
 
 
 def _has_key(value: object) -> bool:

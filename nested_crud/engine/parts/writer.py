@@ -1,0 +1,271 @@
+"""Write the parts of a plan, and call own code between them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, cast
+
+from django.db.models import Model
+
+from nested_crud.engine.declarations import DeclaredRelation
+from nested_crud.engine.equality import Equality
+from nested_crud.engine.errors import refuse
+from nested_crud.engine.parts.pairing import Pairing, by_column, is_same
+from nested_crud.engine.parts.pieces import Pieces, Slice, never_saved
+from nested_crud.engine.parts.share import Share
+from nested_crud.engine.planning import stamps
+from nested_crud.engine.planning.drafts import Drafts
+from nested_crud.engine.planning.planner import Work
+from nested_crud.engine.planning.references import check_ancestry, check_references
+from nested_crud.engine.planning.removal import Cascade
+from nested_crud.engine.planning.rows import REMOVAL, PlannedLink, PlannedRow, PlannedRows
+from nested_crud.engine.planning.uniqueness import Handover, is_waived, settle_unique
+from nested_crud.engine.reading.edits import edits
+from nested_crud.engine.reading.loader import Loader
+from nested_crud.engine.schema.columns import Field, columns_of
+from nested_crud.engine.schema.constraints import UniqueRule
+from nested_crud.engine.sql.instances import twin_of
+from nested_crud.engine.sql.isolation import current_reads
+from nested_crud.engine.transaction import Attempt
+from nested_crud.engine.tree import Label, OwnCode, WantedRelation, WantedRow
+from nested_crud.engine.writing.deletion import delete, to_delete
+from nested_crud.engine.writing.labels import confirm_targets
+from nested_crud.engine.writing.phases import write_phases
+from nested_crud.engine.writing.repairs import Repairs, repair, restore_orders, unpark
+
+
+class PartWriter:
+    """Carries one plan out. `calls` is the stack of own code that is running in this write."""
+
+    def __init__(
+        self, work: Work, attempt: Attempt, user: Any, calls: list["Call"], loader: Loader
+    ) -> None:
+        self.pieces, self.plan, self.db = Pieces(work), work.rows, work.rows.db
+        self.attempt, self.user, self.calls = attempt, user, calls
+        self._has_locked, self._started_at = loader.has_locked, attempt.watch.writes
+        self.withheld: set[WantedRow] = set()
+        self._orders: dict[WantedRelation, list[PlannedRow]] = {}
+        self._parked: list[PlannedRow] = []
+
+    def run(self, roots: Sequence[WantedRow]) -> None:
+        pieces = self.pieces
+        share = Share(Pairing(pieces))
+        share.add_rows(roots)
+        self.write(share)
+        late, pieces.late, share = pieces.late, [], Share(Pairing(pieces))
+        share.add_pieces(late)
+        for link in (piece for piece in pieces.late if isinstance(piece, PlannedLink)):
+            is_there = link.parent.stored is not None or link.parent.instance is not None
+            raise never_saved(link.child if is_there else link.parent)
+        self.write(share)
+        self._delete_the_rest()
+        for row, parked in pieces.parked.items():
+            parked.wanted, parked.values = row.wanted, {**parked.values, **row.values}
+        unpark([*pieces.parked.values(), *self._parked], self.db)
+        confirm_targets(self.plan)
+        restore_orders(self.plan, self._orders)
+
+    def write(self, share: Share) -> None:
+        rows, pieces, repairs = share.rows, self.pieces, Repairs()
+        for row in rows:
+            if row.wanted and row.wanted.own_code:
+                row.call = Call(self, share, row, repairs)
+                old = share.pairing.planned_as(row.wanted)
+                row.read_at = self._started_at if old and self._has_locked(old) else None
+        with current_reads(self.db):
+            handovers = self._judge(share)
+        share.order_calls()
+        links = {row.planned for row in rows if row.is_through and row.fate == "delete"}
+        unplanned = [row for row in to_delete(rows) if row.planned not in pieces.doomed]
+        removed = [share.slices.get(row, row) for row in pieces.deletable(links)]
+        work = Work(rows, [*handovers, *self._planned_handovers(share)])
+        write_phases(
+            work, removed + ([] if rows.delete_last else unplanned), self.attempt, self.plan
+        )
+        repair(repairs, self.db)
+        pieces.written.update((row, REMOVAL) for row in links)
+        delete(rows, pieces.deletable() + (unplanned if rows.delete_last else []))
+        self._orders |= rows.orders
+        self._parked += [row for row in rows if row.parked and row.planned is row]
+        self.note_instances(rows)
+        if share.next_copies:
+            following = Share(share.pairing, has_written=share.has_written)
+            following.add_rows(share.next_copies)
+            self.write(following)
+
+    def _judge(self, share: Share) -> list[Handover]:
+        """Check what the plan has not seen, as the planner would."""
+        rows = share.rows
+        refuse(rows.problems)
+        if share.is_altered:
+            stamps.touch(rows)
+            Cascade(rows, is_read=False, lock=True).run(share.removals)
+            stamps.sign(rows, self.user)
+            Drafts(rows, final=True).run(share.amended)
+            check_ancestry(rows, lock=True)
+            check_references(rows)
+        # The plan left the property setters of a row with own code alone, since the code may not.
+        Drafts(rows, final=True).run(set(rows.roots) - share.amended.keys(), clean=False)
+        is_open = partial(_is_unjudged, rows.roots)
+        handovers = settle_unique(rows, Equality(self.db), final=True, is_open=is_open)
+        refuse(rows.problems, rows.blockers)
+        return handovers
+
+    def _planned_handovers(self, share: Share) -> Iterator[Handover]:
+        """A holder that another part writes gets an empty slice here, and so is parked."""
+        pieces, absent = self.pieces, dict[PlannedRow, Slice]()
+        for planned, taker in share.slices.items():
+            for rule, holder, _ in pieces.handovers_to.get(planned, ()) if taker.is_written else ():
+                names = {REMOVAL, *(field.attname for field in rule.fields)}
+                held = names.intersection(pieces.unwritten(holder))
+                own, parked = share.slices.get(holder), pieces.parked.get(holder)
+                if not (held or holder.implied) or (parked and parked.parked.keys() & rule.fields):
+                    continue
+                if own is None or not (
+                    own.is_called or own.fate == "delete" or held <= own.values.keys()
+                ):
+                    own = absent.setdefault(holder, Slice(pieces, holder))
+                yield Handover(rule, own, taker)
+
+    def _delete_the_rest(self) -> None:
+        """These were to be freed by parts that own code wrote itself, or left out."""
+        rows = PlannedRows(self.db)
+        cascade = Cascade(rows, is_read=False, lock=True)
+        cascade.again = list(self.pieces.doomed)
+        cascade.run(())
+        refuse(rows.problems, rows.blockers)
+        delete(rows, to_delete(rows))
+
+    def note_instances(self, rows: PlannedRows) -> None:
+        """Tell the plan about its new rows that were saved as rows of another plan."""
+        for wanted, row in rows.visited:
+            planned = self.pieces.tagged.get(wanted.tag) if row.planned is row else None
+            if planned and planned.instance is None:
+                planned.instance = row.instance if row.instance is not None else row.stored
+
+    def made(self, label: Label) -> Model | None:
+        row = self._labelled.get(label)
+        return row.instance if row else None
+
+    @cached_property
+    def _labelled(self) -> dict[Label, PlannedRow]:
+        return {label: row for row in self.plan for label in row.labels}
+
+    def link_later(self, tag: object) -> None:
+        if (reference := self.pieces.references.get(tag)) and reference.via:
+            self.withheld.add(reference)
+            origins = (
+                [reference] if reference.via.declared.kind.many else [reference, reference.via]
+            )
+            self.pieces.late += [p for one in origins for p in self.pieces.asked_by.get(one, ())]
+
+    def loader(self) -> Loader:
+        """A loader for a tree that own code hands back. It knows which rows are within scope."""
+        loader = Loader(self.db, lock=True)
+        loader.approves = lambda declared, row: any(
+            one.pk == row.pk for one in self._named.get(declared, ())
+        )
+        return loader
+
+    @cached_property
+    def _named(self) -> dict[DeclaredRelation, set[PlannedRow]]:
+        named: dict[DeclaredRelation, set[PlannedRow]] = {}
+        for link in self.plan.links:
+            named.setdefault(link.declared, set()).add(link.child)
+        return named
+
+
+def _is_unjudged(roots: list[PlannedRow], rule: UniqueRule, row: PlannedRow) -> bool:
+    """The plan could not know whether own code would fill in a new row's missing values."""
+    names = [field.attname for field in rule.fields]
+    if any(name in row.values and not row.is_judged(name) for name in names):
+        return True
+    if row.stored is not None or not (row.planned is row or row in roots):
+        return False
+    return is_waived(rule, row) or any(name not in row.values for name in names)
+
+
+class Call:
+    """One call of a row's own code, which writes what is under the row too."""
+
+    writes_below = True
+
+    def __init__(self, writer: PartWriter, share: Share, row: PlannedRow, repairs: Repairs) -> None:
+        self.writer, self.row, self.repairs = writer, row, repairs
+        self.wanted = cast(WantedRow, row.wanted)
+        self.code = cast(OwnCode, self.wanted.own_code)
+        self._planned_as, self._has_written = (
+            share.pairing.planned_as(self.wanted),
+            share.has_written,
+        )
+        self._is_sure, self._is_resumed = row.is_called, False
+
+    def applies(self, *, is_new: bool) -> bool:
+        return self._is_sure or self.code.applies(is_new=is_new)
+
+    def __call__(self, instance: Model | None, assigned: dict[str, Any]) -> Model:
+        row, writer = self.row, self.writer
+        self._before = None if row.stored is None else twin_of(row.stored)
+        self._writes = writer.attempt.watch.writes
+        values = row.final_values()
+        nesting = {field: values[field.attname] for field in self._nesting_columns()}
+        for field, value in nesting.items() if instance is not None else ():
+            setattr(instance, field.attname, value)
+        writer.calls.append(self)
+        try:
+            saved = self.code(instance, {**self._edits_of_other_copies(), **assigned})
+        finally:
+            writer.calls.pop()
+        writer.pieces.called[row.planned].append(self.wanted)
+        for field, value in () if self._is_resumed else nesting.items():
+            unwritten = [row.old.get(field.attname, field.get_default())]
+            unwritten += [row.parked[field]] if field in row.parked else []
+            self.repairs.setdefault(row, {})[field] = (unwritten, value)
+        return saved
+
+    def _nesting_columns(self) -> list[Field]:
+        """The link and the position and, on a stored row, the stamps."""
+        row, fields = self.row, columns_of(self.row.model)
+        changed = [fields[name] for name in row.values if name not in row.derived]
+        if row.stored is None:
+            own = (*row.declared.kind.remote_keys, row.declared.order) if row.declared else ()
+            return [field for field in changed if field in own]
+        return [field for field in changed if field not in by_column(self.wanted)]
+
+    def _edits_of_other_copies(self) -> dict[str, Any]:
+        """Code that saves all of its data must not undo what another copy of the row edits."""
+        planned, askers = self.row.planned, self.writer.pieces.askers
+        return {
+            field.name: planned.values[field.attname]
+            for field, value in by_column(self.wanted).items()
+            if field.attname in planned.old and not field.is_relation
+            if self._planned_as not in askers.get((planned, field.attname), [self._planned_as])
+            if is_same(field, value, planned.old[field.attname])
+        }
+
+    def resume(self, root: WantedRow) -> PlannedRows | None:
+        """Write the tree that the code hands back. None if it is not about the planned row."""
+        before, instance, old = self._before, root.instance, self._planned_as
+        if before is None or instance is None:
+            is_same_row = before is instance
+        else:
+            is_same_row = instance.pk == before.pk and not instance._state.adding
+        is_first = not self._is_resumed and root.declaration is self.wanted.declaration
+        if not (old and is_first and is_same_row and isinstance(self.row, Slice)):
+            return None
+        writer, row = self.writer, self.row.resumed()
+        has_written = self._has_written or self._writes != writer.attempt.watch.writes
+        row.stored = root.stored = before
+        edited = {} if before is None or instance is None else edits(instance, before)
+        pairing = Pairing(writer.pieces, writer.withheld)
+        pairing.pair(root, old)
+        if has_written or pairing.altered:
+            with current_reads(writer.db):
+                loader = writer.loader()
+                loader.load_roots([root] if has_written else [])
+                loader.load_below([root])
+            pairing.compare_with_stored(has_written=has_written)
+        share = Share(pairing, has_written=has_written)
+        share.resume(row, root, self.wanted, edited)
+        writer.write(share)
+        self._is_resumed = True
+        return share.rows

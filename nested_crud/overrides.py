@@ -53,7 +53,7 @@ def _code(method: Any) -> Any:
 def _only_forwards(wrapper: Any) -> bool:
     code, cells = getattr(wrapper, "__code__", None), getattr(wrapper, "__closure__", None) or ()
     is_bare = code is not None and (code.co_code, code.co_argcount) in _FORWARDING
-    return is_bare and len(cells) == 1 and cells[0].cell_contents is wrapper.__wrapped__
+    return is_bare and [id(cell.cell_contents) for cell in cells] == [id(wrapper.__wrapped__)]
 
 
 def _forwarding(method: Any) -> list[Any]:

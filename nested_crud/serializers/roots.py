@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from django.db.models import Manager, Model, QuerySet
-from rest_framework.serializers import BaseSerializer
+from rest_framework.serializers import BaseSerializer, ListSerializer
 
 from nested_crud.engine import Job, Plan, WantedRow
 from nested_crud.engine.schema import write_database
@@ -71,7 +71,7 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
 
     def _has_own_writing(self) -> bool:
         methods = ("save", "create", "update")
-        is_list = self is not self._declaration.serializer
+        is_list = isinstance(self, ListSerializer)
         return self._declaration.serializer._has_own(*methods) or (
             is_list and has_own(type(self), *methods)
         )

@@ -1,6 +1,7 @@
 """Find out what own code has left alone in the tree that it hands back."""
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 from django.db.models import Model
@@ -92,13 +93,26 @@ class Pairing:
                 row = self.row(earlier) if earlier and not wanted.refers else None
                 is_in_place = row and (row.stored is not None or row.instance is not None)
                 key = row.pk if row and is_in_place else None
-                if row and (wanted.problem or getattr(wanted.stored, "pk", None) != key):
+                is_other = wanted.problem or getattr(wanted.stored, "pk", None) != key
+                if row and is_other and not self._is_let_go(old, key):
                     del self.rows[wanted]
                     self._alter(relation)
-            named = {wanted.stored.pk for wanted in relation.rows if wanted.stored is not None}
-            now, before = relation.current.keys(), old.current.keys()
-            if has_written and (now - before or (before - now) & named):
+            if has_written and self._has_other_members(relation, old):
                 self._alter(relation)
+
+    def _has_other_members(self, relation: WantedRelation, old: WantedRelation) -> bool:
+        """Whether rows have come, or wanted ones have gone, other than by the plan's own doing."""
+        plan, kind, parent = self.pieces.plan, old.declared.kind, self.pieces.row_of[old.parent]
+        now, before = relation.current.keys(), old.current.keys()
+        differing = (now - before) | ((before - now) & _keys(old.rows))
+        differing -= {link.other_end(parent).pk for link in plan.links_of(kind.field, parent)}
+        return not all(map(partial(self._is_let_go, old), differing))
+
+    def _is_let_go(self, old: WantedRelation, key: object) -> bool:
+        plan, linked = self.pieces.plan, old.current.get(key)
+        row = plan.find(linked.instance) if linked else None
+        keys = old.declared.kind.remote_keys
+        return bool(row and (row.fate or any(one.attname in row.values for one in keys)))
 
     def keeps_departures(self, relation: WantedRelation) -> set[Any] | None:
         """The rows that the plan lets go of, unless the altered relation says otherwise."""

@@ -12,7 +12,7 @@ from nested_crud.engine.planning.assignment import assign
 from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.rows import REMOVAL, PlannedLink, PlannedRow, PlannedRows, Ref
 from nested_crud.engine.schema.columns import columns_of
-from nested_crud.engine.tree import WantedRelation, WantedRow
+from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
 
 
 class Share(Diff):
@@ -51,6 +51,8 @@ class Share(Diff):
         self.slices[row.planned] = row
         self.rows.add(row)
         self.rows.roots.append(row)
+        # Code that has made a row which the plan creates may have made rows under it too.
+        self.rows.has_run_own_code |= row.planned.stored is None and row.stored is not None
         row.wanted = row.origin = root
         self._amend(root, given, row, edits)
         self._enter(root, row)
@@ -129,7 +131,7 @@ class Share(Diff):
         sent = by_column(wanted)
         for relation in old.relations:
             key = relation.declared.kind.local_key
-            if key in sent and is_same(key, sent[key], row.planned.values.get(key.attname)):
+            if key and key in sent and is_same(key, sent[key], row.planned.values.get(key.attname)):
                 self._take_relation(relation, row)
 
     def _take_values(self, old: WantedRow, row: Slice) -> None:
@@ -239,7 +241,8 @@ class Share(Diff):
             self.rows.sets[key] = plan.sets[key]
 
     def _take_departures(self, old: WantedRelation) -> None:
-        for origin in (old, *old.remove):
+        origins: list[Origin] = [old, *old.remove]
+        for origin in origins:
             self._taken += self.pieces.asked_by.get(origin, ())
 
     # Pieces

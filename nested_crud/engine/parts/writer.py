@@ -26,7 +26,7 @@ from nested_crud.engine.schema.constraints import UniqueRule
 from nested_crud.engine.sql.instances import twin_of
 from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import Label, OwnCode, WantedRelation, WantedRow
+from nested_crud.engine.tree import Label, Origin, OwnCode, WantedRelation, WantedRow
 from nested_crud.engine.writing.deletion import delete, to_delete
 from nested_crud.engine.writing.labels import confirm_targets
 from nested_crud.engine.writing.phases import write_phases
@@ -153,9 +153,8 @@ class PartWriter:
     def link_later(self, tag: object) -> None:
         if (reference := self.pieces.references.get(tag)) and reference.via:
             self.withheld.add(reference)
-            origins = (
-                [reference] if reference.via.declared.kind.many else [reference, reference.via]
-            )
+            origins: list[Origin] = [reference]
+            origins += [] if reference.via.declared.kind.many else [reference.via]
             self.pieces.late += [p for one in origins for p in self.pieces.asked_by.get(one, ())]
 
     def loader(self) -> Loader:

@@ -20,7 +20,7 @@ _ABSENT = object()
 def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
     """Give the planned row the wanted values. Returns whether that changes anything."""
     fields, stored, changed = columns_of(row.model), row.stored, False
-    values, derived = _sent_values(wanted, row), {}
+    values, derived = _sent_values(wanted, row), dict[str, Any]()
     if stored is not None and not rows.has_plain_attributes(row.model):
         plain = {n: v for n, v in values.items() if n in fields and not fields[n].is_relation}
         effective, derived = _foresee(stored, plain)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from typing import Any
 
 from django.core.exceptions import NON_FIELD_ERRORS, ObjectDoesNotExist, ValidationError
 from django.db.models import Model
@@ -10,7 +11,7 @@ from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.schema.columns import Field, first, is_expression
-from nested_crud.engine.schema.values import changed_columns, column_values
+from nested_crud.engine.schema.values import changed_columns, column_values, detached
 from nested_crud.engine.tree import WantedRow
 from nested_crud.overrides import overrides
 
@@ -30,6 +31,22 @@ class Drafts:
         self.rows = rows
         self.final = final
         self._drafts: dict[PlannedRow, Model] = {}
+        #: What the code has set, or None if it has to run again once the values are final.
+        self._results: dict[PlannedRow, dict[Field, Any]] | None = {}
+
+    def run_unless_known(self, memory: list[Any]) -> None:
+        """Validation's check may have cleaned these very rows, and left the results in `memory`."""
+        rows = list(self.rows)
+        if memory and memory[0] == _outline(rows):
+            for at, changes in memory[1].items():
+                self._take(rows[at], changes)
+            return
+        is_early = not self.final and any(row.declaration and row.declaration.clean for row in rows)
+        outline = _outline(rows) if is_early else None
+        self.run(rows)
+        if outline and self._results is not None and not any(row.extras for row in rows):
+            results = self._results
+            memory[:] = outline, {at: results[row] for at, row in enumerate(rows) if row in results}
 
     def run(self, rows: Iterable[PlannedRow], *, clean: bool = True) -> None:
         for row in rows:
@@ -60,9 +77,16 @@ class Drafts:
         except ObjectDoesNotExist:
             if self.final:  # Until then, the caller may still pass the missing row to save().
                 raise
-        for field, value in changed_columns(draft, before).items():
+            self._results = None
+        if changes := changed_columns(draft, before):
+            self._take(row, changes)
+
+    def _take(self, row: PlannedRow, changes: dict[Field, Any]) -> None:
+        for field, value in changes.items():
             self.rows.force(row, field, value)
-            self.rows.mark_changed(wanted)
+        self.rows.mark_changed(row.wanted)
+        if self._results is not None:
+            self._results[row] = changes
 
     def _draft(self, row: PlannedRow) -> Model:
         """The row in its final state, with the rows it refers to in theirs."""
@@ -87,6 +111,21 @@ def _is_given(row: PlannedRow, field: Field) -> bool:
     if field.is_relation:
         return value is None
     return not isinstance(value, Ref) and not is_expression(value)
+
+
+def _outline(rows: list[PlannedRow]) -> list[Any]:
+    """Equal for two plans that write the same. A new row is known by its place among the rows."""
+    places = {row: at for at, row in enumerate(rows)}
+    return [
+        (
+            (row.model, row.stored_key, row.fate, row.is_written, row.extras),
+            {
+                n: [places.get(v.row)] if type(v) is Ref else detached(v)
+                for n, v in row.values.items()
+            },
+        )
+        for row in rows
+    ]
 
 
 def _copy_of(row: PlannedRow) -> Model:

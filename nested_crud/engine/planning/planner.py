@@ -58,7 +58,9 @@ class Planner:
             Cascade(rows, is_read=self.is_read, lock=self.loader.lock).run(diff.removals)
         stamps.touch(rows)
         stamps.sign(rows, self.user)
-        Drafts(rows, final=self.loader.final).run(list(rows))
+        Drafts(rows, final=self.loader.final).run_unless_known(
+            self.loader.cleaned if self.loader.lock else []
+        )
         check_ancestry(rows, lock=self.loader.lock, allow_new=self.allow_loops)
         check_references(rows)
         try:

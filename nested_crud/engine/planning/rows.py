@@ -237,6 +237,9 @@ class PlannedLink:
     #: For a many-to-many field, the rows that hold the link.
     through_rows: Sequence[PlannedRow] = ()
 
+    def other_end(self, row: PlannedRow) -> PlannedRow:
+        return self.child if row is self.parent else self.parent
+
 
 class PlannedRows:
     """Every row of one write, in the order in which the tree reached them."""
@@ -273,6 +276,7 @@ class PlannedRows:
         self._ahead: set[PlannedRow] = set()
         self._stored: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
         self._new: dict[ModelClass, dict[Any, PlannedRow]] = defaultdict(dict)
+        self._links_by_end: dict[tuple[Field, PlannedRow], list[PlannedLink]] | None = None
         self._set_by: dict[tuple[PlannedRow, str], Origin] = {}
         # The gate's answers hold for one write.
         self._why_not_batched = cache(why_not_batched)
@@ -316,6 +320,15 @@ class PlannedRows:
         """Whether the write gives one of these columns a new value."""
         row = self.find(instance) if keys else None
         return row is not None and any(key.attname in row.values for key in keys)
+
+    def links_of(self, field: Field, row: PlannedRow) -> list[PlannedLink]:
+        """The links of this row through this field, from either side. Ask once the plan is whole."""
+        if self._links_by_end is None:
+            self._links_by_end = defaultdict(list)
+            for link in self.links:
+                for end in (link.parent, link.child):
+                    self._links_by_end[link.declared.kind.field, end].append(link)
+        return self._links_by_end[field, row]
 
     def mark_changed(self, origin: Origin | None) -> None:
         while origin and origin not in self.changed:

@@ -32,6 +32,8 @@ class Loader:
         self.final = final
         self.equality = Equality(db)
         self.labelled: dict[Label, WantedRow] = {}
+        #: What ``clean()`` gave in validation, for a write that goes on with this loader.
+        self.cleaned: list[Any] = []
         self._roots: dict[tuple[ModelClass, Any], Model | None] = {}
         self._finders: dict[DeclaredRelation, Finder] = {}
         self._lent: dict[int, tuple[Model, dict[str, Any]]] = {}

@@ -69,13 +69,9 @@ class ManagerLinks:
 
 
 def _planned_keys(plan: PlannedRows, kind: ModelRelation, parent: PlannedRow) -> set[Any]:
-    """The rows that any place in the payload links to this parent, from either side."""
-    links = [
-        one for one in plan.links if one.action == "link" and one.declared.kind.field is kind.field
-    ]
-    pairs = [(one.parent, one.child) for one in links]
-    pairs += [(child, above) for above, child in pairs]
-    return {child.pk for above, child in pairs if above is parent.planned}
+    """The rows that any place in the payload links to this parent."""
+    links = plan.links_of(kind.field, parent.planned)
+    return {link.other_end(parent.planned).pk for link in links if link.action == "link"}
 
 
 def _keeps_rows(link: PlannedLink) -> bool:

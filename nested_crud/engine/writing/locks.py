@@ -52,7 +52,11 @@ def secure(rows: PlannedRows, loader: Loader) -> None:
             if wanted.stored is None or wanted not in rows.changed or loader.has_locked(wanted):
                 continue
             fields = columns_of(row.model)
-            watch(row.stored, [fields[name] for name in wanted.values if name in fields])
+            sent = (fields[name] for name in wanted.values if name in fields)
+            # An UPDATE takes the lock itself, and needs no check for the columns that it sets.
+            repeated = [field for field in sent if field.attname not in row.values]
+            if repeated or wanted.relations:
+                watch(row.stored, repeated)
             for relation in wanted.relations:
                 if key := relation.declared.kind.local_key:
                     watch(row.stored, [key])

@@ -11,6 +11,7 @@ from nested_crud.engine.reading import Loader, fingerprint
 from nested_crud.overrides import has_own
 from nested_crud.serializers.declaration.serializers import SerializerRelation
 from nested_crud.serializers.fields import ids_of
+from nested_crud.serializers.input.lookups import ByKey
 from nested_crud.serializers.input.replies import Replies, spelling
 from nested_crud.serializers.input.sent import SentRelation
 from nested_crud.serializers.messages import UNKNOWN_ROWS
@@ -90,7 +91,7 @@ def _by_rendering(
         replies.render(declared.nested, (row for rows in every.values() for row in rows))
     for one, items in short.items():
         seen, left_out = _shown_keys(declared, items, every[one], replies), missing[one]
-        if seen is None and len(every[one]) - len(left_out) < len(items):
+        if seen is None and _count_named(one, every[one], left_out, replies) < len(items):
             one.error = UNKNOWN_ROWS  # Some row that was shown is left out, but which?
         one.unseen = {row.pk for row in left_out} - (seen or set())
 
@@ -117,6 +118,18 @@ def _shown_keys(
         if signs.issubset(faces.values()):
             return {key for key, face in faces.items() if face in signs}
     return None
+
+
+def _count_named(
+    relation: SentRelation, rows: list[Model], left_out: list[Model], replies: Replies
+) -> int:
+    """How many of the linked rows are sent. A related field has not looked its ids up yet."""
+    declared = relation.declared
+    if declared.related_field is None:
+        return len(rows) - len(left_out)
+    items = (*relation.items, *relation.removed)
+    sent = {_sign(declared, item.raw if isinstance(item, ByKey) else item) for item in items}
+    return sum(not sent.isdisjoint(_signs(declared, row, replies)) for row in rows)
 
 
 def _items(declared: SerializerRelation, reply: Any) -> list[Any] | None:

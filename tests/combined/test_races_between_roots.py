@@ -38,7 +38,7 @@ def tours(**relations):
 
 DAYS = nested(m.Day, "name", stops=many(m.Stop, "name"), relations={"stops": Relation(scope="any")})
 GUIDES = nested(m.Guide, "name", "note", skills=many(m.Skill, "name"))
-STOPS = nested(m.Stop, "name")
+STOPS = nested(m.Stop, "name", snacks=many(m.Snack), relations={"snacks": Relation(scope="any")})
 
 
 def patch(serializer, key, **data):
@@ -55,13 +55,21 @@ RACES = {
         patch(tours(), 1, guide={"id": 1, "skills": [{"name": "ours"}]}),
         patch(GUIDES, 1, skills=[{"name": "theirs"}]),
     ),
-    "a shared row's values": (
-        patch(tours(), 1, guide={"id": 1, "name": "Anna", "note": ""}),
-        patch(GUIDES, 1, name="Ann", note="new"),
+    "a shared row's value and its list": (
+        patch(tours(), 1, guide={"id": 1, "name": "Anna", "skills": []}),
+        patch(GUIDES, 1, name="Bea", skills=[{"name": "theirs"}]),
     ),
     "a child is adopted while its parent is deleted": (
         patch(tours(), 1, days=[]),
         patch(DAYS, 2, stops=[1]),
+    ),
+    "a child is adopted while its parent is soft-deleted": (
+        patch(DAYS, 1, stops=[2]),
+        patch(STOPS, 2, snacks=[1]),
+    ),
+    "a child is added while its parent is soft-deleted": (
+        patch(DAYS, 1, stops=[2]),
+        partial(send, nested(m.Snack, "name", "stop"), "post", data={"name": "new", "stop": 1}),
     ),
     "a child is adopted while it is soft-deleted": (
         patch(DAYS, 1, stops=[2]),
@@ -91,6 +99,7 @@ def reset():
         tour = m.Tour.objects.create(pk=key, name="tour", guide=guide if key == 1 else None)
         tour.days.create(pk=key, name="day")
     m.Stop.objects.bulk_create(m.Stop(pk=key, day_id=1, name="stop") for key in (1, 2))
+    m.Snack.objects.create(pk=1, stop_id=1, name="nuts")
     m.Sight.objects.create(pk=1, name="Lake").tours.add(1)
 
 
@@ -146,7 +155,7 @@ def pools():
 def test_the_result_is_that_of_one_order(race, step, pools):
     writes = RACES[race][::step]
     for _ in range(3):  # The keys of new rows must lie beyond those of the stored ones.
-        m.Tour.objects.create().days.create().stops.create()
+        m.Tour.objects.create().days.create().stops.create().snacks.create()
     reset()
     before, allowed = read_tables(), []
     for order in ((0, 1), (1, 0), (0,), (1,)):

@@ -160,17 +160,20 @@ class PartWriter:
     def loader(self) -> Loader:
         """A loader for a tree that own code hands back. It knows which rows are within scope."""
         loader = Loader(self.db, lock=True)
-        loader.approves = lambda declared, row: any(
-            one.pk == row.pk for one in self._named.get(declared, ())
-        )
+        loader.approves = self._approves
         return loader
 
+    def _approves(self, declared: DeclaredRelation, row: Model) -> bool:
+        if (declared, row.pk) in self._named:
+            return True
+        made = (one for one in self._labelled.values() if isinstance(row, one.model))
+        return any(one.instance is not None and one.pk == row.pk for one in made)
+
     @cached_property
-    def _named(self) -> dict[DeclaredRelation, set[PlannedRow]]:
-        named: dict[DeclaredRelation, set[PlannedRow]] = {}
-        for link in self.plan.links:
-            named.setdefault(link.declared, set()).add(link.child)
-        return named
+    def _named(self) -> set[tuple[DeclaredRelation, object]]:
+        """The stored rows whose scope the plan has checked."""
+        visited = self.plan.visited
+        return {(wanted.via.declared, row.stored_key) for wanted, row in visited if wanted.via}
 
 
 def _is_unjudged(roots: list[PlannedRow], rule: UniqueRule, row: PlannedRow) -> bool:

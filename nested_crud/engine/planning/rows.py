@@ -322,7 +322,7 @@ class PlannedRows:
         return row is not None and any(key.attname in row.values for key in keys)
 
     def links_of(self, field: Field, row: PlannedRow) -> list[PlannedLink]:
-        """The links of this row through this field, from either side. Ask once the plan is whole."""
+        """The links of this row through this field, from either side. The plan must be whole."""
         if self._links_by_end is None:
             self._links_by_end = defaultdict(list)
             for link in self.links:

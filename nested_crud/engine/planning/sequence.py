@@ -13,7 +13,7 @@ def first_dependent_root(rows: PlannedRows) -> WantedRow | None:
     for wanted, row in rows.visited:
         mentions.setdefault(row, []).append(wanted)
     found = []
-    for row, copies in mentions.items():
+    for row, copies in (pair for pair in mentions.items() if len(pair[1]) > 1):
         copies.sort(key=_number)
         edit = next((one for one in copies if one in rows.changed), None)
         later = [one for one in copies if edit and _number(one) > _number(edit)]

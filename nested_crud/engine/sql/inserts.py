@@ -13,10 +13,11 @@ from django.db import connections
 from django.db.models import AutoField, Model
 from django.db.models.constants import OnConflict
 
+from nested_crud.engine.errors import RacedError
 from nested_crud.engine.schema.batching import has_stock_pre_save
-from nested_crud.engine.schema.columns import Field, ModelClass, writable_columns
+from nested_crud.engine.schema.columns import Field, ModelClass, foreign_keys, writable_columns
 from nested_crud.engine.schema.databases import all_rows
-from nested_crud.engine.sql.statements import can_spell, packets
+from nested_crud.engine.sql.statements import can_spell, having_keys, packets
 from nested_crud.engine.sql.watch import as_batch
 
 
@@ -71,8 +72,20 @@ def _insert(
             sql = f"{start} VALUES {', '.join([marks] * len(rows[part]))} {end}"
             cursor.execute(sql.rstrip(), list(chain.from_iterable(rows[part])))
             keys += cursor.fetchall() if returning else []
+            is_short = cursor.rowcount < len(rows[part])
+        if is_short and on_conflict and connection.vendor == "mysql":
+            _require_ends(model, instances[part], db)
     for key in returning:
         column = key.get_col(model._meta.db_table)
         for convert in operations.get_db_converters(column) + column.get_db_converters(connection):
             keys = [(convert(value, column, connection),) for (value,) in keys]
     return keys
+
+
+def _require_ends(through: ModelClass, links: Sequence[Model], db: str) -> None:
+    """MySQL's INSERT IGNORE also skips a link to a row that another write has just deleted."""
+    for key in foreign_keys(through):
+        wanted = {getattr(link, key.attname) for link in links}
+        found = having_keys(all_rows(key.related_model, db).select_for_update(), list(wanted))
+        if sum(len(part.values_list("pk")) for part in found) < len(wanted):
+            raise RacedError

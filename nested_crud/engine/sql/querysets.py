@@ -38,7 +38,7 @@ def is_simple(queryset: Query) -> bool:
 
 
 def has_joins(queryset: Query) -> bool:
-    return len(queryset.query.alias_map) > 1
+    return queryset.query.count_active_tables() > 1
 
 
 def orders_by_own_columns(queryset: Query) -> bool:

@@ -13,6 +13,7 @@ from django.db import connections
 Effect = Literal["read", "control", "harmless", "undoable", "unknown"]
 
 _START = r"(?:[\s(]|/\*.*?\*/|--[^\n]*\n)*"
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|/\*.*?\*/|--[^\n]*""", re.DOTALL)
 _WORDS: dict[Effect, str] = {
     "read": r"SELECT|WITH(?!.*\b(?:INSERT|UPDATE|DELETE|MERGE)\s)",
     "control": "BEGIN|SAVEPOINT|RELEASE|ROLLBACK",
@@ -29,7 +30,9 @@ _is_batch: ContextVar[bool] = ContextVar("nested_crud_is_batch", default=False)
 
 def effect_of(sql: object) -> Effect:
     """A text of several statements is never a plain read, since one may prepare the others."""
-    first, *others = [_effect(part) for part in str(sql).rstrip("; \n").split(";")]
+    text = str(sql)
+    parts = _QUOTED.sub(" ", text).rstrip("; \n").split(";") if ";" in text else [text]
+    first, *others = map(_effect, parts)
     if not others:
         return first
     worst: tuple[Effect, ...] = ("unknown", "undoable")

@@ -48,19 +48,14 @@ def secure(rows: PlannedRows, loader: Loader) -> None:
         for target in _new_targets(rows):
             if (flag := soft_delete_field(type(target))) and can_lock(type(target), rows.db):
                 watch(target, [flag])  # No foreign key stops another write from flagging it.
+        # A shared row whose relations are sent. An edit of just its values needs no check.
         for wanted, row in rows.visited:
             if wanted.stored is None or wanted not in rows.changed or loader.has_locked(wanted):
                 continue
-            fields = columns_of(row.model)
-            sent = (fields[name] for name in wanted.values if name in fields)
-            # An UPDATE takes the lock itself, and needs no check for the columns that it sets.
-            repeated = [field for field in sent if field.attname not in row.values]
-            if repeated or wanted.relations:
-                watch(row.stored, repeated)
             for relation in wanted.relations:
-                if key := relation.declared.kind.local_key:
-                    watch(row.stored, [key])
-                elif not relation.merges:
+                key = relation.declared.kind.local_key
+                watch(row.stored, [key] if key else [])
+                if not (key or relation.merges):
                     lists[relation.declared].append(relation)
 
     _confirm_rows(watched, rows.db)

@@ -74,9 +74,10 @@ class Schedule:
         """Rows that are saved one by one may follow those that they wait for in one batch."""
         ready: dict[PlannedRow, None] = {}
         for row in rows:
-            if all(
+            others = self._awaited(row)
+            if not others or all(
                 other in ready and all(map(self._planned.why_row_by_row, (row, other)))
-                for other in self._awaited(row)
+                for other in others
             ):
                 ready[row] = None
         return list(ready)
@@ -94,6 +95,8 @@ class Schedule:
 
     def _loosen(self, needs: Mapping[Any, Iterable[Any]]) -> bool:
         """Postpone keys set by label in a circle of models, so that rows keep the order sent."""
+        if not any(row.loose for row in self._pending):
+            return False
         places = {row: at for rows in self._groups.values() for at, row in enumerate(rows)}
         keys = []
         for row, name in [(one, name) for one in places for name in one.loose]:

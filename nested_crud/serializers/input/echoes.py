@@ -17,6 +17,7 @@ from rest_framework import ISO_8601
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import (
     BooleanField,
+    CharField,
     ChoiceField,
     DateField,
     DecimalField,
@@ -147,6 +148,15 @@ class Echoes:
         """Whether the field has been given what the client was shown, just as that was sent."""
         if one.name not in sent.data:
             return False
+        if (
+            type(one.field) is CharField
+            and one.column
+            and not one.is_styled
+            and sent.data is sent.original
+        ):
+            raw, stored = sent.data[one.name], getattr(sent.stored, one.source)
+            if type(raw) is str and type(stored) is str:
+                return raw == stored
         in_form = is_html_input(sent.raw)
         spelled = spelling(sent.data[one.name], in_form=in_form)
         is_reshaped = self.declaration.reads_raw_items and one.name in _as_sent(sent)

@@ -100,6 +100,13 @@ class Stop(Row):
         unique_together = [("day", "position")]
 
 
+class Snack(Row):
+    """It is soft-deleted with its stop. Only the tests of races write snacks."""
+
+    stop = models.ForeignKey(Stop, models.CASCADE, related_name="snacks")
+    is_deleted = models.BooleanField(default=False)
+
+
 class Ticket(Row):
     """No payload reaches a ticket, and its day cannot be deleted."""
 

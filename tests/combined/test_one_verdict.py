@@ -19,6 +19,8 @@ from tests.guarantees.support import undone
 pytestmark = [pytest.mark.django_db, pytest.mark.not_on_path]
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "100:200").split(":")))
+#: Seeds with combinations that are too rare to turn up among a hundred.
+RARE = [265, 102114]
 
 
 def draw(seed):
@@ -49,7 +51,7 @@ def faults(request, before, outcomes):
             yield from (f"{way}: {line}" for line in differences(first.tables, result.tables))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", dict.fromkeys([*SEEDS, *RARE]))
 def test_every_path_stores_what_was_sent_or_refuses_alike(seed):
     shape, request, before, outcomes = draw(seed)
 

@@ -236,4 +236,5 @@ def _evict(
     evicted = [rows.of(holder, taker.origin) for holder, taker in pairs]
     for step, (row, (_, taker)) in enumerate(zip(evicted, pairs, strict=True), 1):
         rows.force(row, field, None if field.is_relation else last + step, taker.origin)
+        row.implied = False  # A deletion may have been going to set one of its keys anyway.
     return evicted

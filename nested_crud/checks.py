@@ -20,7 +20,7 @@ from nested_crud.introspection import routed_serializers
 from nested_crud.serializers.checks import Messages, check_legacy, check_nested
 from nested_crud.serializers.declaration.fields import child_of
 from nested_crud.serializers.declaration.options import holds_relations
-from nested_crud.serializers.declaration.walking import declarations
+from nested_crud.serializers.declaration.serializers import declarations
 from nested_crud.serializers.model import NestedModelSerializerMixin
 
 

@@ -107,7 +107,8 @@ class InlineRelation(DeclaredRelation):
         self.may_change = inline.has_change_permission(request, obj)
         self.may_delete = inline.has_delete_permission(request, obj)
         self.is_shown = self.may_view or self.may_add or self.may_delete
-        self.is_tabular = inline.tabular or _has_tabular_template(inline)
+        is_table = isinstance(inline, TabularInline) or inline.template == TabularInline.template
+        self.is_tabular = inline.tabular or is_table
 
     @property
     def declared(self) -> InlineRelation:
@@ -266,10 +267,6 @@ def without(fieldsets: Iterable[Any], names: Collection[str]) -> list[Any]:
 
 def within(rows: Query, scope: Query) -> Query:
     return rows.filter(pk__in=scope.order_by().values("pk")) if is_filtered(scope) else rows
-
-
-def _has_tabular_template(inline: BaseInline) -> bool:
-    return isinstance(inline, TabularInline) or inline.template == TabularInline.template
 
 
 def _top_inlines(admin: NestingAdmin, request: HttpRequest, obj: Model | None) -> Sequence[Any]:

@@ -1,6 +1,6 @@
 """Hand a valid page to the engine, and bring what it refuses back to its place."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from django.contrib.admin import ModelAdmin
@@ -158,7 +158,8 @@ class Saving:
             own = wording.reworded(message, model)
             text = own % {"name": name} if own else str(message.text)
             rows = refusal.blockers.get(problem, ()) if refusal.blockers else ()
-            yield Fault(place.prefix, field, f"{text} ({_titles(rows)})" if rows else text)
+            titles = ", ".join(f"{label(type(row))} “{row}”" for row in rows)
+            yield Fault(place.prefix, field, f"{text} ({titles})" if rows else text)
 
 
 def _is_always_saved(declaration: AdminDeclaration) -> bool:
@@ -167,10 +168,6 @@ def _is_always_saved(declaration: AdminDeclaration) -> bool:
     is_noticed = overrides(type(admin), ModelAdmin, "save_model") or "save_model" in vars(admin)
     is_noticed = is_noticed or why_not_batched(model, "update", declaration.db) is not None
     return is_noticed or not declaration.children
-
-
-def _titles(rows: Sequence[Model]) -> str:
-    return ", ".join(f"{label(type(row))} “{row}”" for row in rows)
 
 
 def _locate(

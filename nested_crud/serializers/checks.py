@@ -11,8 +11,8 @@ from nested_crud.serializers.declaration.fields import AnySerializer, child_of, 
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
+    declarations,
 )
-from nested_crud.serializers.declaration.walking import declarations
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 from nested_crud.serializers.saving.leftovers import is_settable
 

@@ -26,7 +26,7 @@ from nested_crud.engine.schema import (
 )
 from nested_crud.overrides import has_own
 from nested_crud.permissions import allow_all, enforcing
-from nested_crud.serializers.declaration.terms import Terms
+from nested_crud.serializers.declaration.options import Terms
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.input.identity import keys_in
 from nested_crud.serializers.lists import NestedListSerializer

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from nested_crud.serializers.model import NestedModelSerializerMixin, nested_child
-from nested_crud.serializers.output.asking import if_it_has_one
+from nested_crud.serializers.output.written import if_it_has_one
 
 _BY_METHOD = {
     "GET": ("list", "retrieve"),

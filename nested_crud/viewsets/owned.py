@@ -16,7 +16,7 @@ from nested_crud.engine.schema import write_database
 from nested_crud.overrides import has_own, is_stock
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.model import nested_child
-from nested_crud.serializers.output.asking import if_it_has_one
+from nested_crud.serializers.output.written import if_it_has_one
 from nested_crud.serializers.saving.own_code import saving_in
 from nested_crud.viewsets.actions import action_of, set_hooks
 

@@ -9,8 +9,7 @@ from drf_spectacular.utils import OpenApiParameter
 
 from nested_crud.contrib.spectacular.ids import Schema
 from nested_crud.engine import Action
-from nested_crud.serializers.declaration.serializers import SerializerDeclaration
-from nested_crud.serializers.declaration.walking import declarations
+from nested_crud.serializers.declaration.serializers import SerializerDeclaration, declarations
 from nested_crud.serializers.fields import LID
 
 _WRITES = ("create", "update", "partial_update", "destroy")

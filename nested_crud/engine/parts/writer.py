@@ -28,8 +28,7 @@ from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Label, Origin, OwnCode, WantedRelation, WantedRow
 from nested_crud.engine.writing.deletion import delete, to_delete
-from nested_crud.engine.writing.labels import confirm_targets
-from nested_crud.engine.writing.phases import write_phases
+from nested_crud.engine.writing.phases import confirm_targets, write_phases
 from nested_crud.engine.writing.repairs import Repairs, repair, restore_orders, unpark
 
 

@@ -251,6 +251,7 @@ class Finder:
 
     def _choose(self, one: Unsettled) -> None:
         wanted, current, candidates = one.wanted, one.relation.current, one.candidates
+        is_anonymous = wanted.key is None and not wanted.match_on and wanted.instance is None
         if self.declared.is_fenced:
             reaches = partial(self.loader.reaches, self.declared, one.relation.parent)
             candidates = [row for row in candidates if row.pk in current or reaches(row)]
@@ -264,7 +265,7 @@ class Finder:
             self._refuse(wanted, messages.AMBIGUOUS, fields=", ".join(names))
         elif candidates:
             wanted.stored, wanted.matched = candidates[0], wanted.key is None
-        elif (self.kind.in_place or wanted.means_linked) and current and _is_anonymous(wanted):
+        elif (self.kind.in_place or wanted.means_linked) and current and is_anonymous:
             wanted.stored = next(iter(current.values())).instance
         elif not wanted.may_create:
             self._miss(wanted)
@@ -328,10 +329,6 @@ def _with_parents(relations: Iterable[WantedRelation]) -> list[tuple[WantedRelat
 
 def _is_spelled_as(row: Model, one: Unsettled) -> bool:
     return tuple([getattr(row, name) for name in one.wanted.identity.names]) == one.spelling
-
-
-def _is_anonymous(wanted: WantedRow) -> bool:
-    return wanted.key is None and not wanted.match_on and wanted.instance is None
 
 
 def _match_value(wanted: WantedRow, attname: str) -> Any:

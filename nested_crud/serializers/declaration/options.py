@@ -1,6 +1,7 @@
-"""Where a serializer's options stand, and what they mean beyond its nested fields."""
+"""The options of a serializer: those in its Meta, and those of the door that uses it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
@@ -9,6 +10,7 @@ from nested_crud.engine import (
     Declaration,
     DeclaredRelation,
     ModelRelation,
+    Plan,
     Relation,
     find_kind,
     kinds,
@@ -90,3 +92,22 @@ class Unnested(Declaration):
 
     def relations(self) -> Sequence[DeclaredRelation]:
         return self._relations
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Who writes through a serializer, and how strictly. The defaults are those of an API."""
+
+    #: Whether unknown keys are refused.
+    strict: bool = False
+    #: Whether references only link and unlink.
+    link_only: bool = False
+    #: Whether ``is_valid()`` also judges the plan, which ``save()`` does in any case.
+    check_early: bool = True
+    #: Whether ``Model.clean()`` runs, whatever the serializer's Meta says.
+    clean: bool = False
+    #: Whether each root in a list is a payload of its own, with its own labels.
+    separate_roots: bool = False
+    version_field: str | None = None
+    user: Any = None
+    authorize: Callable[[Plan], None] | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -11,6 +11,7 @@ from django.db.models import Model
 from rest_framework.relations import PrimaryKeyRelatedField
 from rest_framework.serializers import ModelSerializer
 
+from nested_crud.classes import original_class
 from nested_crud.engine import (
     Declaration,
     DeclaredRelation,
@@ -38,8 +39,12 @@ from nested_crud.serializers.declaration.fields import (
     secret_columns,
 )
 from nested_crud.serializers.declaration.identity import Identity, hide_primary_key
-from nested_crud.serializers.declaration.options import Unnested, options_by_name, own_options
-from nested_crud.serializers.declaration.terms import Terms
+from nested_crud.serializers.declaration.options import (
+    Terms,
+    Unnested,
+    options_by_name,
+    own_options,
+)
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
     waived_columns,
@@ -390,3 +395,14 @@ class SerializerDeclaration(Declaration):
 
     def _wrong(self, what: str) -> NoReturn:
         raise ImproperlyConfigured(f"{type(self.serializer).__name__}: {what}")
+
+
+def declarations(
+    declaration: SerializerDeclaration, trail: tuple[type, ...] = ()
+) -> Iterator[SerializerDeclaration]:
+    """This declaration and those under it. A serializer that repeats is entered once more."""
+    yield declaration
+    cls = original_class(type(declaration.serializer))
+    for declared in declaration.related if cls not in trail else ():
+        if declared.nested is not None:
+            yield from declarations(declared.nested, (*trail, cls))

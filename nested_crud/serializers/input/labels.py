@@ -70,7 +70,8 @@ class Labels:
         target = self._index(column).get((space, value))
         if target is None or target.stored is not None or target.problem or target.destroys:
             return False
-        if not issubclass(target.declaration.model, _concrete(sent.declaration.model)):
+        model = sent.declaration.model
+        if not issubclass(target.declaration.model, model._meta.concrete_model or model):
             return False
         if target.label is None:
             target.label = self._keyed[target.path] = Label(None, (space, column, value))
@@ -126,7 +127,3 @@ def _is_same_row(one: SentRow, other: SentRow) -> bool:
     is_kin = table_of(one.declaration.model) is table_of(other.declaration.model)
     is_named = one.key is not None or bool(one.match_on)
     return is_kin and is_named and (one.key, one.values) == (other.key, other.values)
-
-
-def _concrete(model: ModelClass) -> ModelClass:
-    return model._meta.concrete_model or model

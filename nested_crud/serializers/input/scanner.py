@@ -20,11 +20,11 @@ from nested_crud.engine.schema import (
 )
 from nested_crud.serializers import messages
 from nested_crud.serializers.declaration.fields import AnyRelatedField, column_of
+from nested_crud.serializers.declaration.options import Terms
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
-from nested_crud.serializers.declaration.terms import Terms
 from nested_crud.serializers.fields import DESTROY, AnyField
 from nested_crud.serializers.input.forms import from_form
 from nested_crud.serializers.input.identity import (

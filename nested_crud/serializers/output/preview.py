@@ -1,13 +1,15 @@
 """A plan as JSON, holding nothing that the serializer would not show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
+from django.db import router
 from django.db.models import FileField, Model
 from rest_framework.relations import HyperlinkedRelatedField, PrimaryKeyRelatedField
 
-from nested_crud.engine import Change, Declaration, Plan
-from nested_crud.engine.schema import Field, is_expression, key_names
+from nested_crud.engine import Change, Declaration, DeclaredRelation, Plan
+from nested_crud.engine.reading import select_in
+from nested_crud.engine.schema import Field, all_rows, is_expression, key_names
 from nested_crud.serializers.declaration.fields import column_of, related_field_of
 from nested_crud.serializers.declaration.serializers import (
     DeclaringSerializer,
@@ -15,7 +17,6 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerRelation,
 )
 from nested_crud.serializers.fields import LID, AnyField, IdField, ids_of
-from nested_crud.serializers.output.public_ids import PublicIds
 
 
 class WouldSave(BaseException):
@@ -36,6 +37,34 @@ class Sight(NamedTuple):
     key: bool
     declaration: SerializerDeclaration | None
     lookup: Field = None
+
+
+class PublicIds:
+    """The ids that a dry run shows for rows whose relation has a `lookup_field`."""
+
+    def __init__(self, changes: Sequence[Change]) -> None:
+        self._changes = changes
+        self._known: dict[DeclaredRelation, dict[Any, Any]] = {}
+
+    def of_row(self, change: Change, lookup: Field) -> Any:
+        if lookup is None:
+            return ids_of(change.pk)
+        if change.instance is not None:
+            return ids_of(change.instance, lookup.attname)
+        return ids_of(change.fields[lookup.name].new) if lookup.name in change.fields else None
+
+    def of_key(self, declared: DeclaredRelation, value: object) -> Any:
+        """For a value of the relation's foreign key. One query finds them all."""
+        if declared not in self._known:
+            key: Field = declared.kind.local_key
+            changes = [change for change in self._changes if issubclass(change.model, key.model)]
+            values = (one for change in changes for one in change.fields.get(key.name, ()))
+            stored = (change.instance for change in self._changes if change.instance is not None)
+            db = router.db_for_write(declared.model, instance=next(stored, None))
+            names = (key.target_field.attname, declared.lookup.attname if declared.lookup else "pk")
+            pairs = all_rows(declared.model, db).values_list(*names)
+            self._known[declared] = dict(select_in(pairs, names[0], values))
+        return ids_of(self._known[declared].get(value))
 
 
 def plan_as_json(plan: Plan, declaration: SerializerDeclaration) -> dict[str, Any]:

@@ -1,15 +1,17 @@
-"""Make the reply to a write equal to the next GET, which reads through the view's queryset."""
+"""Ask the view for its queryset, so that the reply to a write equals the next GET."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
+from django.core.exceptions import ImproperlyConfigured
+from django.db import DatabaseError
 from django.db.models import Model, QuerySet
 from rest_framework.permissions import SAFE_METHODS
 
 from nested_crud.engine.reading import can_filter, gives_models, read_extras, was_written
 from nested_crud.serializers.declaration.serializers import DeclaringSerializer
-from nested_crud.serializers.output.asking import if_it_has_one
 
 
 def read_as_the_view_does(serializer: DeclaringSerializer, rows: Sequence[Model]) -> None:
@@ -31,3 +33,21 @@ def _queryset(view: Any) -> Any:
     queryset = view.get_queryset()
     is_detail = (view.lookup_url_kwarg or view.lookup_field) in view.kwargs
     return view.filter_queryset(queryset) if is_detail else queryset
+
+
+logger = logging.getLogger("nested_crud")
+T = TypeVar("T")
+
+
+def if_it_has_one(ask: Callable[[], T]) -> T | None:
+    """A view need have no serializer for a DELETE, nor a queryset for a POST.
+
+    It may say so by any error: a KeyError from a table of actions, an assertion, or one of its own.
+    """
+    try:
+        return ask()
+    except (DatabaseError, ImproperlyConfigured):
+        raise
+    except Exception:
+        logger.debug("The view has no serializer or queryset for this action.", exc_info=True)
+        return None

@@ -149,7 +149,7 @@ def check_services(**kwargs: Any) -> list[checks.CheckMessage]:
 
 
 def _heirs(cls: type) -> Iterator[Any]:
-    heir: type
-    for heir in cls.__subclasses__():
-        yield heir
-        yield from _heirs(heir)
+    subclass: type
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _heirs(subclass)

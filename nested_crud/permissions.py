@@ -12,7 +12,7 @@ from rest_framework.permissions import AND, NOT, OR, DjangoModelPermissions
 from rest_framework.request import Request
 
 from nested_crud.engine import Change, Plan
-from nested_crud.engine.schema import ModelClass, label
+from nested_crud.engine.schema import ModelClass, verbose_name
 
 __all__ = ["NestedModelPermissions"]
 
@@ -101,4 +101,4 @@ def _refusal(change: Change) -> str:
         "Leave that change out, or ask for the permission."
     )
     place = place and f" ({place})"
-    return text % {"action": change.action, "model": label(change.model), "place": place}
+    return text % {"action": change.action, "model": verbose_name(change.model), "place": place}

@@ -21,9 +21,9 @@ from nested_crud.engine import Job, MissingRootError, Plan, RefusedError
 from nested_crud.engine.schema import (
     ModelClass,
     Query,
-    label,
     soft_delete_field,
     table_of,
+    verbose_name,
     write_database,
 )
 from nested_crud.overrides import overrides
@@ -89,9 +89,11 @@ class Deletion:
             outline.add(self.objs, is_soft=self.is_soft)
             return outline.preview(self._obstacles(error, outline))
         except MissingRootError:
-            return [], {}, set(), [wording.GONE % {"name": label(self.admin.model)}]
+            return [], {}, set(), [wording.GONE % {"name": verbose_name(self.admin.model)}]
         outline.follow(plan, self.objs, is_soft=self.is_soft)
-        outline.lacking |= {label(change.model) for change, _ in refusals(self.declaration, plan)}
+        outline.lacking |= {
+            verbose_name(change.model) for change, _ in refusals(self.declaration, plan)
+        }
         return outline.preview([outline.title(row) for row in outline.protected])
 
     def _obstacles(self, error: RefusedError, outline: "Outline") -> list[str]:

@@ -130,8 +130,8 @@ def _unwritable(inline: BaseInline, declared: DeclaredRelation) -> Advice:
         declared.require_writable()
     except ImproperlyConfigured:
         if declared.options.create or declared.options.update:
-            way = "Edit the heir in an admin of its own, or set create=False, update=False."
-            yield "The link between a model and its heir cannot be written by an inline.", way
+            way = "Edit the subclass in an admin of its own, or set create=False, update=False."
+            yield "The link between a model and its subclass cannot be written by an inline.", way
     fields = columns_of(declared.model)
     for field in (fields[name] for name in declared.match_on):
         if _is_never_typed(inline, field) and field.name not in declared.set_by_nesting:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from nested_crud.admin import wording
 from nested_crud.admin.declarations import AdminDeclaration, InlineRelation
 from nested_crud.engine import Change, Message, Plan, Problem
-from nested_crud.engine.schema import label
+from nested_crud.engine.schema import verbose_name
 
 _VERBS = {"create": "create", "update": "update", "delete": "delete", "soft_delete": "delete"}
 
@@ -28,7 +28,7 @@ def refusals(declaration: AdminDeclaration, plan: Plan) -> Iterator[tuple[Change
             is_allowed = _by_site(declaration, change, verb)
         if not is_allowed and (change.path, change.model) not in seen:
             seen.add((change.path, change.model))
-            text = wording.NO_PERMISSION[verb] % {"name": label(change.model)}
+            text = wording.NO_PERMISSION[verb] % {"name": verbose_name(change.model)}
             yield change, Problem(change.path, Message(text, "permission_denied"))
 
 

@@ -30,8 +30,8 @@ from nested_crud.engine.schema import (
     Field,
     columns_of,
     key_fields,
-    label,
     same,
+    verbose_name,
     why_not_batched,
     writable_columns,
 )
@@ -125,7 +125,9 @@ class Saving:
             )
             for entry, wanted, key in matches:
                 if key not in allowed or not entry.group.can_pick:
-                    yield wanted.problem_at(messages.NOT_FOUND.format(model=label(declared.model)))
+                    yield wanted.problem_at(
+                        messages.NOT_FOUND.format(model=verbose_name(declared.model))
+                    )
 
     def _add_relations(self, parent: Parent, wanted: WantedRow) -> None:
         for group in parent.groups:
@@ -137,7 +139,7 @@ class Saving:
         kind = group.declared.kind
         has_order = group.can_reorder or (kind.is_managed and group.declared.may_view)
         is_whole = not kind.many or parent.key is None or (has_order and group.is_rearranged)
-        relation = parent.add_relation(group.declared, (group.name,), partial=not is_whole)
+        relation = parent.add_relation(group.declared, (group.name,), is_upsert=not is_whole)
         self.relations[group] = relation
         for entry in group.entries:
             if entry.is_wanted and (is_whole or not entry.is_member or entry.has_edits):
@@ -154,11 +156,11 @@ class Saving:
             place, field = _locate(path, entries, groups) or (self.page, None)
             admin = place.declared.inline if isinstance(place, Entry | Group) else None
             model = (admin or self.page.declaration.admin).model
-            name = admin.verbose_name if admin else label(model)
+            name = admin.verbose_name if admin else verbose_name(model)
             own = wording.reworded(message, model)
             text = own % {"name": name} if own else str(message.text)
             rows = refusal.blockers.get(problem, ()) if refusal.blockers else ()
-            titles = ", ".join(f"{label(type(row))} “{row}”" for row in rows)
+            titles = ", ".join(f"{verbose_name(type(row))} “{row}”" for row in rows)
             yield Fault(place.prefix, field, f"{text} ({titles})" if rows else text)
 
 

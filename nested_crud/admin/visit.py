@@ -39,7 +39,7 @@ from nested_crud.engine import (
     RefusedError,
     WantedRow,
 )
-from nested_crud.engine.schema import audit_fields, key_fields, label, write_database
+from nested_crud.engine.schema import audit_fields, key_fields, verbose_name, write_database
 
 View = Callable[[NestingAdmin], Any]
 
@@ -108,7 +108,7 @@ def _mark_messages(request: HttpRequest) -> Callable[[], None]:
 
 def _lost_race(error: Exception, admin: NestingAdmin) -> str:
     text = wording.CONFLICT if isinstance(error, ConflictError) else wording.GONE
-    return text % {"name": label(admin.model)}
+    return text % {"name": verbose_name(admin.model)}
 
 
 class Hooks(NestingAdmin):
@@ -254,7 +254,7 @@ class PageForm:
         if self._verdict is None and self.is_bound:
             held = (group for group in self.nested_page.groups if group.current)
             if self.has_new_key and any(group.declared.is_private for group in held):
-                name = label(type(self.instance))
+                name = verbose_name(type(self.instance))
                 self.add_error(None, wording.KEY_IN_USE % {"name": name})
             self._verdict = self.nested_page.validate(self.nested_visit.faults)
         return bool(is_valid and self._verdict)

@@ -7,7 +7,7 @@ from django.utils.translation import gettext, ngettext_lazy, override
 from django.utils.translation import gettext_lazy as _
 
 from nested_crud.engine import Message, messages
-from nested_crud.engine.schema import ModelClass, label
+from nested_crud.engine.schema import ModelClass, verbose_name
 
 
 class Borrowing:
@@ -100,7 +100,7 @@ _IN_PLACE_OF = [
 def reworded(message: Message, model: ModelClass) -> Any:
     """The page's text for one of the engine's messages. A model's own may have the same code."""
     for original, text in _IN_PLACE_OF:
-        start = str(original.text).replace("%(model)s", label(model)).partition("%(")[0]
+        start = str(original.text).replace("%(model)s", verbose_name(model)).partition("%(")[0]
         if message.code == original.code and str(message.text).startswith(start):
             return text
     return None

@@ -12,7 +12,7 @@ from nested_crud.compat.relations import Declared
 from nested_crud.contrib.writable_nested import Link
 from nested_crud.engine import Message, messages
 from nested_crud.engine.reading import by_key
-from nested_crud.engine.schema import MalformedKeyError, key_names, label, parse_key
+from nested_crud.engine.schema import MalformedKeyError, key_names, parse_key, verbose_name
 from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.errors import detail_of
 from nested_crud.serializers.fields import AnyField, Handler, handling
@@ -66,7 +66,7 @@ class SentIds:
 
     def _validate(self, item: Any) -> Any:
         if isinstance(item, Message):
-            raise ValidationError([detail_of(item.format(model=label(self._model)))])
+            raise ValidationError([detail_of(item.format(model=verbose_name(self._model)))])
         if item is None:
             return (self.declared.child or self.declared.field).validate_empty_values(None)[1]
         return {key_names(self._model)[0]: item.row.pk}

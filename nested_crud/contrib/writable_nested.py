@@ -14,7 +14,7 @@ from rest_framework.serializers import ModelSerializer
 
 from nested_crud.classes import original_class
 from nested_crud.engine import messages
-from nested_crud.engine.schema import ModelClass, label
+from nested_crud.engine.schema import ModelClass, verbose_name
 
 WHOLE_LIST = _('This relation does not take "upsert" and "remove". Send the whole list.')
 
@@ -50,7 +50,7 @@ class Refusal:
     """Stands for the serializer of a row that is out of reach, to put the error in its place."""
 
     def __init__(self, model: ModelClass, data: Any) -> None:
-        message = messages.NOT_FOUND.format(model=label(model))
+        message = messages.NOT_FOUND.format(model=verbose_name(model))
         self.errors: Any = [ErrorDetail(message.text, message.code)]
         if not isinstance(data, Link):
             self.errors = {"pk" if data.get("pk") else model._meta.pk.attname: self.errors}
@@ -90,7 +90,7 @@ class Bridge(Linking):
         initial = super().get_initial()  # type: ignore[misc]
         sent = getattr(getattr(self, "_validated_data", None), "sent", None)
         for declared, relation in sent.sent_relations.items() if sent else ():
-            if declared.nests and relation.partial:
+            if declared.nests and relation.is_upsert:
                 raise ValidationError({relation.key: [WHOLE_LIST]})
             if declared.nests:
                 items = [_item(wanted) for wanted in relation.sent_rows]

@@ -9,10 +9,17 @@ from django.db.models import Manager, QuerySet
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message
-from nested_crud.engine.fitting import Fitting, MisfitError
+from nested_crud.engine.option_checks import BadOptionError, OptionChecks
 from nested_crud.engine.options import Relation, Scope, given_options, with_defaults
 from nested_crud.engine.relations import ModelRelation
-from nested_crud.engine.schema.columns import Field, ModelClass, Query, key_fields, label, table_of
+from nested_crud.engine.schema.columns import (
+    Field,
+    ModelClass,
+    Query,
+    key_fields,
+    table_of,
+    verbose_name,
+)
 from nested_crud.engine.schema.constraints import Term
 from nested_crud.engine.schema.conventions import live, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
@@ -72,7 +79,7 @@ class DeclaredRelation:
         self.kind = kind
         self.where = where or name
         self.context = {} if context is None else context
-        #: The related model, or the proxy or heir of it that the door works with.
+        #: The related model, or the proxy or subclass of it that the door works with.
         self.model = model or kind.target
         if options is not None and not isinstance(options, Relation):
             self._wrong(f"expected a Relation, got {type(options).__name__}.")
@@ -80,31 +87,31 @@ class DeclaredRelation:
             self._wrong(
                 f"the relation leads to {kind.target.__name__}, not to {self.model.__name__}."
             )
-        self._fitting = fitting = Fitting(kind, self.model)
+        self._checks = checks = OptionChecks(kind, self.model)
         self._given = given_options(options) if options else {}
-        self.options = options = self._fitted(with_defaults(options))
-        terms = fitting.match_on(options.match_on or ())
+        self.options = options = self._usable(with_defaults(options))
+        terms = checks.match_on(options.match_on or ())
         if not terms and len(key_fields(self.model)) > 1 and not options.lookup_field:
             terms = list(map(Term, key_fields(self.model)))
         #: The columns that identify a row sent without an id.
         self.match_on = tuple(t.field.attname for t in terms if t.field not in kind.remote_keys)
         #: Those of them whose letter case does not count, with the way to compare them.
         self.folded = {term.field.attname: term for term in terms if term.functions}
-        self.order = fitting.order_field(options.order_field or "")
+        self.order = checks.order_field(options.order_field or "")
         #: The column that clients know the rows by, if that is not the primary key.
-        self.lookup = fitting.lookup_field(options.lookup_field) if options.lookup_field else None
+        self.lookup = checks.lookup_field(options.lookup_field) if options.lookup_field else None
 
-    def _fitted(self, options: Relation) -> Relation:
+    def _usable(self, options: Relation) -> Relation:
         """Refuse an option that cannot work here, or drop it if it is only a project's default."""
-        chosen, fitting = given_options(options), {}
+        chosen, usable = given_options(options), {}
         for name, value in chosen.items():
             try:
-                self._fitting(name, value)
-                fitting[name] = value
-            except MisfitError as error:
+                self._checks(name, value)
+                usable[name] = value
+            except BadOptionError as error:
                 if name in self._given:
                     self._wrong(str(error))
-        return options if len(fitting) == len(chosen) else Relation(**fitting)
+        return options if len(usable) == len(chosen) else Relation(**usable)
 
     @cached_property
     def below(self) -> Declaration:
@@ -177,15 +184,15 @@ class DeclaredRelation:
             rows = rows(self.context)
         try:
             if self.options.queryset is not None:
-                return self._fitting.rows(rows)
-        except MisfitError as error:
+                return self._checks.rows(rows)
+        except BadOptionError as error:
             if "queryset" in self._given or not isinstance(rows, QuerySet | Manager):
                 self._wrong(str(error))
         return self.model._default_manager.all()
 
     def not_found(self, value: object) -> Message:
         """What a client reads about a row that does not exist, or is out of its reach."""
-        return messages.NOT_FOUND.format(model=label(self.model))
+        return messages.NOT_FOUND.format(model=verbose_name(self.model))
 
     def wrong_length(self, length: int) -> Message | None:
         """Where `limits_length`: what is wrong with a list that ends up this long."""

@@ -77,14 +77,14 @@ def _describe(rows: PlannedRows) -> Iterator[Change]:
     for row in rows:
         if not row.is_through:
             yield from _row_changes(rows, row, list(links.get(row, {}).values()))
-        elif row.old and row.declared and row.fate is None and row not in revived:
+        elif row.old and row.declared and row.removal is None and row not in revived:
             yield _change(rows, "update", row, _fields(row))
 
 
 def _row_changes(rows: PlannedRows, row: PlannedRow, links: list[PlannedLink]) -> Iterator[Change]:
     fields = _fields(row)
-    if row.fate:
-        yield _change(rows, row.fate, row, {} if row.fate == "delete" else fields)
+    if row.removal:
+        yield _change(rows, row.removal, row, {} if row.removal == "delete" else fields)
         return
     if row.stored is None:
         yield _change(rows, "create", row, fields, links[0] if links else None, own_path=True)
@@ -118,7 +118,7 @@ def _change(
     own_path: bool = False,
 ) -> Change:
     is_held = link and not link.declared.kind.exclusive and link.parent.stored is not None
-    is_ours = row.is_written or (row.fate and not row.implied)
+    is_ours = row.is_written or (row.removal and not row.implied)
     reason = rows.why_row_by_row(row) if is_ours else None
     if link and not own_path and link.declared.kind.field.many_to_many:
         reason = rows.why_links_not_batched(link.declared.kind.field)

@@ -11,7 +11,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import ROW, ConflictError, Message, Path, Position, Problem
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import Query, label
+from nested_crud.engine.schema.columns import Query, verbose_name
 
 N = TypeVar("N", bound="WantedRow")
 
@@ -124,10 +124,10 @@ class WantedRow:
         return wanted
 
     def add_relation(
-        self, declared: DeclaredRelation, at: Path | None = None, *, partial: bool = False
+        self, declared: DeclaredRelation, at: Path | None = None, *, is_upsert: bool = False
     ) -> WantedRelation:
         at = (declared.name,) if at is None else at
-        relation = WantedRelation(declared, self, at, partial=partial)
+        relation = WantedRelation(declared, self, at, is_upsert=is_upsert)
         self.relations = [*self.relations, relation]
         return relation
 
@@ -148,7 +148,7 @@ class WantedRow:
     def check_version(self) -> None:
         name = self.declaration.version_field
         if name and self.version not in (None, getattr(self.stored, name, self.version)):
-            model = label(self.declaration.model)
+            model = verbose_name(self.declaration.model)
             raise ConflictError(messages.STALE.format(model=model, version=self.version))
 
     @property
@@ -190,18 +190,18 @@ class WantedRelation:
     """What one row wants of one of its relations."""
 
     def __init__(
-        self, declared: DeclaredRelation, parent: WantedRow, at: Path, *, partial: bool = False
+        self, declared: DeclaredRelation, parent: WantedRow, at: Path, *, is_upsert: bool = False
     ) -> None:
         self.declared = declared
         self.parent = parent
         #: Where the relation stands in the parent's object.
         self.at = at
         #: True for the upsert/remove form; otherwise `rows` is the whole new set.
-        self.partial = partial
+        self.is_upsert = is_upsert
         #: Whether rows that are not named stay as they are.
-        self.merges = declared.kind.many and (partial or declared.options.on_remove == "keep")
+        self.merges = declared.kind.many and (is_upsert or declared.options.on_remove == "keep")
         #: Whether the rows stand under "upsert" in paths.
-        self.has_parts = partial
+        self.has_upsert_key = is_upsert
         self.rows: list[WantedRow] = []
         self.remove: list[WantedRow] = []
         #: The length of the list as it was sent, if `rows` may differ from it.
@@ -222,7 +222,7 @@ class WantedRelation:
         return wanted
 
     def is_like(self, other: WantedRelation) -> bool:
-        is_alike = self.declared.kind is other.declared.kind and self.partial == other.partial
+        is_alike = self.declared.kind is other.declared.kind and self.is_upsert == other.is_upsert
         return is_alike and _alike(self.rows, other.rows) and _alike(self.remove, other.remove)
 
     @property
@@ -236,7 +236,7 @@ class WantedRelation:
         if is_removal and not wanted.destroys:
             return (*self.at, "remove", Position.of(wanted.index, len(self.remove)))
         position = Position.of(wanted.index, max(self.size, len(self.rows)))
-        return (*self.at, "upsert", position) if self.has_parts else (*self.at, position)
+        return (*self.at, "upsert", position) if self.has_upsert_key else (*self.at, position)
 
     def problem_at(self, message: Message) -> Problem:
         return Problem(self.path, message)

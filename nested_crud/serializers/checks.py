@@ -55,7 +55,7 @@ def _check_identity(declaration: SerializerDeclaration, above: SerializerRelatio
     names = {
         (one.through_of.name if one.through_of else one.target.__name__)
         for one in inbound(declaration.model)
-        if not (one.is_heir or one.field is kind.field or one.target is kind.through)
+        if not (one.is_subclass_part or one.field is kind.field or one.target is kind.through)
         if not any(one.field is its.field or one.target is its.through for its in carried)
     }
     if names:

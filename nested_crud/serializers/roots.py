@@ -44,7 +44,7 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         """The job that this serializer is a part of, or a new one where the instances are."""
         if job := running_job(self):
             return job
-        model, terms = self._declaration.model, self._declaration.top.serializer._terms
+        model, door = self._declaration.model, self._declaration.top.serializer._door
         view, request = self.context.get("view"), self.context.get("request")
         rows = instance.all() if isinstance(instance, Manager) else instance
         if isinstance(rows, QuerySet):
@@ -52,8 +52,8 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         else:
             db = write_database(model, rows if isinstance(rows, Collection) else [rows])
         root = instance if isinstance(instance, Model) else None
-        user = terms.user or getattr(request, "user", None)
-        return Job(db, user, terms.authorize or authorizer(view, request, root))
+        user = door.user or getattr(request, "user", None)
+        return Job(db, user, door.authorize or authorizer(view, request, root))
 
     def _validation(self, job: Job, data: object) -> AbstractContextManager[Validation]:
         validation = Validation(self, self._declaration, job.db)
@@ -65,7 +65,7 @@ class Roots(BaseSerializer):  # type: ignore[type-arg]
         top = self._declaration.top.serializer
         # A door that owns the call saves next. Only the root's own code could keep a plan from it.
         is_planned_next = job.owns_call and not self._has_own_writing()
-        if top._terms.check_early and not is_planned_next:
+        if top._door.check_early and not is_planned_next:
             roots = self._trees(TreeBuilder(job, final=False), self.instance, data)
             job.check(roots, validation.loader)
 

@@ -20,7 +20,7 @@ from nested_crud.engine import (
     messages,
 )
 from nested_crud.engine.reading import notes
-from nested_crud.engine.schema import is_expression, is_soft_deleted, label
+from nested_crud.engine.schema import is_expression, is_soft_deleted, verbose_name
 
 _WHOLE = "nested_crud_whole"
 
@@ -105,8 +105,8 @@ class Graph:
         is_cleared = key is not None and getattr(parent, key.attname) is None
         if not rows and not is_whole and not is_cleared:
             return []
-        relation = wanted.add_relation(declared, partial=kind.many and not is_whole)
-        relation.has_parts = False
+        relation = wanted.add_relation(declared, is_upsert=kind.many and not is_whole)
+        relation.has_upsert_key = False
         children = [(relation.add(self._wanted_row(declared.below, r, declared)), r) for r in rows]
         for child, row in children:
             is_flagged = is_soft_deleted(row) and not row._state.adding
@@ -146,7 +146,7 @@ class Graph:
             wanted = relation.add(WantedRow(relation.declared.below))
             wanted.key, wanted.bare, wanted.may_create = target.pk, True, False
         else:
-            message = messages.UNSAVED.format(model=label(type(target)))
+            message = messages.UNSAVED.format(model=verbose_name(type(target)))
             raise RefusedError([relation.problem_at(message)])
 
     def _plain_relation(self, kind: ModelRelation) -> DeclaredRelation:

@@ -39,8 +39,8 @@ def load_sent(
     """Load the relations that the validated data holds, except lists that it only changes."""
     for source, declared in declaration.inputs.items():
         values = [data[source] for data in sent if isinstance(data, dict) and source in data]
-        is_partial = any(isinstance(value, Changes) for value in values)
-        if not values or not parents or declared.is_column or is_partial:
+        is_upsert = any(isinstance(value, Changes) for value in values)
+        if not values or not parents or declared.is_column or is_upsert:
             continue
         rows = _load(declared, parents)
         if declared.nests and declared.nested:

@@ -19,14 +19,14 @@ from nested_crud.engine.schema import (
     MalformedKeyError,
     ModelClass,
     first,
-    label,
     live,
     parse_key,
+    verbose_name,
     write_database,
 )
 from nested_crud.overrides import has_own
 from nested_crud.permissions import allow_all, enforcing
-from nested_crud.serializers.declaration.options import Terms
+from nested_crud.serializers.declaration.options import DoorSettings
 from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.input.identity import keys_in
 from nested_crud.serializers.lists import NestedListSerializer
@@ -234,7 +234,7 @@ class NestedServiceMixin:
         serializer = self._serializer_class(context=self.get_serializer_context(user), **arguments)
         child = cast(NestedModelSerializerMixin, nested_child(serializer))
         child._expand = expand
-        child._terms = Terms(
+        child._door = DoorSettings(
             strict=True,
             link_only=link_only,
             check_early=False,
@@ -300,7 +300,7 @@ class NestedServiceMixin:
                 if locker and locking is not None:
                     locker.lock(instance, is_locked=True)
                 return instance
-        raise NotFound(messages.NOT_FOUND.format(model=label(self._model)).text)
+        raise NotFound(messages.NOT_FOUND.format(model=verbose_name(self._model)).text)
 
     def _atomically(self, job: Job, work: Callable[[Job], T], *, repeatable: bool = True) -> T:
         with _acting_as(job.user), as_drf_errors():

@@ -112,7 +112,7 @@ class Pairing:
         plan, linked = self.pieces.plan, old.current.get(key)
         row = plan.find(linked.instance) if linked else None
         keys = old.declared.kind.remote_keys
-        return bool(row and (row.fate or any(one.attname in row.values for one in keys)))
+        return bool(row and (row.removal or any(one.attname in row.values for one in keys)))
 
     def keeps_departures(self, relation: WantedRelation) -> set[Any] | None:
         """The rows that the plan lets go of, unless the altered relation says otherwise."""

@@ -58,7 +58,7 @@ class Pieces:
     def unwritten(self, row: PlannedRow) -> list[str]:
         if row.implied:
             return []
-        names = [REMOVAL] if row.fate == "delete" else row.values
+        names = [REMOVAL] if row.removal == "delete" else row.values
         return [name for name in names if (row, name) not in self.written]
 
     def was_called(self, row: PlannedRow, wanted: WantedRow) -> bool:

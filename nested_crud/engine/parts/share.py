@@ -253,11 +253,11 @@ class Share(Diff):
             return self._take_link(piece)
         planned, name = piece
         if name == REMOVAL:
-            self.slice_of(planned).fate = planned.fate
-            if planned.fate == "delete" and not planned.is_through:
+            self.slice_of(planned).removal = planned.removal
+            if planned.removal == "delete" and not planned.is_through:
                 self.pieces.doomed[planned] = None
             return True
-        if planned.fate == "delete":
+        if planned.removal == "delete":
             return True
         value = planned.values[name]
         if piece in self.pieces.plan.loosened and planned not in self.slices:

@@ -73,7 +73,7 @@ class PartWriter:
         with current_reads(self.db):
             handovers = self._judge(share)
         share.order_calls()
-        links = {row.planned for row in rows if row.is_through and row.fate == "delete"}
+        links = {row.planned for row in rows if row.is_through and row.removal == "delete"}
         unplanned = [row for row in to_delete(rows) if row.planned not in pieces.doomed]
         removed = [share.slices.get(row, row) for row in pieces.deletable(links)]
         work = Work(rows, [*handovers, *self._planned_handovers(share)])
@@ -120,7 +120,7 @@ class PartWriter:
                 if not (held or holder.implied) or (parked and parked.parked.keys() & rule.fields):
                     continue
                 if own is None or not (
-                    own.is_called or own.fate == "delete" or held <= own.values.keys()
+                    own.is_called or own.removal == "delete" or held <= own.values.keys()
                 ):
                     own = absent.setdefault(holder, Slice(pieces, holder))
                 yield Handover(rule, own, taker)

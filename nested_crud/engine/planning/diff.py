@@ -15,7 +15,7 @@ from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.positions import set_positions
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.relations import LinkedRow, ModelRelation
-from nested_crud.engine.schema.columns import columns_of, label
+from nested_crud.engine.schema.columns import columns_of, verbose_name
 from nested_crud.engine.tree import WantedRelation, WantedRow
 
 #: The rows that a relation names, the stored ones by key.
@@ -227,7 +227,7 @@ class Diff:
         self.removals.append(departure)
 
     def _refuse(self, wanted: WantedRow, message: Message, *, key: bool = False) -> None:
-        message = message.format(model=label(wanted.declaration.model))
+        message = message.format(model=verbose_name(wanted.declaration.model))
         self.rows.problems.append((wanted.problem_at_key if key else wanted.problem_at)(message))
 
     def _check_edits(self) -> None:
@@ -260,4 +260,4 @@ def _has_saving_form(wanted: WantedRow) -> bool:
 
 
 def _about(message: Message, declared: DeclaredRelation) -> Message:
-    return message.format(model=label(declared.model))
+    return message.format(model=verbose_name(declared.model))

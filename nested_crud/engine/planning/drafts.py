@@ -51,7 +51,7 @@ class Drafts:
     def run(self, rows: Iterable[PlannedRow], *, clean: bool = True) -> None:
         for row in rows:
             wanted = row.wanted
-            if wanted is None or row.fate:
+            if wanted is None or row.removal:
                 continue
             sets = self.final and row.extras and not row.own_code
             has_clean = wanted.declaration.clean and overrides(row.model, Model, "clean")
@@ -118,7 +118,7 @@ def _outline(rows: list[PlannedRow]) -> list[Any]:
     places = {row: at for at, row in enumerate(rows)}
     return [
         (
-            (row.model, row.stored_key, row.fate, row.is_written, row.extras),
+            (row.model, row.stored_key, row.removal, row.is_written, row.extras),
             {
                 n: [places.get(v.row)] if type(v) is Ref else detached(v)
                 for n, v in row.values.items()

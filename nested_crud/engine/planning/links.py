@@ -106,7 +106,7 @@ def unlink(rows: PlannedRows, departure: Departure) -> None:
     through_rows = detach(rows, departure)
     for row in through_rows:
         if flag := soft_delete_field(row.model):
-            row.fate = "soft_delete"
+            row.removal = "soft_delete"
             rows.force(row, flag, deleted_value(flag), origin)
     child = rows.of(linked.instance, origin)
     rows.links.append(PlannedLink("unlink", declared, parent, child, origin, through_rows))
@@ -121,7 +121,7 @@ def detach(rows: PlannedRows, departure: Departure) -> list[PlannedRow]:
     clear_remote_keys(rows, declared.kind, child, origin)
     through_rows = [rows.of(stored, origin) for stored in linked.links]
     for row in through_rows:
-        row.is_through, row.fate, row.implied = True, "delete", False
+        row.is_through, row.removal, row.implied = True, "delete", False
         rows.note_asker(row, REMOVAL, origin)
     return through_rows
 

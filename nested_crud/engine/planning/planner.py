@@ -79,7 +79,7 @@ class Planner:
         Cascade(rows, is_read=self.is_read, lock=self.loader.lock).run((), roots)
         for row in rows.roots:
             row.deleted_by = by
-            if row.fate == "soft_delete" and row.declaration:
+            if row.removal == "soft_delete" and row.declaration:
                 stamps.raise_version(rows, row, row.declaration)
         stamps.sign(rows, self.user)
         return Work(rows, self._check_unique(rows))

@@ -12,9 +12,9 @@ from nested_crud.engine.schema.columns import (
     ModelClass,
     foreign_keys,
     is_expression,
-    label,
     table_of,
     target_column,
+    verbose_name,
 )
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import MalformedKeyError, parse_value
@@ -40,7 +40,7 @@ def _sets(row: PlannedRow, attname: str) -> bool:
 
 def _is_raw(row: PlannedRow, field: Field) -> bool:
     """Whether the caller gave the column a value, and no row."""
-    if not _sets(row, field.attname) or field in row.related or row.wanted is None or row.fate:
+    if not _sets(row, field.attname) or field in row.related or row.wanted is None or row.removal:
         return False
     value = row.values[field.attname]
     is_given = row.wanted.instance is not None or field.attname in row.wanted.values
@@ -54,7 +54,7 @@ def _check_targets(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> 
     wanted = [(_converted(field, row.values[field.attname]),) for row in group]
     found = find(all_rows(field.related_model, rows.db), [name], wanted)
     planned = {row.values.get(name) for row in rows if issubclass(row.model, target)}
-    message = messages.NOT_FOUND.format(model=label(field.related_model))
+    message = messages.NOT_FOUND.format(model=verbose_name(field.related_model))
     for row, (value,), stored in zip(group, wanted, found, strict=True):
         if value is None or not (stored or value in planned):
             rows.problems.append(row.problem_at(message, field.name))
@@ -70,13 +70,15 @@ def _converted(field: Field, raw: Any) -> Any:
 def _check_renames(rows: PlannedRows, kind: KeyOnChild, group: list[PlannedRow]) -> None:
     """A value that a ``to_field`` key refers to cannot change under its referrers."""
     key = kind.field
-    renamed = [row for row in group if row.old and _sets(row, target_column(key)) and not row.fate]
+    renamed = [
+        row for row in group if row.old and _sets(row, target_column(key)) and not row.removal
+    ]
     stored: list[Any] = [row.stored for row in renamed]
     found = kind.read(stored, all_rows(kind.target, rows.db)) if stored else []
     for row, referrers in zip(renamed, found, strict=True):
         others = map(rows.find, referrers)
-        if any(o is None or not (o.fate == "delete" or key.attname in o.values) for o in others):
-            names = {"field": key.target_field.verbose_name, "model": label(kind.target)}
+        if any(o is None or not (o.removal == "delete" or key.attname in o.values) for o in others):
+            names = {"field": key.target_field.verbose_name, "model": verbose_name(kind.target)}
             message = messages.REFERRED_TO.format(**names)
             rows.problems.append(row.problem_at(message, key.target_field.name))
 
@@ -93,7 +95,7 @@ def check_ancestry(rows: PlannedRows, *, lock: bool, allow_new: bool = False) ->
     moves: dict[Field, list[PlannedRow]] = {}
     for model, group in rows.by_model().items():
         for field in _parent_keys(model):
-            moved = [row for row in group if _sets(row, field.attname) and row.fate is None]
+            moved = [row for row in group if _sets(row, field.attname) and row.removal is None]
             moves.setdefault(field, []).extend(moved)
     for field, moved in moves.items():
         if not allow_new or any(row.stored is not None for row in moved):
@@ -118,7 +120,7 @@ def _check_moves(rows: PlannedRows, field: Field, moved: list[PlannedRow], *, lo
         ):
             sound |= trail
         elif step == start:
-            message = messages.OWN_ANCESTOR.format(model=label(row.model))
+            message = messages.OWN_ANCESTOR.format(model=verbose_name(row.model))
             by = rows.set_by(row, field)
             is_own_value = isinstance(by, WantedRow) and field.name in by.values
             problem = (

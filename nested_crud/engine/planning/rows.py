@@ -29,15 +29,15 @@ from nested_crud.engine.schema.columns import (
     cache,
     columns_of,
     key_columns,
-    label,
     table_of,
     target_column,
     value_field,
+    verbose_name,
 )
 from nested_crud.engine.schema.values import same
 from nested_crud.engine.tree import Label, Origin, OwnCode, WantedRelation, WantedRow
 
-Fate = Literal["delete", "soft_delete"]
+RemovalKind = Literal["delete", "soft_delete"]
 #: Stands for a row's removal where a column's name is expected.
 REMOVAL = "<removal>"
 
@@ -51,7 +51,7 @@ class Ref(NamedTuple):
 
 class PlannedRow:
     #: What becomes of a row that is removed.
-    fate: Fate | None = None
+    removal: RemovalKind | None = None
     #: The project's queryset whose own ``delete()`` is to remove it.
     deleted_by: Query | None = None
     #: Whether the change follows from a deletion, and is made by it.
@@ -175,13 +175,15 @@ class PlannedRow:
     @property
     def is_written(self) -> bool:
         """Whether the write inserts or updates this row."""
-        if self.fate == "delete" or (self.implied and not self.fate):
+        if self.removal == "delete" or (self.implied and not self.removal):
             return False
         return self.stored is None or self.touched or bool(self.values or self.extras)
 
     @property
     def operation(self) -> Operation:
-        return "delete" if self.fate == "delete" else "create" if self.stored is None else "update"
+        return (
+            "delete" if self.removal == "delete" else "create" if self.stored is None else "update"
+        )
 
     @property
     def bulk(self) -> Bulk:
@@ -303,7 +305,7 @@ class PlannedRows:
 
     def why_row_by_row(self, row: PlannedRow) -> str | None:
         """The reason that this row is saved or deleted on its own, if there is one."""
-        is_deleted = row.fate == "delete"
+        is_deleted = row.removal == "delete"
         if row.own_code and not is_deleted:
             return "its serializer or admin saves it with code of its own"
         return self._why_not_batched(row.model, row.operation, self.db, row.bulk)
@@ -357,7 +359,7 @@ class PlannedRows:
         return row
 
     def to_edit(self, instance: Model, origin: Origin) -> PlannedRow:
-        """As `of`, but an heir whose parent's table is edited already gets a row of its own."""
+        """As `of`, but a subclass whose parent's table is edited already gets a row of its own."""
         row, table = self.of(instance, origin), instance._meta.concrete_model or type(instance)
         if issubclass(row.model, table):
             return row
@@ -442,7 +444,7 @@ class PlannedRows:
         return dict(groups)
 
     def _refuse(self, message: Message, row: PlannedRow, field: Field, by: Origin) -> None:
-        message = message.format(model=label(row.model), field=field.verbose_name)
+        message = message.format(model=verbose_name(row.model), field=field.verbose_name)
         if isinstance(by, WantedRow):
             self.problems.append(by.problem_at(message, field.name))
         else:

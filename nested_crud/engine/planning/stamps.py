@@ -11,7 +11,7 @@ from nested_crud.engine.schema.conventions import audit_field, audit_value
 def touch(rows: PlannedRows) -> None:
     """Have a root or a versioned row saved for what has changed under it."""
     for wanted, row in rows.visited:
-        if wanted.stored is None or row.fate == "delete":
+        if wanted.stored is None or row.removal == "delete":
             continue
         is_changed = wanted in rows.changed
         if is_changed and (wanted.via is None or wanted.touches):

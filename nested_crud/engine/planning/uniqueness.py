@@ -11,7 +11,7 @@ from nested_crud.engine.errors import Message, Problem
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import select_terms
 from nested_crud.engine.schema.batching import has_stock_pre_save
-from nested_crud.engine.schema.columns import Field, is_expression, label
+from nested_crud.engine.schema.columns import Field, is_expression, verbose_name
 from nested_crud.engine.schema.constraints import (
     UniqueRule,
     is_deferred,
@@ -52,7 +52,7 @@ class Claims:
     def add(self, rows: Iterable[PlannedRow]) -> None:
         names = {field.attname for field in self.rule.fields}
         rows = [
-            r for r in rows if r.stored is None or r.fate == "delete" or names & r.values.keys()
+            r for r in rows if r.stored is None or r.removal == "delete" or names & r.values.keys()
         ]
         spelled = list(map(self._final_key, rows))
         keys = self._comparable([*spelled, *(self._stored_key(row.stored) for row in rows)])
@@ -76,7 +76,7 @@ class Claims:
         return self.rule.key({f.attname: getattr(row, f.attname) for f in self.rule.fields})
 
     def _final_key(self, row: PlannedRow) -> Key | None:
-        if row.fate == "delete" or self._is_waived(row):
+        if row.removal == "delete" or self._is_waived(row):
             return None
         try:
             return self.rule.key({f.attname: self._final_value(row, f) for f in self.rule.fields})
@@ -134,7 +134,7 @@ class Claims:
             if key is None or key not in self.taken or key in self.given_up:
                 continue
             known, taker = self.rows.find(holder), self.taken[key][0]
-            is_removed = is_soft_deleted(holder) or bool(known and known.fate)
+            is_removed = is_soft_deleted(holder) or bool(known and known.removal)
             if is_removed and (field := _column_to_vacate(self.rule, taker)):
                 evictions.setdefault(field, []).append((holder, taker))
             else:
@@ -162,7 +162,7 @@ class Claims:
                 return wanted.problem_at_key(wanted.via.declared.not_found(name))
         own = self._own_message(row, fields) if message is not messages.TAKEN_BY_DELETED else None
         names = ", ".join(str(field.verbose_name) for field in fields)
-        message = own or message.format(model=label(row.model), fields=names)
+        message = own or message.format(model=verbose_name(row.model), fields=names)
         return row.problem_at(message, fields[0].name if len(fields) == 1 else None)
 
     def _own_message(self, row: PlannedRow, fields: list[Field]) -> Message | None:
@@ -175,7 +175,7 @@ class Claims:
             return Message(constraint.get_violation_error_message(), code)
         text = own_error_message(fields[0], "unique") if len(fields) == 1 else None
         if text:
-            labels = {"model_name": label(row.model), "field_label": fields[0].verbose_name}
+            labels = {"model_name": verbose_name(row.model), "field_label": fields[0].verbose_name}
             return Message(text, "unique").format(**labels)
         return row.declaration.taken(fields) if row.declaration else None
 

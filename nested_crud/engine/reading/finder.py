@@ -13,7 +13,7 @@ from nested_crud.engine.equality import Equality, Values, as_looked_up
 from nested_crud.engine.errors import Message
 from nested_crud.engine.queries import find, find_folded, find_ids, keyed, locking_if_simple
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import Query, columns_of, first, key_columns, label
+from nested_crud.engine.schema.columns import Query, columns_of, first, key_columns, verbose_name
 from nested_crud.engine.schema.constraints import Term, identifies
 from nested_crud.engine.schema.values import instant
 from nested_crud.engine.sql.catalogue import can_lock
@@ -318,7 +318,7 @@ class Finder:
             relation.next_position = self._positions[parent.pk]
 
     def _refuse(self, wanted: WantedRow, message: Message, **values: Any) -> None:
-        message = message.format(model=label(self.declared.model), **values)
+        message = message.format(model=verbose_name(self.declared.model), **values)
         wanted.stored, wanted.problem = None, wanted.problem_at_key(message)
 
 

@@ -15,7 +15,7 @@ from nested_crud.engine.reading.edits import state_print
 from nested_crud.engine.reading.finder import Finder
 from nested_crud.engine.reading.reach import is_in_scope, rows_under
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import ModelClass, label
+from nested_crud.engine.schema.columns import ModelClass, verbose_name
 from nested_crud.engine.tree import Label, WantedRelation, WantedRow
 
 
@@ -125,7 +125,7 @@ class Loader:
         model = declared.kind.target._meta.concrete_model or declared.model
         if issubclass(target.declaration.model, model):
             return None
-        return messages.FOREIGN_LABEL.format(lid=name.lid, model=label(declared.model))
+        return messages.FOREIGN_LABEL.format(lid=name.lid, model=verbose_name(declared.model))
 
     def linked(
         self, declared: DeclaredRelation, parents: Iterable[Model]

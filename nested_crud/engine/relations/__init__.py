@@ -32,7 +32,9 @@ def inbound(model: ModelClass) -> tuple[KeyOnChild, ...]:
     fields: list[Field] = list(model._meta.get_fields(include_hidden=True))
     found = (_kind_of(field, model) for field in fields if not field.many_to_many)
     keyed = (kind for kind in found if isinstance(kind, KeyOnChild))
-    return tuple(kind for kind in keyed if not (kind.is_heir and issubclass(model, kind.target)))
+    return tuple(
+        kind for kind in keyed if not (kind.is_subclass_part and issubclass(model, kind.target))
+    )
 
 
 def _kind_of(side: Field, model: ModelClass) -> ModelRelation | None:

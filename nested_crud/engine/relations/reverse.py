@@ -19,7 +19,7 @@ class KeyOnChild(ModelRelation):
     #: What the model itself does to these rows when their parent is deleted.
     on_parent_delete: on_delete.Effect
     #: Whether the rows are the parent's own, in the table of a model that inherits from it.
-    is_heir = False
+    is_subclass_part = False
     #: The many-to-many field whose through rows these are, if they are.
     through_of: Field | None = None
 
@@ -76,7 +76,7 @@ class Reverse(KeyOnChild):
         effect = self.on_parent_delete = on_delete.effect(field)
         self.can_unlink = field.null or effect == "set"
         self.owned = effect == "cascade" or not self.can_unlink
-        self.is_heir = side.parent_link
+        self.is_subclass_part = side.parent_link
         other: Field
         for other in model._meta.get_fields(include_hidden=True):
             other = getattr(other, "field", other)

@@ -20,9 +20,9 @@ from nested_crud.engine.schema.columns import (
     is_expression,
     key_columns,
     key_fields,
-    label,
     table_of,
     value_field,
+    verbose_name,
     writable_columns,
 )
 from nested_crud.engine.schema.constraints import exclusions, identifies, rules

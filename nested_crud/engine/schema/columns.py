@@ -21,7 +21,7 @@ def cache(function: F) -> F:
 
 @cache
 def table_of(model: ModelClass) -> ModelClass:
-    """The model whose primary key identifies this model's rows: proxies and heirs share it."""
+    """The model whose primary key identifies this model's rows: proxies and subclasses share it."""
     key = model._meta.pk
     if key.remote_field and key.remote_field.parent_link:
         return table_of(key.remote_field.model)
@@ -84,5 +84,5 @@ def first(*objects: Any) -> Any:
     return None
 
 
-def label(model: ModelClass) -> str:
+def verbose_name(model: ModelClass) -> str:
     return str(model._meta.verbose_name)

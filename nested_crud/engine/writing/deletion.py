@@ -20,13 +20,13 @@ from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.collectors import Deletion
 from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.one_by_one import one_by_one
 from nested_crud.engine.writing.order import needs_first
-from nested_crud.engine.writing.turns import one_by_one
 
 
 def to_delete(rows: PlannedRows) -> list[PlannedRow]:
     """The rows that the write deletes itself, links aside. Others go along with these."""
-    return [row for row in rows if row.fate == "delete" and not (row.implied or row.is_through)]
+    return [row for row in rows if row.removal == "delete" and not (row.implied or row.is_through)]
 
 
 def delete(rows: PlannedRows, removed: Sequence[PlannedRow]) -> None:

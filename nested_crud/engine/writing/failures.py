@@ -13,7 +13,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.errors import BatchFailedError, Message, RefusedError
 from nested_crud.engine.planning.drafts import problems_of
 from nested_crud.engine.planning.rows import PlannedRow
-from nested_crud.engine.schema.columns import label
+from nested_crud.engine.schema.columns import verbose_name
 from nested_crud.engine.sql.complaints import broken_constraint, complaint, empty_field
 
 logger = logging.getLogger("nested_crud")
@@ -30,10 +30,10 @@ class _DatabaseRefusedError(RefusedError):
 
     def _message(self, constraint: Any) -> Message:
         if field := self.empty:
-            return messages.UNFILLED.format(model=label(field.model), field=field.name)
+            return messages.UNFILLED.format(model=verbose_name(field.model), field=field.name)
         if constraint and "violation_error_message" in constraint.deconstruct()[2]:
             return Message(constraint.get_violation_error_message(), messages.DATABASE.code)
-        return messages.DATABASE.format(model=label(self.model))
+        return messages.DATABASE.format(model=verbose_name(self.model))
 
 
 @contextmanager
@@ -74,8 +74,8 @@ def blamed_on(rows: Sequence[PlannedRow], but: Any = ()) -> Iterator[None]:
         raise RefusedError(problems_of(rows[0], error)) from error
     except (ProtectedError, RestrictedError) as error:
         blocker = type(next(iter(error.args[1])))
-        names = {"blocker": label(blocker), "name": blocker.__name__}
-        message = messages.PROTECTED.format(model=label(rows[0].model), **names)
+        names = {"blocker": verbose_name(blocker), "name": blocker.__name__}
+        message = messages.PROTECTED.format(model=verbose_name(rows[0].model), **names)
         raise RefusedError([rows[0].problem_at(message)]) from error
     except REFUSALS as error:
         row = rows[0]

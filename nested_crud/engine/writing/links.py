@@ -77,7 +77,7 @@ def _planned_keys(plan: PlannedRows, kind: ModelRelation, parent: PlannedRow) ->
 def _keeps_rows(link: PlannedLink) -> bool:
     """Whether a through row is soft-deleted or brought back, which no related manager does."""
     for row in link.through_rows:
-        if row.fate != "delete":
+        if row.removal != "delete":
             return row.stored is not None
         is_soft = overrides(row.model, Model, "delete") and link.declared.kind.hides_links()
         return is_soft and not overrides(type(row.model._default_manager.all()), QuerySet, "delete")

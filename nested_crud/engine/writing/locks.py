@@ -36,7 +36,7 @@ def secure(rows: PlannedRows, loader: Loader) -> None:
     roots = set(rows.roots)
     for row in rows:
         declared, declaration = row.declared, row.declaration
-        if row.fate and declared and declared.adopts and declared.kind.exclusive:
+        if row.removal and declared and declared.adopts and declared.kind.exclusive:
             watch(row.stored, [*declared.kind.remote_keys])  # Another parent may adopt it.
         version = declaration.version_field if declaration and row not in roots else None
         if version and version in row.old:

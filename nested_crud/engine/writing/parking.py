@@ -54,7 +54,7 @@ def park(rows: PlannedRows, handovers: Sequence[Handover], plan: PlannedRows) ->
             update_rows(field.model, edits, rows.db)
         for row, value in zip(holders, values, strict=False):
             row.parked = {**row.parked, field: value}
-            if row.fate != "delete" and field.attname not in row.values:
+            if row.removal != "delete" and field.attname not in row.values:
                 rows.force(row, field, row.get(field.attname))
     return stuck
 

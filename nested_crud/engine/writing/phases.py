@@ -10,7 +10,7 @@ from nested_crud.engine.planning.planner import Work
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, Ref, resolved
 from nested_crud.engine.planning.uniqueness import Handover
 from nested_crud.engine.queries import by_id, by_key
-from nested_crud.engine.schema.columns import Query, columns_of, label
+from nested_crud.engine.schema.columns import Query, columns_of, verbose_name
 from nested_crud.engine.sql.instances import single_rows
 from nested_crud.engine.sql.querysets import has_narrow_manager
 from nested_crud.engine.transaction import Attempt
@@ -43,11 +43,11 @@ def write_phases(
 
     # Unlink and delete.
     links.remove()
-    delete(rows, [row for row in ours if row.fate == "delete" and _is_link(row)])
+    delete(rows, [row for row in ours if row.removal == "delete" and _is_link(row)])
     delete(rows, removed)
 
     # Free the unique values that change hands: save their holders first, or park them.
-    deleted = (row for row in rows if row.fate == "delete")
+    deleted = (row for row in rows if row.removal == "delete")
     gone = {*removed, *(r for r in deleted if _is_link(r) or (r.implied and not rows.delete_last))}
     pending = [one for one in work.handovers if one.holder not in gone]
     first = _free_to_go_first(pending)
@@ -60,9 +60,9 @@ def write_phases(
 
     # Save the rows, then link them. A link that is soft-deleted goes before any is made.
     written = [row for row in ours if row.is_written and row not in first]
-    save([row for row in written if not row.is_through or row.fate], after)
+    save([row for row in written if not row.is_through or row.removal], after)
     links.remove_unwanted(plan)
-    save([row for row in written if row.is_through and not row.fate], after)
+    save([row for row in written if row.is_through and not row.removal], after)
     links.add()
     _confirm_revived(rows)
 
@@ -71,7 +71,7 @@ def _confirm_revived(rows: PlannedRows) -> None:
     """A link that is still hidden was no soft-deleted one: it may be another tenant's."""
     for model, group in rows.by_model(rows.revived).items():
         shown = by_key(model._default_manager.using(rows.db), [row.pk for row in group])
-        message = messages.NOT_FOUND.format(model=label(model))
+        message = messages.NOT_FOUND.format(model=verbose_name(model))
         refuse([row.problem_at(message) for row in group if row.pk not in shown])
 
 

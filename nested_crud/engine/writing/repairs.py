@@ -51,7 +51,9 @@ def _unparked(row: PlannedRow, field: Field) -> Any:
 
 def restore_orders(rows: PlannedRows, orders: Mapping[WantedRelation, list[PlannedRow]]) -> None:
     """A model's own code may renumber a list. Where that has upset its order, ours is put back."""
-    busy = {row.model for row in rows if (row.is_written or row.fate) and rows.meets_own_code(row)}
+    busy = {
+        row.model for row in rows if (row.is_written or row.removal) and rows.meets_own_code(row)
+    }
     lists = [
         (one.declared.order, placed) for one, placed in orders.items() if placed[0].model in busy
     ]

@@ -21,8 +21,8 @@ from nested_crud.engine.sql.instances import copy_columns, refuse_unsaved_relati
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.one_by_one import one_by_one
 from nested_crud.engine.writing.signals import refresh_for_receivers, signalling
-from nested_crud.engine.writing.turns import one_by_one
 from nested_crud.overrides import overrides
 
 

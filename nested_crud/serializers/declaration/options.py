@@ -95,7 +95,7 @@ class Unnested(Declaration):
 
 
 @dataclass(frozen=True)
-class Terms:
+class DoorSettings:
     """Who writes through a serializer, and how strictly. The defaults are those of an API."""
 
     #: Whether unknown keys are refused.

@@ -40,7 +40,7 @@ from nested_crud.serializers.declaration.fields import (
 )
 from nested_crud.serializers.declaration.identity import Identity, hide_primary_key
 from nested_crud.serializers.declaration.options import (
-    Terms,
+    DoorSettings,
     Unnested,
     options_by_name,
     own_options,
@@ -56,7 +56,7 @@ from nested_crud.serializers.recursive import unfold_recursion
 class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
     # What the stages know of a nested model serializer. Its public methods are in model.py.
 
-    _terms = Terms()
+    _door = DoorSettings()
     _expand: Iterable[str] | None = None
     #: The relation that it is nested under. Without one it is a root.
     _above: SerializerRelation | None = None
@@ -232,14 +232,14 @@ class SerializerRelation(DeclaredRelation):
 
 class SerializerDeclaration(Declaration):
     def __init__(self, serializer: DeclaringSerializer, above: SerializerRelation | None) -> None:
-        meta, terms = serializer.Meta, serializer._terms
-        version = terms.version_field or getattr(meta, "version_field", None)
+        meta, door = serializer.Meta, serializer._door
+        version = door.version_field or getattr(meta, "version_field", None)
         super().__init__(model_of(serializer), version)
         check_version_field(self.model, version, type(serializer).__name__)
         self.serializer, self.above = serializer, above
         self.top: SerializerDeclaration = above.owner.top if above else self
         self.depth: int = above.owner.depth + 1 if above else 0
-        self.clean = getattr(meta, "clean_models", False) or (above.owner if above else terms).clean
+        self.clean = getattr(meta, "clean_models", False) or (above.owner if above else door).clean
         #: ``Meta.relations``, and what serializers above it give by a dotted path.
         self.options = self._options()
         unfold_recursion(serializer)

@@ -42,7 +42,7 @@ def sent_relation(sent: SentRow, declared: SerializerRelation) -> SentRelation |
         return None
     key, raw = (keys[0], data[keys[0]]) if keys else (declared.name, raw)
     relation = SentRelation(
-        declared, sent, (*declared.groups, key), partial=many and isinstance(raw, Mapping)
+        declared, sent, (*declared.groups, key), is_upsert=many and isinstance(raw, Mapping)
     )
     relation.raw, relation.transient = raw, bool(keys)
     other = next((other for other in keys[1:] if data[other] != raw), None)

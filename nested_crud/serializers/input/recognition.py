@@ -55,7 +55,7 @@ def _open_rows(relation: SentRelation, nested: SerializerDeclaration) -> dict[Se
         sent: None
         for sent in rows
         if sent.key is None and not (sent.match_on or sent.error or sent.bare)
-        if sent.destroys or not relation.partial
+        if sent.destroys or not relation.is_upsert
         if _was_shown_without_id(sent, nested, many=relation.declared.kind.many)
     }
 

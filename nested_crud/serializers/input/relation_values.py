@@ -35,7 +35,7 @@ class RelationValue:
             return self._one()
         if relation.raw is None and not relation.transient:
             self.field.validate_empty_values(None)
-        if not relation.partial:
+        if not relation.is_upsert:
             relation.removed_rows = self._removed()
             return self._list()
         changes, errors = Changes(), {}
@@ -71,7 +71,9 @@ class RelationValue:
 
     def _list(self) -> Any:
         relation = self.relation
-        has_gaps = _destroyed(relation, relation.path + ("upsert",) * relation.partial) is not None
+        has_gaps = (
+            _destroyed(relation, relation.path + ("upsert",) * relation.is_upsert) is not None
+        )
         try:
             with _without_minimum(self.field) if relation.merges else nullcontext():
                 return self._checked(self._items())
@@ -88,7 +90,7 @@ class RelationValue:
         if declared.nested and not relation.transient:
             with feeding(declared.nested, relation.sent_rows, self.validate_row, relation):
                 return self.field.run_validation(relation.items)
-        rows = _references(relation.rows, relation.path + (("upsert",) * relation.partial))
+        rows = _references(relation.rows, relation.path + (("upsert",) * relation.is_upsert))
         if declared.nests and declared.child:
             # The list's own rules, such as allow_empty, hold for ids too.
             with handling({declared.child: lambda row: row}):

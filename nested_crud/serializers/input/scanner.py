@@ -15,12 +15,12 @@ from nested_crud.engine.schema import (
     MalformedKeyError,
     columns_of,
     is_expression,
-    label,
     parse_value,
+    verbose_name,
 )
 from nested_crud.serializers import messages
 from nested_crud.serializers.declaration.fields import AnyRelatedField, column_of
-from nested_crud.serializers.declaration.options import Terms
+from nested_crud.serializers.declaration.options import DoorSettings
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
@@ -48,8 +48,8 @@ from nested_crud.serializers.input.sent import SentRelation, SentRow
 class Scanner:
     """Makes no query. Past a limit it raises `RefusedError`; other faults stay on the sent row."""
 
-    def __init__(self, labels: Labels, terms: Terms, *, is_patch: bool) -> None:
-        self.labels, self.terms, self.is_patch = labels, terms, is_patch
+    def __init__(self, labels: Labels, door: DoorSettings, *, is_patch: bool) -> None:
+        self.labels, self.door, self.is_patch = labels, door, is_patch
         #: The relations that are sent whole, and are not yet compared with what a reply shows.
         self.wholes: list[SentRelation] = []
         self.rows = 0
@@ -153,19 +153,19 @@ class Scanner:
         """Note whether the object only names its row. True if the rest is not to be read."""
         if sent.key is not None or sent.match_on:
             has_values = not declaration.value_keys.isdisjoint(sent.data)
-            sent.only_identity = self.terms.link_only or not has_values
+            sent.only_identity = self.door.link_only or not has_values
             is_id = sent.key_at[0] in ("id", "pk") or declared.lookup
-            if self.terms.link_only or (sent.only_identity and is_id):
+            if self.door.link_only or (sent.only_identity and is_id):
                 sent.may_create = False
-        elif self.terms.link_only:
-            message = messages.ID_NEEDED.format(model=label(declaration.model))
+        elif self.door.link_only:
+            message = messages.ID_NEEDED.format(model=verbose_name(declaration.model))
             sent.error = sent.error or (message, ())
         elif declared.match_on:
             self.anonymous.append(sent)
             fields = columns_of(declaration.model)
             names = {declaration.names.get(fields[name].name) for name in declared.match_on}
             sent.only_identity = declaration.value_keys.intersection(sent.data) <= names
-        return self.terms.link_only
+        return self.door.link_only
 
     def _note_stray_keys(self, sent: SentRow, declaration: SerializerDeclaration) -> None:
         stray = {}
@@ -174,7 +174,7 @@ class Scanner:
                 continue
             if meant := declaration.meant_by(str(key)):
                 stray[str(key)] = messages.NEAR_MISS.format(key=meant)
-            elif self.terms.strict and not (self.terms.link_only and sent.declared):
+            elif self.door.strict and not (self.door.link_only and sent.declared):
                 keys = ", ".join(sorted(declaration.value_keys))
                 stray[str(key)] = messages.UNKNOWN_KEY.format(keys=keys)
         sent.stray = stray

@@ -12,7 +12,7 @@ from rest_framework.serializers import ModelSerializer
 
 from nested_crud.engine import ROW, Problem, RefusedError, messages
 from nested_crud.engine.reading import rebase
-from nested_crud.engine.schema import key_names, label
+from nested_crud.engine.schema import key_names, verbose_name
 from nested_crud.serializers.declaration.fields import AnySerializer
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
@@ -69,9 +69,9 @@ class Validation:
         # DRF's fields read root.partial. It is turned off for a new row, which needs all fields.
         self._outermost: Any = root.root
         self._partial = getattr(self._outermost, "partial", False)
-        self.loader, terms = SentLoader(db), declaration.top.serializer._terms
-        self.labels = Labels(self.loader, self.rows, separate=terms.separate_roots)
-        self.scanner = Scanner(self.labels, terms, is_patch=self._partial)
+        self.loader, door = SentLoader(db), declaration.top.serializer._door
+        self.labels = Labels(self.loader, self.rows, separate=door.separate_roots)
+        self.scanner = Scanner(self.labels, door, is_patch=self._partial)
         self._echoes: dict[SerializerDeclaration, Echoes] = {}
 
     @contextmanager
@@ -134,7 +134,9 @@ class Validation:
         # Validation may change the match_on values, so there the planner says what is new.
         above = sent.declared
         if sent.stored is None and above and not (above.options.create or above.match_on):
-            raise invalid([Problem((ROW,), messages.NO_CREATE.format(model=label(above.model)))])
+            raise invalid(
+                [Problem((ROW,), messages.NO_CREATE.format(model=verbose_name(above.model)))]
+            )
         echoes = None if sent.stored is None else self._echoes_of(declaration)
         given: dict[str, Any] = {}
         handlers = echoes.handlers(sent, given) if echoes else {}
@@ -212,7 +214,7 @@ class Validation:
         elif sent.may_create:
             sent.key, sent.key_at = None, ()
         else:
-            message = messages.NOT_FOUND.format(model=label(sent.declaration.model))
+            message = messages.NOT_FOUND.format(model=verbose_name(sent.declaration.model))
             sent.problem = sent.problem_at_key(message)
 
     def _scan_and_load(self, old: SentRow, data: Any) -> SentRow:
@@ -221,7 +223,7 @@ class Validation:
         new.depth, new.index, new.siblings = old.depth, old.index, old.siblings
         self.scanner.rows -= old.weight
         if via := old.via:
-            relation = SentRelation(via.declared, via.parent, via.at, partial=via.partial)
+            relation = SentRelation(via.declared, via.parent, via.at, is_upsert=via.is_upsert)
             relation.size, relation.merges, relation.is_excerpt = via.size, via.merges, True
             relation.add(new, old.index)
         elif self.find_root is None:

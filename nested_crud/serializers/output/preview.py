@@ -31,7 +31,7 @@ class StopsAtSave:
         raise WouldSave(self, kwargs)
 
 
-class Sight(NamedTuple):
+class Visibility(NamedTuple):
     """What a client can read of the rows at one place."""
 
     key: bool
@@ -68,30 +68,36 @@ class PublicIds:
 
 
 def plan_as_json(plan: Plan, declaration: SerializerDeclaration) -> dict[str, Any]:
-    sights = _sights(declaration)
-    seen = [(change, sight) for change in plan.changes if (sight := sights.get(change.declaration))]
+    visibilities = _visibilities(declaration)
+    seen = [
+        (change, visible)
+        for change in plan.changes
+        if (visible := visibilities.get(change.declaration))
+    ]
     public = PublicIds([change for change, _ in seen])
     return {
         "changes": [
             {
                 "action": change.action,
                 "model": change.model._meta.label_lower,
-                "pk": public.of_row(change, sight.lookup) if sight.key else None,
+                "pk": public.of_row(change, visible.lookup) if visible.key else None,
                 **({LID: change.lid} if change.lid else {}),
                 "path": [int(step) if isinstance(step, int) else step for step in change.path],
-                "fields": _fields(change, sight.declaration, public) if sight.declaration else {},
+                "fields": _fields(change, visible.declaration, public)
+                if visible.declaration
+                else {},
             }
-            for change, sight in seen
+            for change, visible in seen
         ]
     }
 
 
-def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
+def _visibilities(top: SerializerDeclaration) -> dict[Declaration | None, Visibility]:
     """Follows only what the write has built, since a recursive serializer has no end."""
     has_key, shown = _has_key_field(top), top.identity.public_key
     is_public = not has_key and shown == "id"
-    root = Sight(has_key or is_public, top, top.identity.public if is_public else None)
-    sights: dict[Declaration | None, Sight] = {top: root}
+    root = Visibility(has_key or is_public, top, top.identity.public if is_public else None)
+    visibilities: dict[Declaration | None, Visibility] = {top: root}
     declarations = [top]
     for declaration in declarations:
         for declared in declaration.related:
@@ -99,9 +105,9 @@ def _sights(top: SerializerDeclaration) -> dict[Declaration | None, Sight]:
             place, readable = below or vars(declared).get("below"), _readable(declared)
             if place and readable:
                 below = below if declared.field in readable else None
-                sights[place] = Sight(_shows_keys(declared), below, declared.lookup)
+                visibilities[place] = Visibility(_shows_keys(declared), below, declared.lookup)
                 declarations += [below] if below else []
-    return sights
+    return visibilities
 
 
 def _readable(declared: SerializerRelation) -> list[AnyField]:

@@ -16,7 +16,13 @@ from nested_crud.engine import (
     kinds,
     messages,
 )
-from nested_crud.engine.schema import MalformedKeyError, columns_of, key_names, label, parse_key
+from nested_crud.engine.schema import (
+    MalformedKeyError,
+    columns_of,
+    key_names,
+    parse_key,
+    verbose_name,
+)
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.input.sent import (
     Changes,
@@ -145,8 +151,8 @@ class TreeBuilder:
             add_dotted(wanted, declaration, declared, value)
             return True
         sent: Any = wanted.tag.sent_relations.get(own) if wanted.tag else None
-        is_partial = isinstance(value, Changes) or bool(sent and sent.partial)
-        relation = wanted.add_relation(declared, sent.at if sent else None, partial=is_partial)
+        is_upsert = isinstance(value, Changes) or bool(sent and sent.is_upsert)
+        relation = wanted.add_relation(declared, sent.at if sent else None, is_upsert=is_upsert)
         self._add(relation, items)
         if sent:
             if rebuilt := {row.key: row for row in relation.rows if not row.tag and row.values}:
@@ -206,7 +212,7 @@ class TreeBuilder:
         try:
             wanted.key = parse_key(relation.declared.model, item)
         except MalformedKeyError:
-            message = messages.MALFORMED_KEY.format(model=label(relation.declared.model))
+            message = messages.MALFORMED_KEY.format(model=verbose_name(relation.declared.model))
             raise RefusedError([relation.problem_at(message)]) from None
         return wanted
 
@@ -253,7 +259,7 @@ def _identify(
             is_known = sent is not None and type(raw) is type(sent.key) and raw == sent.key
             wanted.key, wanted.key_at = raw if is_known else parse_key(model, raw), (name,)
         except MalformedKeyError:
-            message = messages.MALFORMED_KEY.format(model=label(model))
+            message = messages.MALFORMED_KEY.format(model=verbose_name(model))
             raise RefusedError([Problem((*wanted.path, name), message)]) from None
     wanted.may_create = wanted.key is None or declaration.identity.is_writable
     if sent is not None:

@@ -19,12 +19,12 @@ def one_by_one(rows: list[PlannedRow], db: str, watch: Watch | None = None) -> I
     unread = [row.pk for row in rows if row.stored is not None and row.read_at != writes]
     current = lock_rows(model, unread, db)
     for number, row in enumerate(rows):
-        if row.fate != "delete" and not row.is_due():
+        if row.removal != "delete" and not row.is_due():
             continue
         is_fresh = number == 0 or bool(row.call and watch and watch.writes == writes)
         if row.stored is not None and not (is_fresh and row.read_at == writes):
             found = current if is_fresh and row.pk in current else lock_rows(model, [row.pk], db)
-            if row.pk not in found and row.fate == "delete":
+            if row.pk not in found and row.removal == "delete":
                 continue
             if row.pk not in found:
                 raise RacedError

@@ -25,12 +25,12 @@ _ANY_CASE = "__iexact"
 _NUMBERS = (models.IntegerField, models.FloatField, models.DecimalField)
 
 
-class MisfitError(Exception):
+class BadOptionError(Exception):
     """An option cannot work here. The text says what to write."""
 
 
-class Fitting:
-    """Each public method is named after an option, and raises `MisfitError` for a wrong value."""
+class OptionChecks:
+    """Each public method is named after an option, and raises `BadOptionError` if it is wrong."""
 
     def __init__(self, kind: ModelRelation, model: ModelClass) -> None:
         self._kind, self._model = kind, model
@@ -49,7 +49,7 @@ class Fitting:
         if policy in needs:
             known = ("auto", "unlink", "delete", "soft_delete", "keep", "error")
             choices = ", ".join(one for one in known if one not in needs)
-            raise MisfitError(
+            raise BadOptionError(
                 f'on_remove="{policy}" needs {needs[policy]}. Choices here: {choices}.'
             )
 
@@ -61,22 +61,22 @@ class Fitting:
         """The queryset that the option, or its function, gives."""
         is_rows = isinstance(rows, QuerySet | Manager)
         if not is_rows or table_of(rows.model) is not table_of(self._model):
-            raise MisfitError(
+            raise BadOptionError(
                 f"queryset must be a queryset of {self._model.__name__}, or a function of the "
                 "context that returns one."
             )
         queryset: QuerySet[Any] = rows.all()
         if not can_filter(queryset):
-            raise MisfitError("queryset must allow further filters: no slice and no union.")
+            raise BadOptionError("queryset must allow further filters: no slice and no union.")
         return queryset
 
     def through_defaults(self, values: Mapping[str, Any]) -> None:
         kind = self._kind
         for name in values:
             if kind.through is None:
-                raise MisfitError("through_defaults is for many-to-many relations only.")
+                raise BadOptionError("through_defaults is for many-to-many relations only.")
             if _column("through_defaults", name, kind.through) in kind.through_keys[0]:
-                raise MisfitError(
+                raise BadOptionError(
                     f"through_defaults names {name!r}, which the link itself sets. Leave it out."
                 )
 
@@ -84,13 +84,13 @@ class Fitting:
         if not name:
             return None
         if not self._kind.many:
-            raise MisfitError("order_field is for relations to many rows only.")
+            raise BadOptionError("order_field is for relations to many rows only.")
         owners = [*filter(None, [self._kind.through]), self._model]
         field = _column("order_field", name, *owners)
         if not _holds_positions(field):
             fields = (one for owner in owners for one in owner._meta.concrete_fields)
             choices = ", ".join(one.name for one in fields if _holds_positions(one)) or "none"
-            raise MisfitError(
+            raise BadOptionError(
                 f"order_field names {name!r}, which cannot hold a position: it is written 0, 1, 2. "
                 f"Choices: {choices}. To sort by a field, give it to queryset or Meta.ordering."
             )
@@ -109,12 +109,12 @@ class Fitting:
         unique = [one for one in unique if not (one.is_relation or one.primary_key)]
         if field not in unique:
             choices = ", ".join(sorted({one.name for one in unique})) or "none"
-            raise MisfitError(
+            raise BadOptionError(
                 f"lookup_field names {name!r}, and needs a unique field of "
                 f"{self._model.__name__} that is no relation. Choices: {choices}."
             )
         if field.null:
-            raise MisfitError(
+            raise BadOptionError(
                 f"lookup_field names {name!r}, which can be null, and no payload could name such "
                 "a row. Give every row a value, and take null=True off the field."
             )
@@ -126,7 +126,9 @@ class Fitting:
         if folded := next((one for one in terms if {Lower, Upper} & {*one.functions}), None):
             return folded
         if name.endswith(_ANY_CASE) and (field.is_relation or not is_text(field)):
-            raise MisfitError(f"match_on names {name!r}, which is no text. Write {field.name!r}.")
+            raise BadOptionError(
+                f"match_on names {name!r}, which is no text. Write {field.name!r}."
+            )
         return Term(field, (Upper,) if name.endswith(_ANY_CASE) else ())
 
 
@@ -140,7 +142,7 @@ def _column(option: str, name: str, *owners: ModelClass) -> Field:
         if name in columns_of(model):
             return columns_of(model)[name]
     choices = {field.name for model in owners for field in model._meta.concrete_fields}
-    raise MisfitError(
+    raise BadOptionError(
         f"{option} names {name!r}, which is not a field of "
         f"{' or '.join(model.__name__ for model in owners)}. "
         f"Choices: {', '.join(sorted(choices))}."

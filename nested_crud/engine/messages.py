@@ -73,6 +73,10 @@ TAKEN_ALONG = Message(
     ),
     "still_linked",
 )
+CHANGED_AND_DELETED = Message(
+    _("This would delete a %(model)s that the same request changes. Keep it, or drop the change."),
+    "still_linked",
+)
 OWN_ANCESTOR = Message(
     _("This would make a %(model)s its own ancestor. Choose a parent outside its own branch."),
     "cycle",

@@ -329,8 +329,10 @@ class Cascade:
         joining = {link.child for link in self.rows.links if link.action == "link"}
         for one in self._removals.values():
             row = self.rows.find(one.instance)
-            if one.key not in asked and row in saved:
+            if row in saved and one.key not in asked:
                 self._refuse(one, messages.TAKEN_ALONG)
+            elif row in saved and one.removal == "delete":
+                self._refuse(one, messages.CHANGED_AND_DELETED)
             elif row in joining and one.removal == "delete":
                 self._refuse(one, messages.STILL_WANTED)
             self._seal(one)

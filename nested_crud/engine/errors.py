@@ -58,8 +58,8 @@ class RacedError(Exception):
     """A row changed between being read and being written; another attempt will see it."""
 
 
-class BatchFailedError(RacedError):
-    """One of several rows was refused. Writing them one at a time will show which."""
+class UnconfirmedRefusalError(RacedError):
+    """A refusal that may come from a race, or from another row of its batch. A retry will tell."""
 
     def __init__(self, refusal: RefusedError) -> None:
         super().__init__(refusal)

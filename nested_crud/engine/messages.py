@@ -77,6 +77,10 @@ CHANGED_AND_DELETED = Message(
     _("This would delete a %(model)s that the same request changes. Keep it, or drop the change."),
     "still_linked",
 )
+VANISHED = Message(
+    _("This %(model)s is deleted by something else that the request does. Send its changes apart."),
+    "still_linked",
+)
 OWN_ANCESTOR = Message(
     _("This would make a %(model)s its own ancestor. Choose a parent outside its own branch."),
     "cycle",

@@ -12,11 +12,11 @@ from django.db.models import Model
 from nested_crud.engine import messages
 from nested_crud.engine.errors import (
     ROW,
-    BatchFailedError,
     ConflictError,
     Problem,
     RacedError,
     RefusedError,
+    UnconfirmedRefusalError,
 )
 from nested_crud.engine.schema.columns import ModelClass
 from nested_crud.engine.sql.instances import restore, state_of, twin_of
@@ -123,7 +123,7 @@ def atomically(db: str, work: Callable[[Attempt], T], *, repeatable: bool = True
             # A deadlock ends the whole transaction, and only its owner can start that again.
             may_retry = commits or isinstance(error, RacedError)
             may_retry &= repeatable and attempt.uploads.can_repeat and number < ATTEMPTS
-            if isinstance(error, BatchFailedError):
+            if isinstance(error, UnconfirmedRefusalError):
                 # A row that lost a race is found next time. One that fails twice is at fault.
                 if error.refusal.problems == refused or not may_retry:
                     raise error.refusal from error.__cause__

@@ -39,6 +39,18 @@ def test_a_stale_price_is_not_written_and_an_edited_one_is():
     assert stored(save(serializer, {"name": "b"}, row)).price == Money(900, "EUR")
 
 
+def test_a_price_follows_its_currency_though_the_amount_is_sent_as_shown():
+    row = stored(pets.Priced.objects.create(price=Money(5, "USD")))
+    save(nested(pets.Priced, "price"), {"price": "5.00", "price_currency": "EUR"}, row)
+    assert stored(row).price == Money(5, "EUR")
+    save(
+        nested(pets.Priced, "price", "price_currency"),
+        {"price": "5.00", "price_currency": "JPY"},
+        row,
+    )
+    assert stored(row).price == Money(5, "JPY")
+
+
 @pytest.mark.parametrize("motto", ["Hallo", "Hello"], ids=["new", "as the base column"])
 def test_the_active_languages_column_is_written(keeper, motto):
     ours, drfs = (pets.Translated.objects.create(keeper=keeper, motto="Hello") for _ in "ab")

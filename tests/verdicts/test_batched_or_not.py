@@ -113,6 +113,25 @@ def test_rows_that_compare_equal_all_go_and_are_all_in_the_plan(depot):
     assert (m.Pallet.objects.count(), m.Strap.objects.count()) == (0, 0)
 
 
+def test_a_row_that_the_writes_own_code_deletes_is_no_race(depot):
+    def sweep(**kwargs):
+        m.Dock.objects.filter(name="old").delete()
+
+    data = {"pallets": [], "docks": [{"id": depot.docks.create(name="old").pk, "name": "new"}]}
+    depot.pallets.create(name="pine")
+    signals.post_delete.connect(sweep, m.Pallet)
+    try:
+        response = call(
+            nested(m.Depot, pallets=many(m.Pallet), docks=many(m.Dock, "name")),
+            "patch",
+            depot,
+            data,
+        )
+    finally:
+        signals.post_delete.disconnect(sweep, m.Pallet)
+    assert (response.status_code, column(m.Dock, "name")) == (400, ["old"])
+
+
 def test_a_saves_raw_sql_on_its_siblings_is_kept(depot):
     a, b = depot.doors.create(name="a"), depot.doors.create(name="b", is_main=True)
     doors = [{"id": a.pk, "is_main": True}, {"id": b.pk, "name": "side"}]

@@ -1,7 +1,7 @@
 """Gather what one part writes: pieces of the plan, and the diff of what own code has changed."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 from django.db.models import Model
@@ -11,7 +11,7 @@ from nested_crud.engine.parts.pieces import Piece, Slice
 from nested_crud.engine.planning.assignment import assign
 from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.rows import REMOVAL, PlannedLink, PlannedRow, PlannedRows, Ref
-from nested_crud.engine.schema.columns import columns_of
+from nested_crud.engine.schema.columns import Field, columns_of
 from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
 
 
@@ -40,8 +40,12 @@ class Share(Diff):
             self._row(wanted)
         self._gather()
 
-    def add_pieces(self, pieces: Iterable[Piece]) -> None:
+    def add_late(self, pieces: Sequence[Piece]) -> None:
+        """Pieces that had to wait for a new row. A manager's ``set()`` gets its whole list again."""
         self._taken += pieces
+        for link in (piece for piece in pieces if isinstance(piece, PlannedLink)):
+            if (key := (link.declared.kind, link.parent)) in self.pieces.plan.sets:
+                self.rows.sets[key] = self.pieces.plan.sets[key]
         self._gather()
 
     def resume(
@@ -66,6 +70,9 @@ class Share(Diff):
                 self.pieces.late.append(piece)
         for row in self.slices.values():
             self._add_stamps(row)
+        for key, (relation, members) in self.rows.sets.items():
+            if relation in self.pieces.plan.wholes:
+                self.rows.sets[key] = (relation, list(filter(self._exists, members)))
         if self.is_altered:
             self._finish()
 
@@ -149,36 +156,45 @@ class Share(Diff):
         self, wanted: WantedRow, old: WantedRow, row: Slice, edits: Mapping[str, Any]
     ) -> None:
         """Make the slice follow what own code has done to the row's values and to its instance."""
-        fields, planned = columns_of(row.model), row.planned
-        outdated = self._catch_up(wanted, row)
-        before, values = by_column(old), {**edits, **wanted.values}
-        kept = {fields.get(name) for name in values}
-        is_amended = bool(list(filter(row.drop, before.keys() - kept)))
-        row.extras = {name: value for name, value in row.extras.items() if name in values}
-        changes = {}
-        for name, value in values.items():
-            if (field := fields.get(name)) is None:
-                known = old.values.get(name, self)
-                if known is not value and known != value:
-                    changes[name] = value
-                    row.extras = {key: one for key, one in row.extras.items() if key != name}
-                continue
+        fields, outdated = columns_of(row.model), self._catch_up(wanted, row)
+        before, now = by_column(old), by_column(wanted)
+        own_edits = {
+            fields[name]: value for name, value in edits.items() if fields[name] not in now
+        }
+
+        def is_left_alone(field: Field, value: object) -> bool:
             known = [
-                one[field.attname] for one in (row.values, planned.values) if field.attname in one
+                one.values[field.attname]
+                for one in (row, row.planned)
+                if field.attname in one.values
             ]
             if field in before and (known or field not in outdated):
                 known.append(before[field])
-            if not any(is_same(field, value, one) for one in known):
-                changes[name] = value
-                is_amended |= row.drop(field)
+            return any(is_same(field, value, one) for one in known)
+
+        def is_same_extra(name: str) -> bool:
+            return name in wanted.values and old.values.get(name, self) == wanted.values[name]
+
+        changed = [f for f, value in (now | own_edits).items() if not is_left_alone(f, value)]
+        taken_out = before.keys() - now.keys() - own_edits.keys()
+        dropped = [field for field in (*changed, *taken_out) if row.drop(field)]
+        row.extras = {name: value for name, value in row.extras.items() if is_same_extra(name)}
+        # Edits on the instance have met the model's descriptors already. Sent values have not.
+        edited = [
+            f for f in changed if f in own_edits and self.rows.set(row, f, own_edits[f], wanted)
+        ]
         patch = copy.copy(wanted)
-        patch.values, patch.instance, patch.key, patch.identity = changes, None, None, None
-        patch.matched = False
-        if (changes and assign(self.rows, patch, row)) or is_amended:
+        patch.instance, patch.key, patch.identity, patch.matched = None, None, None, False
+        patch.values = {
+            name: value
+            for name, value in wanted.values.items()
+            if (fields[name] in changed if name in fields else not is_same_extra(name))
+        }
+        if (patch.values and assign(self.rows, patch, row)) or dropped or edited:
             self.amended[row] = None
             self.rows.mark_changed(wanted)
 
-    def _catch_up(self, wanted: WantedRow, row: Slice) -> set[Any]:
+    def _catch_up(self, wanted: WantedRow, row: Slice) -> set[Field]:
         """Returns the columns that own code has written since the row was read."""
         before, now = row.stored, wanted.stored
         if not self.has_written or before is None or now is None:
@@ -323,7 +339,7 @@ def _nesting(wanted: WantedRow) -> set[str]:
     return {REMOVAL, *(field.attname for field in fields if field)}
 
 
-def _is_adopted(plan: PlannedRows, instance: Model, keys: Iterable[Any]) -> bool:
+def _is_adopted(plan: PlannedRows, instance: Model, keys: Iterable[Field]) -> bool:
     row = plan.find(instance)
     return bool(
         row and any(row.related.get(k) is not None and k.attname in row.values for k in keys)

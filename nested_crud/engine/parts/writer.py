@@ -51,7 +51,7 @@ class PartWriter:
         share.add_rows(roots)
         self.write(share)
         late, pieces.late, share = pieces.late, [], Share(Pairing(pieces))
-        share.add_pieces(late)
+        share.add_late(late)
         for link in (piece for piece in pieces.late if isinstance(piece, PlannedLink)):
             is_there = link.parent.stored is not None or link.parent.instance is not None
             raise never_saved(link.child if is_there else link.parent)
@@ -64,6 +64,7 @@ class PartWriter:
         restore_orders(self.plan, self._orders)
 
     def write(self, share: Share) -> None:
+        """Write one part. The own code that it calls writes further parts meanwhile."""
         rows, pieces, repairs = share.rows, self.pieces, Repairs()
         for row in rows:
             if row.wanted and row.wanted.own_code:
@@ -77,9 +78,8 @@ class PartWriter:
         unplanned = [row for row in to_delete(rows) if row.planned not in pieces.doomed]
         removed = [share.slices.get(row, row) for row in pieces.deletable(links)]
         work = Work(rows, [*handovers, *self._planned_handovers(share)])
-        write_phases(
-            work, removed + ([] if rows.delete_last else unplanned), self.attempt, self.plan
-        )
+        removed += [] if rows.delete_last else unplanned
+        write_phases(work, removed, self.attempt, self.plan)
         repair(repairs, self.db)
         pieces.written.update((row, REMOVAL) for row in links)
         delete(rows, pieces.deletable() + (unplanned if rows.delete_last else []))
@@ -119,9 +119,10 @@ class PartWriter:
                 own, parked = share.slices.get(holder), pieces.parked.get(holder)
                 if not (held or holder.implied) or (parked and parked.parked.keys() & rule.fields):
                     continue
-                if own is None or not (
+                lets_go = own and (
                     own.is_called or own.removal == "delete" or held <= own.values.keys()
-                ):
+                )
+                if own is None or not lets_go:
                     own = absent.setdefault(holder, Slice(pieces, holder))
                 yield Handover(rule, own, taker)
 
@@ -150,6 +151,7 @@ class PartWriter:
         return {label: row for row in self.plan for label in row.labels}
 
     def link_later(self, tag: object) -> None:
+        """Own code was not given this reference, so its link is made whatever that code does."""
         if (reference := self.pieces.references.get(tag)) and reference.via:
             self.withheld.add(reference)
             origins: list[Origin] = [reference]
@@ -194,10 +196,8 @@ class Call:
         self.writer, self.row, self.repairs = writer, row, repairs
         self.wanted = cast(WantedRow, row.wanted)
         self.code = cast(OwnCode, self.wanted.own_code)
-        self._planned_as, self._has_written = (
-            share.pairing.planned_as(self.wanted),
-            share.has_written,
-        )
+        self._planned_as = share.pairing.planned_as(self.wanted)
+        self._has_written = share.has_written
         self._is_sure, self._is_resumed = row.is_called, False
 
     def applies(self, *, is_new: bool) -> bool:

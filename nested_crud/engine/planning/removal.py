@@ -11,12 +11,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
+from django.core.exceptions import ValidationError
 from django.db.models import Model, ProtectedError, RestrictedError
 
 from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
-from nested_crud.engine.errors import Message, Problem
+from nested_crud.engine.errors import Message, Problem, RefusedError
 from nested_crud.engine.planning import links
+from nested_crud.engine.planning.drafts import problems_of
 from nested_crud.engine.planning.links import Departure
 from nested_crud.engine.planning.rows import REMOVAL, PlannedRow, PlannedRows, RemovalKind
 from nested_crud.engine.queries import locking_if_simple, stored_rows
@@ -211,6 +213,9 @@ class Cascade:
         except (ProtectedError, RestrictedError) as error:  # From an on_delete of the project's.
             for blocker in error.args[1]:
                 self._vetoes.append((self._held_by(group, blocker), blocker))
+        except ValidationError as error:
+            row = PlannedRow(type(group[0].instance), group[0].instance, group[0].origin)
+            raise RefusedError(problems_of(row, error)) from error
         return found
 
     def _held_by(self, group: list[RemovedRow], blocker: Model) -> RemovedRow:

@@ -21,7 +21,7 @@ from django.db.models.query_utils import DeferredAttribute
 
 from nested_crud.engine.schema.columns import Field, ModelClass, Query, columns_of
 from nested_crud.engine.schema.constraints import exclusions, is_deferred
-from nested_crud.overrides import origin_of, overrides
+from nested_crud.overrides import origin_of
 
 Operation = Literal["create", "update", "delete"]
 Bulk = bool | Literal["signals"] | None
@@ -118,8 +118,6 @@ def _own_code(
     elsewhere = _OF_DELETING if is_saved else _OF_SAVING
     for name in _overridden(model, _OF_A_MODEL | elsewhere):
         yield f"its model has its own {'save' if name == 'save_base' else name}()"
-    if not is_saved and overrides(model, models.Model, "__eq__", "__hash__"):
-        yield "its model has its own __eq__(), under which Django would delete equal rows once"
     if not (sends_signals or model._meta.auto_created) and has_receivers(model, operation):
         yield f"its model has a {'save' if is_saved else 'delete'} signal receiver"
     unused = {"create": "", "update": "create", "delete": "get_queryset"}[operation]

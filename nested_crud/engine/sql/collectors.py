@@ -1,9 +1,10 @@
 """Django's deletion collector, once to look and once to delete."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Set as AbstractSet
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 
 from django.db import transaction
 from django.db.models import Model, QuerySet
@@ -18,7 +19,30 @@ from nested_crud.engine.sql.statements import chunks, having_keys
 Visit = Callable[[Sequence[Model], list[Model], str | None], list[Model]]
 
 
+class _ByKey(AbstractSet[Model]):
+    """Django keeps rows in a set, which merges those that their ``__eq__()`` holds equal."""
+
+    def __init__(self, rows: Iterable[Model] = ()) -> None:
+        self._rows = {row.pk: row for row in rows}
+
+    def __contains__(self, row: object) -> bool:
+        return isinstance(row, Model) and row.pk in self._rows
+
+    def __iter__(self) -> Iterator[Model]:
+        return iter(self._rows.values())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def update(self, rows: Iterable[Model]) -> None:
+        self._rows.update((row.pk, row) for row in rows)
+
+
 class _LargeBatches(Collector):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.data = cast(Any, defaultdict(_ByKey))
+
     def get_del_batches(self, objs: Any, fields: Iterable[Field]) -> Any:
         """Django 5.2 gives SQLite 500 keys a query."""
         return list(chunks(objs, self.using, len(list(fields))))
@@ -103,12 +127,10 @@ class Preview(_LargeBatches):
         if self._above:
             objs = self.visit(self._above[-1], list(objs), options.get("source_attr"))
         self._above.append(objs)
-        super().collect(objs, *args, **options)
-        self._above.pop()
-
-    def add(self, objs: Any, *args: Any, **options: Any) -> Any:
-        """`visit` lets each row through once. Django's sets would merge rows that compare equal."""
-        return list(objs)
+        try:
+            super().collect(objs, *args, **options)
+        finally:
+            self._above.pop()
 
     def related_objects(self, related_model: ModelClass, related_fields: Any, objs: Any) -> Query:
         rows: Query = super().related_objects(related_model, related_fields, objs)
@@ -125,7 +147,8 @@ class Preview(_LargeBatches):
         if model is None or self.load is None or model._meta.concrete_model in self.load:
             return False
         # A row that restricts one deletion must be seen to go with another.
-        restricts = any(on_delete.effect(key) == "restrict" for key in foreign_keys(model))
+        effects = map(on_delete.effect, foreign_keys(model))
+        restricts = any(effect in ("restrict", "custom") for effect in effects)
         return not restricts and Collector(self.using).can_fast_delete(objs, from_field)
 
     def _has_signal_listeners(self, model: ModelClass) -> bool:

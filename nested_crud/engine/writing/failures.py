@@ -10,7 +10,7 @@ from django.db import DataError, IntegrityError
 from django.db.models import ProtectedError, RestrictedError
 
 from nested_crud.engine import messages
-from nested_crud.engine.errors import BatchFailedError, Message, RefusedError
+from nested_crud.engine.errors import Message, RefusedError, UnconfirmedRefusalError
 from nested_crud.engine.planning.drafts import problems_of
 from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.schema.columns import verbose_name
@@ -82,4 +82,12 @@ def blamed_on(rows: Sequence[PlannedRow], but: Any = ()) -> Iterator[None]:
         refusal = _DatabaseRefusedError(row, error)
         # A row that is looked up by its values may have been inserted by another request.
         is_raced = row.stored is None and row.wanted and row.wanted.identity
-        raise (BatchFailedError(refusal) if len(rows) > 1 or is_raced else refusal) from error
+        raise (
+            UnconfirmedRefusalError(refusal) if len(rows) > 1 or is_raced else refusal
+        ) from error
+
+
+def vanished(row: PlannedRow) -> UnconfirmedRefusalError:
+    """For a row that is gone at its turn. If that happens again, this write itself deletes it."""
+    message = messages.VANISHED.format(model=verbose_name(row.model))
+    return UnconfirmedRefusalError(RefusedError([row.problem_at(message)]))

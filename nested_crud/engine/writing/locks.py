@@ -12,10 +12,9 @@ from nested_crud.engine.planning.rows import PlannedRows
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.reading.loader import Loader
 from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
-from nested_crud.engine.schema.conventions import soft_delete_field
+from nested_crud.engine.schema.conventions import is_soft_deleted, soft_delete_field
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.schema.values import IMMUTABLE
-from nested_crud.engine.sql.catalogue import can_lock
 from nested_crud.engine.sql.isolation import current_reads, fails_only_on_updated_rows
 from nested_crud.engine.sql.statements import having_keys
 from nested_crud.engine.tree import WantedRelation
@@ -45,9 +44,7 @@ def secure(rows: PlannedRows, loader: Loader) -> None:
         if link.declared.kind.exclusive:
             watch(link.child.stored, [*link.declared.kind.remote_keys])
     if connections[rows.db].features.has_select_for_update:
-        for target in _new_targets(rows):
-            if (flag := soft_delete_field(type(target))) and can_lock(type(target), rows.db):
-                watch(target, [flag])  # No foreign key stops another write from flagging it.
+        _confirm_targets(rows)
         # A shared row whose relations are sent. An edit of just its values needs no check.
         for wanted, row in rows.visited:
             if wanted.stored is None or wanted not in rows.changed or loader.has_locked(wanted):
@@ -64,8 +61,8 @@ def secure(rows: PlannedRows, loader: Loader) -> None:
     _outdate_snapshots(rows)
 
 
-def _new_targets(rows: PlannedRows) -> list[Model]:
-    """The stored rows, roots aside, that the write makes something refer to."""
+def _confirm_targets(rows: PlannedRows) -> None:
+    """No foreign key stops another write from soft-deleting a row that this one newly links."""
     joining = (link for link in rows.links if link.action == "link")
     targets = [link.child.stored for link in joining if not link.declared.kind.exclusive]
     for row in rows:
@@ -74,7 +71,14 @@ def _new_targets(rows: PlannedRows) -> list[Model]:
             for key, target in row.related.items()
             if isinstance(target, Model) and key.attname in row.values and not target._state.adding
         ]
-    return [target for target in targets if target is not None]
+    live: dict[ModelClass, set[object]] = defaultdict(set)
+    for target in targets:
+        flag = None if target is None else soft_delete_field(type(target))
+        if target is not None and flag and not vars(target).get(flag.attname, True):
+            live[type(target)].add(target.pk)
+    for model, keys in live.items():
+        if any(map(is_soft_deleted, lock_rows(model, keys, rows.db).values())):
+            raise RacedError
 
 
 def _confirm_rows(watched: Watched, db: str) -> None:

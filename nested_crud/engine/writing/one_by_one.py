@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from nested_crud.engine.errors import RacedError
 from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.sql.instances import copy_columns
 from nested_crud.engine.sql.watch import Watch
+from nested_crud.engine.writing.failures import vanished
 
 
 def one_by_one(rows: list[PlannedRow], db: str, watch: Watch | None = None) -> Iterator[PlannedRow]:
@@ -27,6 +27,6 @@ def one_by_one(rows: list[PlannedRow], db: str, watch: Watch | None = None) -> I
             if row.pk not in found and row.removal == "delete":
                 continue
             if row.pk not in found:
-                raise RacedError
+                raise vanished(row)
             copy_columns(found[row.pk], row.stored, but=row.values)
         yield row

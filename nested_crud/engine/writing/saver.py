@@ -7,7 +7,7 @@ from django.db import IntegrityError
 from django.db.models import Model
 from django.db.transaction import atomic
 
-from nested_crud.engine.errors import RacedError, RefusedError
+from nested_crud.engine.errors import RefusedError
 from nested_crud.engine.planning.assignment import set_values
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, object_of
 from nested_crud.engine.queries import lock_rows
@@ -20,7 +20,7 @@ from nested_crud.engine.sql.inserts import insert_rows
 from nested_crud.engine.sql.instances import copy_columns, refuse_unsaved_relations
 from nested_crud.engine.sql.updates import Edit, update_rows
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.failures import blamed_on, vanished
 from nested_crud.engine.writing.one_by_one import one_by_one
 from nested_crud.engine.writing.signals import refresh_for_receivers, signalling
 from nested_crud.overrides import overrides
@@ -99,8 +99,8 @@ class Saver:
             model, keys = rows[0].model, [edit.key for edit in edits]
             # A trigger can make an UPDATE count no rows, so only a missing row proves a race.
             is_short = edits and update_rows(model, edits, self.db) != len(edits)
-            if is_short and len(lock_rows(model, keys, self.db)) < len(keys):
-                raise RacedError
+            if is_short and (missing := set(keys) - lock_rows(model, keys, self.db).keys()):
+                raise vanished(next(row for row in rows if row.stored_key in missing))
 
     def _refresh_kin(self, row: PlannedRow) -> None:
         """A tree model's ``save()`` renumbers other rows, and trusts the objects it is given."""

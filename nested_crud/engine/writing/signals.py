@@ -7,12 +7,11 @@ from typing import Any, cast
 from django.db.models import Model
 from django.db.models.signals import ModelSignal, post_save, pre_save
 
-from nested_crud.engine.errors import RacedError
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows
 from nested_crud.engine.queries import lock_rows
 from nested_crud.engine.schema.columns import is_expression
 from nested_crud.engine.sql.instances import copy_columns
-from nested_crud.engine.writing.failures import blamed_on
+from nested_crud.engine.writing.failures import blamed_on, vanished
 
 
 def refresh_for_receivers(rows: PlannedRows, batch: list[PlannedRow]) -> None:
@@ -54,5 +53,5 @@ def _read(rows: list[PlannedRow], db: str) -> Iterator[tuple[PlannedRow, Model]]
     current = lock_rows(rows[0].model, [row.pk for row in rows], db) if rows else {}
     for row in rows:
         if row.pk not in current:
-            raise RacedError
+            raise vanished(row)
         yield row, current[row.pk]

@@ -45,10 +45,17 @@ def faults(request, before, outcomes):
     else:
         yield f"The answer was {first[:2]}."
     for way, result in others:
-        if result[:2] != first[:2]:
+        if result[:2] != first[:2] and not is_left_to_own_delete(way, result, first):
             yield f"{way}: {result[:2]}, not {first[:2]}"
         else:
             yield from (f"{way}: {line}" for line in differences(first.tables, result.tables))
+
+
+def is_left_to_own_delete(way, result, first):
+    """An own ``delete()`` has the last word on protected rows, so other errors come first."""
+    others = {place: code for place, code in first.errors.items() if code != "protected"}
+    has_own_delete = way == "own models" or "own code in" in way
+    return has_own_delete and result.status == 400 and result.errors == others
 
 
 @pytest.mark.parametrize("seed", dict.fromkeys([*SEEDS, *RARE]))

@@ -33,7 +33,7 @@ def results(chance, classes, request, before):
     some_classes, some_models = (
         [one for one in group if chance.random() < 0.4] for group in (classes, models)
     )
-    door = chance.choice(_doors_for(request))
+    door = chance.choice(_doors_for(request, classes))
     names = [one.__name__ for one in (*some_classes, *some_models)]
     ways = {
         "batched": (through_viewset, nullcontext()),
@@ -65,11 +65,18 @@ def results(chance, classes, request, before):
         yield name, result
 
 
-def _doors_for(request):
+def _doors_for(request, classes):
     is_one = not request.is_list
     doors = [through_viewset]
     doors += [through_plain_view] * (request.method in ("put", "patch") or is_one)
-    doors += [through_service] * (request.method != "put" and is_one and not request.is_form)
+    # A service's create() treats stored rows as a PATCH does, so their lists may merge.
+    merges = any(
+        one.patch == "merge"
+        for cls in classes
+        for one in getattr(cls.Meta, "relations", {}).values()
+    )
+    is_alike = request.method == "patch" or (request.method == "post" and not merges)
+    doors += [through_service] * (is_alike and is_one and not request.is_form)
     return doors[:1] if request.method == "delete" else doors
 
 

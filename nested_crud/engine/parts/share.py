@@ -41,7 +41,7 @@ class Share(Diff):
         self._gather()
 
     def add_late(self, pieces: Sequence[Piece]) -> None:
-        """Pieces that had to wait for a new row. A manager's ``set()`` gets its whole list again."""
+        """Pieces that had to wait for a new row. A manager's ``set()`` gets its list again."""
         self._taken += pieces
         for link in (piece for piece in pieces if isinstance(piece, PlannedLink)):
             if (key := (link.declared.kind, link.parent)) in self.pieces.plan.sets:

@@ -271,8 +271,9 @@ class Part(Job):
             raise
 
     def _write_unplanned(self, call: Call, root: WantedRow) -> PlannedRows:
-        """For another row than the planned one, such as one that a get-or-create has found."""
+        """For a second call of ``super()``, or another row, such as a get-or-create has found."""
         loader = call.writer.loader()
+        call.writer.spare_adopted(root)
         with current_reads(self.db):
             work = Planner(loader, self.user).save([root])
         self.carry_out(work, [root], loader)

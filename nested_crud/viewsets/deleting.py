@@ -50,9 +50,10 @@ def delete_in_drfs_place(cls: type) -> None:
 
     drf = (DestroyModelMixin,) if issubclass(cls, DestroyModelMixin) else ()
     last = type("DeletingLast", drf, {"perform_destroy": perform_destroy, "_deletes_last": True})
-    bases = list(cls.__bases__)
-    bases.insert(bases.index(DestroyModelMixin) if DestroyModelMixin in bases else len(bases), last)
-    cls.__bases__ = tuple(bases)
+    # It follows the last base that comes before DRF's class, so all others keep their order.
+    bases, early = cls.__bases__, _before_drf(cls)
+    at = max((number for number, base in enumerate(bases, 1) if base in early), default=0)
+    cls.__bases__ = (*bases[:at], last, *bases[at:])
 
 
 def deleting_serializer(view: Any, instance: Model) -> NestedModelSerializerMixin:

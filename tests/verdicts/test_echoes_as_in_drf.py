@@ -104,6 +104,10 @@ def test_an_edited_reply(hook, edit, door, account):
     if (hook, edit) == ("update", {"unit": "cents"}):
         # An update() that leaves a shown value alone looks just like one that only calls super().
         expected[0][:] = [("Ann", 1200, "cents")]
+    elif edit == {"unit": "cents"}:
+        # The amount passes unconverted. To tell it from a mask, the reply is validated as well.
+        ((_, values),) = expected[1]
+        found[1].remove((hook, values | ({"unit": "dollars"} if "unit" in values else {})))
     assert found == expected
 
 
@@ -154,6 +158,23 @@ def test_a_mask_in_a_patch_of_writable_fields_is_not_stored(field, account):
     Account.objects.update(pin="1234")
     response = call(plain(Account, base=Masking, pin=field), "patch", account, {"pin": "****"})
     assert (response.status_code, column(Account, "pin")) == (200, ["1234"])
+
+
+@DOORS
+def test_a_value_that_is_shown_adorned_stays_under_a_validate_that_leaves_it_alone(door, account):
+    class Adorning(s.ModelSerializer):
+        def to_representation(self, row):
+            return {**super().to_representation(row), "pin": f"({len(row.pin)})"}
+
+        def validate(self, values):
+            return values
+
+    door(
+        plain(Account, "name", "pin", base=Adorning),
+        account,
+        {"id": account.pk, "name": "Bea", "pin": "(5)"},
+    )
+    assert column(Account, "name", "pin") == [("Bea", "#1234")]
 
 
 def test_a_dry_run_does_not_confirm_a_guess_at_a_masked_value(account):

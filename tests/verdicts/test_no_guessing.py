@@ -13,12 +13,13 @@ from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers as s
 from rest_framework.permissions import BasePermission
 from rest_framework.test import APIRequestFactory
+from rest_framework.viewsets import GenericViewSet, ModelViewSet
 
 from nested_crud.serializers import NestedModelSerializer
-from nested_crud.viewsets import NestedModelViewSet
+from nested_crud.viewsets import NestedModelViewSet, NestedModelViewSetMixin
 from tests.guarantees.support import send
 from tests.helpers import call, column, many, nested, plain, statements, touching
-from tests.testapp.models import Cookbook, Ingredient, Note, Recipe, Tag
+from tests.testapp.models import Cookbook, Ingredient, Note, Order, Recipe, Tag
 from tests.verdicts.app.models import Joined, Qualified, Site, Visit
 
 pytestmark = pytest.mark.django_db
@@ -56,6 +57,24 @@ def test_a_view_keeps_its_class(query, recipe):
         permission_classes = [ByClass]
 
     assert patch(Guarded, recipe, {"title": "Stew"}, query).status_code == 403
+
+
+@pytest.mark.parametrize("last", [GenericViewSet, type("Unreached", (), {})])
+def test_a_views_bases_keep_their_order(last, recipe):
+    class Base(ModelViewSet):
+        def perform_destroy(self, row):
+            super().perform_destroy(row)
+
+    attributes = {"queryset": Order.objects.all(), "serializer_class": nested(Order)}
+    view, drfs = (
+        type("V", (NestedModelViewSetMixin, Base, last), attributes),
+        type("V", (Base, last), {}),
+    )
+    view.as_view({"delete": "destroy"})(
+        APIRequestFactory().delete("/"), pk=Order.objects.create().pk
+    )
+    assert column(Order, "is_deleted") == [True]
+    assert [base for base in view.__mro__ if base in drfs.__mro__] == [*drfs.__mro__[1:]]
 
 
 def test_a_registry_of_subclasses_hears_of_the_projects_own_alone(recipe):

@@ -1,6 +1,8 @@
 """Own code gets the whole plan's verdict for what it leaves alone, and its changes are written."""
 
 import pytest
+from django.db import transaction
+from rest_framework.exceptions import ValidationError
 from rest_framework.serializers import ModelSerializer
 
 from nested_crud import Relation
@@ -213,3 +215,81 @@ def test_a_shared_row_is_deleted_only_if_every_part_lets_it_go(keeps, tour):
 
     assert column(Day, "guide__name") == [None, "Ann" if keeps else None]
     assert Guide.objects.exists() == keeps
+
+
+def by_hand(day, data):
+    for sight in data.pop("sights") if day.position == 0 else ():
+        day.sights.add(Sight.objects.get_or_create(**sight)[0])
+
+
+def renames(day, data):
+    data["sights"][0]["name"] = "Pond" if day.position == 0 else "Lake"
+
+
+def drops(day, data):
+    data["sights"] = data["sights"][: day.position]
+
+
+@pytest.mark.parametrize(("edit", "first"), [(by_hand, "Lake"), (renames, "Pond"), (drops, None)])
+def test_a_matched_row_is_whole_whatever_code_does_with_its_first_copy(edit, first, tour):
+    days = [{"id": day_with(tour, at).pk, "sights": [{"name": "Lake"}]} for at in range(2)]
+    child = many(Day, base=editing(edit), sights=many(Sight, "name"))
+    save(
+        nested(Tour, days=child, relations={"days.sights": Relation(match_on="name")}),
+        {"days": days},
+        tour,
+    )
+    assert column(Day, "sights__name") == [first, "Lake"]
+
+
+def test_code_may_roll_back_and_call_super_again(tour):
+    def refuses(stop, data):
+        if data["name"] == "bad":
+            raise ValidationError("No.")
+
+    class Forgiving(ModelSerializer):
+        def update(self, day, data):
+            try:
+                with transaction.atomic():
+                    return super().update(day, data)
+            except ValidationError:
+                return super().update(day, {**data, "stops": data["stops"][:-1]})
+
+    day = day_with(tour, 0, "a", "b")
+    child = many(Day, "name", base=Forgiving, stops=many(Stop, "name", base=editing(refuses)))
+    serializer = nested(
+        Tour, days=child, relations={"days.stops": Relation(order_field="position")}
+    )
+    stops = [{"id": day.stops.last().pk, "name": "edited"}, {"name": "bad"}]
+
+    save(serializer, {"days": [{"id": day.pk, "name": "new", "stops": stops}]}, tour)
+
+    assert live_stops() == [("edited", "new", 0)]
+
+
+def test_a_child_moves_though_its_old_parents_code_calls_super_twice(tour):
+    class InTwoSteps(ModelSerializer):
+        def update(self, day, data):
+            stops = data.pop("stops")
+            return super().update(super().update(day, data), {"stops": stops})
+
+    old, new = day_with(tour, 0, "a"), day_with(tour, 1)
+    child = many(Day, base=InTwoSteps, stops=many(Stop))
+    serializer = nested(Tour, days=child, relations={"days.stops": Relation(scope="tree")})
+    days = [{"id": old.pk, "stops": []}, {"id": new.pk, "stops": column(Stop, "pk")}]
+
+    save(serializer, {"days": days}, tour)
+
+    assert live_stops() == [("a", "day 1", 0)]
+
+
+def test_a_label_survives_code_that_copies_and_extends_its_list(tour):
+    def extends(day, data):
+        data["stops"] = [{**stop, "note": "seen"} for stop in data["stops"]] + [{"name": "c"}]
+
+    stops = [{"name": "a", "next": {"lid": "b"}}, {"lid": "b", "name": "b"}]
+    serializer = nested(
+        Tour, days=many(Day, base=editing(extends), stops=many(Stop, "name", "next"))
+    )
+    save(serializer, {"days": [{"stops": stops}]}, tour)
+    assert column(Stop, "name", "next__name") == [("a", "b"), ("b", None), ("c", None)]

@@ -63,6 +63,11 @@ class Pairing:
         by_tag = {one.tag: one for one in earlier if one.tag}
         by_key = {one.key: one for one in earlier if one.key is not None}
         found = {by_tag.get(wanted.tag) or by_key.get(wanted.key): wanted for wanted in rows}
+        copies = [wanted for wanted in rows if not wanted.tag and wanted.key is None]
+        for one in (one for one in earlier if one not in found and _is_in_graph(one)):
+            # The code has copied this row's dict. Its label and its references must not get lost.
+            if wanted := next((copy for copy in copies if _extends(copy, one)), None):
+                copies.remove(found.setdefault(one, wanted))
         return [
             (wanted, one) for one, wanted in found.items() if one and self._is_same_row(wanted, one)
         ]
@@ -88,7 +93,9 @@ class Pairing:
     def compare_with_stored(self, *, has_written: bool) -> None:
         """Call this once the handed tree is loaded. The code may have written to its tables."""
         for relation, old in self.relations.items():
-            for wanted in relation.rows if has_written or relation in self.altered else ():
+            for wanted in relation.rows:
+                if not (has_written or relation in self.altered or wanted.identity):
+                    continue
                 earlier = self.rows.get(wanted)
                 row = self.row(earlier) if earlier and not wanted.refers else None
                 is_in_place = row and (row.stored is not None or row.instance is not None)
@@ -140,6 +147,14 @@ def _removes_alike(relation: WantedRelation, old: WantedRelation) -> bool:
 
 def _keys(rows: list[WantedRow]) -> set[Any]:
     return {row.stored.pk for row in rows if row.stored is not None}
+
+
+def _is_in_graph(wanted: WantedRow) -> bool:
+    return any(one.label or one.refers for one in wanted.walk())
+
+
+def _extends(wanted: WantedRow, old: WantedRow) -> bool:
+    return same_values({name: wanted.values.get(name) for name in old.values}, old.values)
 
 
 def by_column(wanted: WantedRow) -> dict[Field, Any]:

@@ -2,7 +2,8 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +36,9 @@ class Pieces:
         for handover in work.handovers:
             self.handovers_to[handover.taker].append(handover)
 
-        self.written: set[Piece] = set()
+        #: In their order, so that the latest can be taken back.
+        self.written: dict[Piece, None] = {}
+        self.saved: list[PlannedRow] = []
         #: Pieces that refer to a row which another part creates. They are written at the end.
         self.late: list[Piece] = []
         #: For a parked row, the slice that was parked.
@@ -61,6 +64,31 @@ class Pieces:
         names = [REMOVAL] if row.removal == "delete" else row.values
         return [name for name in names if (row, name) not in self.written]
 
+    @contextmanager
+    def forgotten_on_error(self) -> Iterator[None]:
+        """Own code may catch the error, roll its savepoint back and go on."""
+        written, saved, doomed = len(self.written), len(self.saved), dict(self.doomed)
+        try:
+            yield
+        except Exception:
+            while len(self.written) > written:
+                self.written.popitem()
+            while len(self.saved) > saved:
+                row = self.saved.pop()
+                row.instance = None
+                self.called.pop(row, None)
+            self.doomed = doomed
+            raise
+
+    @cached_property
+    def adopted(self) -> dict[Field, set[object]]:
+        """By foreign key, the stored children that get another parent."""
+        found: dict[Field, set[object]] = defaultdict(set)
+        for link in self.plan.links:
+            if link.action == "link" and link.declared.kind.exclusive:
+                found[link.declared.kind.field].add(link.child.stored_key)
+        return found
+
     def was_called(self, row: PlannedRow, wanted: WantedRow) -> bool:
         """Whether an equal copy of this row has reached the same code."""
         others = self.called[row]
@@ -68,7 +96,7 @@ class Pieces:
 
     def leave_to_deletion(self, row: PlannedRow, name: str) -> None:
         """The deletion sets this key. The row's objects follow, since own code may save them."""
-        self.written.add((row, name))
+        self.written[row, name] = None
         for instance in (row.stored, row.instance):
             self.follow_deletions(row, instance)
 
@@ -89,7 +117,7 @@ class Pieces:
                 del ready[row]
         for row in ready:
             del self.doomed[row]
-            self.written.add((row, REMOVAL))
+            self.written[row, REMOVAL] = None
         return list(ready)
 
 
@@ -183,8 +211,10 @@ class Slice(PlannedRow):
         return super().final_values()
 
     def note_saved(self) -> None:
+        if self._row.instance is None:
+            self._pieces.saved.append(self._row)
         self._row.instance = self._seen = self.instance
-        self._pieces.written.update((self._row, name) for name in self.values)
+        self._pieces.written.update(dict.fromkeys((self._row, name) for name in self.values))
 
 
 def never_saved(row: PlannedRow) -> ImproperlyConfigured:

@@ -148,6 +148,10 @@ class Share(Diff):
                 continue
             if piece[0] is planned and piece[1] not in nesting:
                 row.take(piece[1])
+        # Only the first copy of a new row has asked for the values that the copies are matched on.
+        for name in old.identity.names if old.identity and row.stored is None else ():
+            if name in planned.values and name not in nesting and name not in row.values:
+                row.take(name)
         for name in ("assigned", "extras", "echoes"):
             if own := {k: v for k, v in getattr(planned, name).items() if k in old.values}:
                 setattr(row, name, {**getattr(row, name), **own})
@@ -292,7 +296,7 @@ class Share(Diff):
         if not (self._exists(link.parent) and self._exists(link.child)):
             return False
         self.rows.links.append(link)
-        self.pieces.written.add(link)
+        self.pieces.written[link] = None
         for planned in link.through_rows if link.action == "link" else ():
             self._stamped.add(row := self.slice_of(planned))
             if planned.stored is not None and planned.instance is None:

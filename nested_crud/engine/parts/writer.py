@@ -41,6 +41,7 @@ class PartWriter:
         self.pieces, self.plan, self.db = Pieces(work), work.rows, work.rows.db
         self.attempt, self.user, self.calls = attempt, user, calls
         self._has_locked, self._started_at = loader.has_locked, attempt.watch.writes
+        self._has_unplanned_rows = False
         self.withheld: set[WantedRow] = set()
         self._orders: dict[WantedRelation, list[PlannedRow]] = {}
         self._parked: list[PlannedRow] = []
@@ -81,7 +82,7 @@ class PartWriter:
         removed += [] if rows.delete_last else unplanned
         write_phases(work, removed, self.attempt, self.plan)
         repair(repairs, self.db)
-        pieces.written.update((row, REMOVAL) for row in links)
+        pieces.written.update(dict.fromkeys((row, REMOVAL) for row in links))
         delete(rows, pieces.deletable() + (unplanned if rows.delete_last else []))
         self._orders |= rows.orders
         self._parked += [row for row in rows if row.parked and row.planned is row]
@@ -138,9 +139,26 @@ class PartWriter:
     def note_instances(self, rows: PlannedRows) -> None:
         """Tell the plan about its new rows that were saved as rows of another plan."""
         for wanted, row in rows.visited:
-            planned = self.pieces.tagged.get(wanted.tag) if row.planned is row else None
-            if planned and planned.instance is None:
+            if row.planned is not row:
+                continue
+            self._has_unplanned_rows = True
+            planned = self.pieces.tagged.get(wanted.tag)
+            # Other copies of a matched row look for it themselves, since this one may be renamed.
+            if planned and planned.instance is None and (planned.labels or not wanted.identity):
                 planned.instance = row.instance if row.instance is not None else row.stored
+
+    def may_be_made_meanwhile(self, old: WantedRow) -> bool:
+        """Whether own code may have made a row that is matched by its values under this one."""
+        if not self._has_unplanned_rows and self._started_at == self.attempt.watch.writes:
+            return False
+        rows = (self.pieces.row_of.get(one) for one in old.walk()[1:] if one.identity)
+        return any(row and row.stored is None and row.instance is None for row in rows)
+
+    def spare_adopted(self, root: WantedRow) -> None:
+        """A tree with a plan of its own must not remove the children that this plan moves."""
+        for relation in (one for wanted in root.walk() for one in wanted.relations):
+            if keys := self.pieces.adopted.get(relation.declared.kind.field):
+                relation.unseen = {*relation.unseen, *keys}
 
     def made(self, label: Label) -> Model | None:
         row = self._labelled.get(label)
@@ -198,7 +216,8 @@ class Call:
         self.code = cast(OwnCode, self.wanted.own_code)
         self._planned_as = share.pairing.planned_as(self.wanted)
         self._has_written = share.has_written
-        self._is_sure, self._is_resumed = row.is_called, False
+        self._is_sure = row.is_called
+        self._is_tried = self._is_resumed = False
 
     def applies(self, *, is_new: bool) -> bool:
         return self._is_sure or self.code.applies(is_new=is_new)
@@ -244,13 +263,13 @@ class Call:
         }
 
     def resume(self, root: WantedRow) -> PlannedRows | None:
-        """Write the tree that the code hands back. None if it is not about the planned row."""
+        """Write the tree that the code hands back. None if that needs a plan of its own."""
         before, instance, old = self._before, root.instance, self._planned_as
         if before is None or instance is None:
             is_same_row = before is instance
         else:
             is_same_row = instance.pk == before.pk and not instance._state.adding
-        is_first = not self._is_resumed and root.declaration is self.wanted.declaration
+        is_first = not self._is_tried and root.declaration is self.wanted.declaration
         if not (old and is_first and is_same_row and isinstance(self.row, Slice)):
             return None
         writer, row = self.writer, self.row.resumed()
@@ -259,14 +278,15 @@ class Call:
         edited = {} if before is None or instance is None else edits(instance, before)
         pairing = Pairing(writer.pieces, writer.withheld)
         pairing.pair(root, old)
-        if has_written or pairing.altered:
+        if has_written or pairing.altered or writer.may_be_made_meanwhile(old):
             with current_reads(writer.db):
                 loader = writer.loader()
                 loader.load_roots([root] if has_written else [])
                 loader.load_below([root])
             pairing.compare_with_stored(has_written=has_written)
-        share = Share(pairing, has_written=has_written)
-        share.resume(row, root, self.wanted, edited)
-        writer.write(share)
+        share, self._is_tried = Share(pairing, has_written=has_written), True
+        with writer.pieces.forgotten_on_error():
+            share.resume(row, root, self.wanted, edited)
+            writer.write(share)
         self._is_resumed = True
         return share.rows

@@ -5,7 +5,7 @@ one is still the same when the row is written, the stored value stays.
 """
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -39,6 +39,8 @@ from nested_crud.serializers.input.sent import SentRow
 
 _EXACT: dict[type, type] = {IntegerField: models.IntegerField, BooleanField: models.BooleanField}
 _REFUSALS = (ValidationError, DjangoValidationError)
+#: Validates a row's own values as they are in this reply, through all of the serializer's hooks.
+Rehearsal = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 
 class Plain(NamedTuple):
@@ -112,7 +114,13 @@ class Echoes:
         given[one.name] = detached(value)
         return value
 
-    def note(self, sent: SentRow, values: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    def note(
+        self,
+        sent: SentRow,
+        values: Mapping[str, Any],
+        given: Mapping[str, Any],
+        rehearse: Rehearsal,
+    ) -> None:
         """Note on `sent` which of the fields' values are echoes, and which are hidden from it."""
         echoed, hidden = {}, []
         for one in self._columns:
@@ -120,7 +128,7 @@ class Echoes:
                 continue
             value = given.get(one.name, values[one.source])
             if value != getattr(sent.stored, one.source):
-                if self._repeats(sent, one) and self._means_the_same(sent, one, value):
+                if self._repeats(sent, one) and self._means_the_same(sent, one, value, rehearse):
                     echoed[one.source] = detached(value)
             elif one.is_styled and not self._is_sent_as_shown(sent, one) and self._hides(sent, one):
                 hidden.append(one.source)
@@ -170,10 +178,13 @@ class Echoes:
             spelling(raw, in_form=in_form) == spelling(self._in_reply(sent, one), in_form=in_form)
         )
 
-    def _means_the_same(self, sent: SentRow, one: Plain, value: object) -> bool:
+    def _means_the_same(
+        self, sent: SentRow, one: Plain, value: object, rehearse: Rehearsal
+    ) -> bool:
         """The project's code may read a value by its siblings, as an amount by its currency.
 
-        So it is an echo only if storing it would show the same, or if all siblings are as shown.
+        It is an echo if storing it would show the same, if all siblings are as they were shown, or
+        if validating the unchanged reply gives this very value.
         """
         if not one.is_converted:
             return True
@@ -181,17 +192,20 @@ class Echoes:
         with suppress(ValueError, *UNSHOWN, *_REFUSALS):
             before = column_values(row)
             setattr(row, one.source, value)
+            if changed_columns(row, before).keys() - {one.column}:
+                return False  # It carries the value of another column too.
             shown = self._face(one.field, row)
             if self._is_reshaped:
                 shown = self.declaration.serializer._show([row])[0].get(one.name, shown)
-            is_alone = changed_columns(row, before).keys() <= {one.column}
-            if is_alone and spelling(shown) == spelling(self._in_reply(sent, one)):
+            if spelling(shown) == spelling(self._in_reply(sent, one)):
                 return True
         reply, in_form = self.replies.of(self.declaration, sent), is_html_input(sent.raw)
-        return all(
-            spelling(raw, in_form=in_form) == spelling(reply.get(key, empty), in_form=in_form)
-            for key, raw in _as_sent(sent).items()
-        )
+        pairs = ((raw, reply.get(key, empty)) for key, raw in _as_sent(sent).items())
+        if all(spelling(a, in_form=in_form) == spelling(b, in_form=in_form) for a, b in pairs):
+            return True
+        with suppress(ValueError, *UNSHOWN, *_REFUSALS):
+            return bool(rehearse(reply)[one.source] == value)
+        return False
 
     def _hides(self, sent: SentRow, one: Plain) -> bool:
         """Whether the reply keeps the stored value from the client, as a mask does."""

@@ -1,14 +1,15 @@
 """Validate a tree once, each row against its stored self."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, cast
 
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import empty
-from rest_framework.serializers import ModelSerializer
+from rest_framework.fields import FileField, empty
+from rest_framework.serializers import BaseSerializer, ModelSerializer
 
 from nested_crud.engine import ROW, Problem, RefusedError, messages
 from nested_crud.engine.reading import rebase
@@ -72,6 +73,8 @@ class Validation:
         self.loader, door = SentLoader(db), declaration.top.serializer._door
         self.labels = Labels(self.loader, self.rows, separate=door.separate_roots)
         self.scanner = Scanner(self.labels, door, is_patch=self._partial)
+        #: While a reply is validated in a row's place: the values that the row itself has given.
+        self._rehearsed: dict[str, Any] | None = None
         self._echoes: dict[SerializerDeclaration, Echoes] = {}
 
     @contextmanager
@@ -124,6 +127,8 @@ class Validation:
 
     def internal_value(self, declaration: SerializerDeclaration, data: Any, stock: Handler) -> Any:
         """Our ``to_internal_value()``. `stock` is DRF's."""
+        if self._rehearsed is not None:
+            return {**copied(self._rehearsed), **stock(data)}
         sent = self.rows[declaration.serializer]
         if data is not sent.raw or declaration.reads_raw_items:
             sent = self._scan_and_load(sent, data)
@@ -143,13 +148,32 @@ class Validation:
         is_plain = not (sent.sent_relations or sent.stray or sent.skipped or handlers)
         values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
         if echoes and isinstance(values, dict):
-            echoes.note(sent, values, given)
+            echoes.note(sent, values, given, partial(self._rehearse, declaration, values))
         return _with_identity(values, sent)
 
     def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:
         if declaration not in self._echoes:
             self._echoes[declaration] = Echoes(declaration, self.loader.replies)
         return self._echoes[declaration]
+
+    def _rehearse(
+        self, declaration: SerializerDeclaration, values: dict[str, Any], reply: Mapping[str, Any]
+    ) -> Any:
+        """Validate the row's reply. What no reply can carry keeps the value that was sent."""
+        serializer = declaration.serializer
+        fields = [field for declared in declaration.related for field in declared.fields]
+        fields += [
+            field
+            for field in serializer.fields.values()
+            if field.write_only or isinstance(field, FileField | BaseSerializer)
+        ]
+        before = vars(serializer).get("initial_data")
+        self._rehearsed, serializer.initial_data = values, reply
+        try:
+            with handling({field: skip for field in fields if not field.read_only}):
+                return serializer.run_validation(copied(dict(reply)))
+        finally:
+            self._rehearsed, serializer.initial_data = None, before
 
     def _visit(
         self, declaration: SerializerDeclaration, sent: SentRow, raw: Any, validate: Handler

@@ -104,8 +104,8 @@ def test_an_edited_reply(hook, edit, door, account):
     if (hook, edit) == ("update", {"unit": "cents"}):
         # An update() that leaves a shown value alone looks just like one that only calls super().
         expected[0][:] = [("Ann", 1200, "cents")]
-    elif edit == {"unit": "cents"}:
-        # The amount passes unconverted. To tell it from a mask, the reply is validated as well.
+    elif edit == {"unit": "cents"} or (hook == "field" and "unit" in edit):
+        # No hook changes the field's value. To tell it from a mask, the reply is validated too.
         ((_, values),) = expected[1]
         found[1].remove((hook, values | ({"unit": "dollars"} if "unit" in values else {})))
     assert found == expected

@@ -114,13 +114,7 @@ class Echoes:
         given[one.name] = detached(value)
         return value
 
-    def note(
-        self,
-        sent: SentRow,
-        values: Mapping[str, Any],
-        given: Mapping[str, Any],
-        rehearse: Rehearsal,
-    ) -> None:
+    def note(self, sent: SentRow, values: Mapping[str, Any], given: Mapping[str, Any]) -> None:
         """Note on `sent` which of the fields' values are echoes, and which are hidden from it."""
         echoed, hidden = {}, []
         for one in self._columns:
@@ -128,7 +122,7 @@ class Echoes:
                 continue
             value = given.get(one.name, values[one.source])
             if value != getattr(sent.stored, one.source):
-                if self._repeats(sent, one) and self._means_the_same(sent, one, value, rehearse):
+                if self._repeats(sent, one):
                     echoed[one.source] = detached(value)
             elif one.is_styled and not self._is_sent_as_shown(sent, one) and self._hides(sent, one):
                 hidden.append(one.source)
@@ -137,6 +131,18 @@ class Echoes:
             if one.source in values and one.source not in edited:
                 echoed[one.source] = values[one.source]
         sent.echoed, sent.secrets = echoed, hidden
+
+    def doubts(self, sent: SentRow) -> list[Plain]:
+        """The echoes that the project's validation gets, and may read by their siblings."""
+        return [one for one in self._columns if one.is_converted and one.source in sent.echoed]
+
+    def confirm(self, sent: SentRow, values: Mapping[str, Any], rehearse: Rehearsal) -> None:
+        """Once the row is validated, give up the doubtful echoes that prove to be edits."""
+        for one in self.doubts(sent):
+            value = sent.echoed[one.source]
+            is_untouched = values.get(one.source, empty) == value
+            if not (is_untouched and self._means_the_same(sent, one, value, rehearse)):
+                sent.echoed = {name: old for name, old in sent.echoed.items() if name != one.source}
 
     def _edits(
         self, sent: SentRow, one: Plain, values: Mapping[str, Any], given: Mapping[str, Any]
@@ -186,8 +192,6 @@ class Echoes:
         It is an echo if storing it would show the same, if all siblings are as they were shown, or
         if validating the unchanged reply gives this very value.
         """
-        if not one.is_converted:
-            return True
         row = copy.copy(cast(models.Model, sent.stored))
         with suppress(ValueError, *UNSHOWN, *_REFUSALS):
             before = column_values(row)

@@ -75,6 +75,8 @@ class Validation:
         self.scanner = Scanner(self.labels, door, is_patch=self._partial)
         #: While a reply is validated in a row's place: the values that the row itself has given.
         self._rehearsed: dict[str, Any] | None = None
+        #: For rows with doubtful echoes: their values from before ``validate()``.
+        self._doubted: dict[SentRow, dict[str, Any]] = {}
         self._echoes: dict[SerializerDeclaration, Echoes] = {}
 
     @contextmanager
@@ -148,7 +150,9 @@ class Validation:
         is_plain = not (sent.sent_relations or sent.stray or sent.skipped or handlers)
         values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
         if echoes and isinstance(values, dict):
-            echoes.note(sent, values, given, partial(self._rehearse, declaration, values))
+            echoes.note(sent, values, given)
+            if sent.echoed and echoes.doubts(sent):
+                self._doubted[sent] = copied(values)
         return _with_identity(values, sent)
 
     def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:
@@ -187,7 +191,11 @@ class Validation:
         try:
             # A to_internal_value() of the project's own may change what it is given.
             value = validate(copied(raw) if declaration.reads_raw_items else raw)
-            return value, self.rows[serializer]
+            sent = self.rows[serializer]
+            if (values := self._doubted.pop(sent, None)) and isinstance(value, Mapping):
+                rehearse = partial(self._rehearse, declaration, values)
+                self._echoes[declaration].confirm(sent, value, rehearse)
+            return value, sent
         finally:
             serializer.instance, serializer.partial, outermost.partial = before
             del self.rows[serializer]

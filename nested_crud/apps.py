@@ -16,5 +16,6 @@ class NestedCrudConfig(AppConfig):
         register(checks.check_settings, self.label)
         register(checks.check_routes, self.label, Tags.urls)
         register(checks.check_services, self.label)
+        register(checks.check_deployment, self.label, Tags.security, deploy=True)
         if find_spec("drf_spectacular"):
             import_module("nested_crud.contrib.spectacular")

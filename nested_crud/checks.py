@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -17,11 +17,17 @@ from nested_crud.contrib.writable_nested import is_legacy
 from nested_crud.engine import with_defaults
 from nested_crud.engine.schema import foreign_keys, table_of
 from nested_crud.introspection import routed_serializers
-from nested_crud.serializers.checks import Messages, check_legacy, check_nested
+from nested_crud.serializers.access_checks import (
+    Messages,
+    check_dotted_options,
+    check_idle_options,
+    check_shared_rows,
+)
+from nested_crud.serializers.checks import check_legacy, check_nested
 from nested_crud.serializers.declaration.fields import child_of
 from nested_crud.serializers.declaration.options import holds_relations
 from nested_crud.serializers.declaration.serializers import declarations
-from nested_crud.serializers.model import NestedModelSerializerMixin
+from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 
 
 def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
@@ -72,18 +78,12 @@ def check_routes(**kwargs: Any) -> list[checks.CheckMessage]:
     # A wrong setting would be reported again for every serializer.
     if not getattr(settings, "ROOT_URLCONF", None) or check_settings():
         return []
-    found: dict[tuple[Any, ...], checks.CheckMessage] = {}
-    for view, cls in routed_serializers(get_resolver().url_patterns):
-        found |= {(one.id, one.msg): one for one in _check_view(view, cls)}
-    return list(found.values())
+    routes = routed_serializers(get_resolver().url_patterns)
+    return _distinct(message for view, cls in routes for message in _check_view(view, cls))
 
 
 def _check_view(view: Any, cls: Any) -> Messages:
-    # Views import the project's REST_FRAMEWORK classes, which is too early at start-up.
-    from nested_crud.viewsets import NestedModelViewSetMixin
-
-    is_nested = isinstance(view, NestedModelViewSetMixin)
-    is_nested |= issubclass(cls, NestedModelSerializerMixin)
+    is_nested = _is_nested(view, cls)
     if not is_nested:
         yield from _check_permissions(view, cls)
     if holds_relations(getattr(view, "relations", None)):
@@ -93,13 +93,23 @@ def _check_view(view: Any, cls: Any) -> Messages:
             yield _unread(cls, "Meta.relations", "Make it a NestedModelSerializer.")
         return
     try:
-        serializer = cls(context={"request": None, "format": None, "view": view})
-        yield from (check_nested if is_nested else check_legacy)(serializer)
+        yield from (check_nested if is_nested else check_legacy)(_serializer_of(view, cls))
     except Exception as error:
         # Anything else comes from the project's own code, which may need a request.
         if _is_about_declarations(error):
             hint = f"Correct the declaration. {type(view).__name__} fails on it at every request."
             yield checks.Error(str(error), hint, obj=cls, id="nested_crud.E010")
+
+
+def _is_nested(view: Any, cls: Any) -> bool:
+    # Views import the project's REST_FRAMEWORK classes, which is too early at start-up.
+    from nested_crud.viewsets import NestedModelViewSetMixin
+
+    return isinstance(view, NestedModelViewSetMixin) or issubclass(cls, NestedModelSerializerMixin)
+
+
+def _serializer_of(view: Any, cls: Any) -> Any:
+    return cls(context={"request": None, "format": None, "view": view})
 
 
 def _unread(cls: type, name: str, hint: str) -> checks.CheckMessage:
@@ -131,25 +141,51 @@ def _check_permissions(view: Any, cls: Any) -> Messages:
 
 
 def check_services(**kwargs: Any) -> list[checks.CheckMessage]:
-    module = sys.modules.get("nested_crud.services")
-    if module is None or check_settings():
-        return []
     found: list[checks.CheckMessage] = []
-    for cls in dict.fromkeys(_heirs(module.NestedServiceMixin)):
-        is_listed = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
+    for cls in () if check_settings() else _services():
         # Any other error comes from the project's own code, which may need a user or arguments.
         with suppress(Exception):
             try:
-                if is_listed and (cls.model or cls.serializer_class):
-                    list(declarations(cls()._serializer(None)._declaration))
+                for declaration in declarations(cls()._serializer(None)._declaration):
+                    found += (*check_idle_options(declaration), *check_dotted_options(declaration))
             except ImproperlyConfigured as error:
                 hint = f"Correct the declaration. {cls.__name__} fails on it at every call."
                 found.append(checks.Error(str(error), hint, obj=cls, id="nested_crud.E011"))
-    return found
+    return _distinct(found)
 
 
-def _heirs(cls: type) -> Iterator[Any]:
+def check_deployment(**kwargs: Any) -> list[checks.CheckMessage]:
+    """For ``check --deploy``. The other checks report a declaration that cannot be built."""
+    if check_settings():
+        return []
+    found: list[checks.CheckMessage] = []
+    patterns = get_resolver().url_patterns if getattr(settings, "ROOT_URLCONF", None) else []
+    for view, cls in routed_serializers(patterns, only_writes=True):
+        with suppress(Exception):
+            if _is_nested(view, cls):
+                found += check_shared_rows(as_nested(_serializer_of(view, cls))._declaration)
+    for service in _services():
+        with suppress(Exception):
+            messages = check_shared_rows(service()._serializer(None)._declaration)
+            found += (checks.Warning(one.msg, one.hint, service, one.id) for one in messages)
+    return _distinct(found)
+
+
+def _distinct(messages: Iterable[checks.CheckMessage]) -> list[checks.CheckMessage]:
+    return list({(one.id, one.msg): one for one in messages}.values())
+
+
+def _services() -> Iterator[Any]:
+    """The declared services that stand at the top of a module which has been imported."""
+    module = sys.modules.get("nested_crud.services")
+    for cls in dict.fromkeys(_subclasses(module.NestedServiceMixin)) if module else ():
+        is_listed = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
+        if is_listed and (cls.model or cls.serializer_class):
+            yield cls
+
+
+def _subclasses(cls: type) -> Iterator[Any]:
     subclass: type
     for subclass in cls.__subclasses__():
         yield subclass
-        yield from _heirs(subclass)
+        yield from _subclasses(subclass)

@@ -6,7 +6,7 @@ from nested_crud.services import NestedServiceMixin
 class ArticleService(NestedServiceMixin):
     model = Article
     relations = {
-        "book": Relation(),
-        "book.tags": Relation(match_on="name"),
-        "tags": Relation(match_on="name"),
+        "book": Relation(update=True),
+        "book.tags": Relation(match_on="name", update=True),
+        "tags": Relation(match_on="name", update=True),
     }

@@ -31,7 +31,7 @@ class BookSerializer(NestedModelSerializer):
     class Meta:
         model = Book
         fields = ["id", "name", "tags"]
-        relations = {"tags": Relation(match_on="name")}
+        relations = {"tags": Relation(match_on="name", update=True)}
 
 
 class ArticleSerializer(NestedModelSerializer):
@@ -42,4 +42,9 @@ class ArticleSerializer(NestedModelSerializer):
     class Meta:
         model = Article
         fields = ["id", "title", "book", "bookId", "category", "tags"]
-        relations = {"tags": Relation(match_on="name")}
+        # Whoever writes an article here may also edit the rows that other articles share.
+        relations = {
+            "book": Relation(update=True),
+            "category": Relation(update=True),
+            "tags": Relation(match_on="name", update=True),
+        }

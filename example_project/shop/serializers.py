@@ -50,5 +50,5 @@ class OrderSerializer(NestedModelSerializer):
         version_field = "version"
         relations = {
             "items": Relation(order_field="position"),
-            "tags": Relation(match_on="name"),
+            "tags": Relation(match_on="name", update=True),
         }

@@ -10,7 +10,7 @@ class OrderService(NestedServiceMixin):
     version_field = "version"
     relations = {
         "items": Relation(order_field="position"),
-        "items.product": Relation(match_on="sku"),
+        "items.product": Relation(match_on="sku", update=True),
         "items.notes": Relation(),
-        "tags": Relation(match_on="name"),
+        "tags": Relation(match_on="name", update=True),
     }

@@ -98,7 +98,9 @@ class InlineRelation(DeclaredRelation):
     def __init__(self, declaration: AdminDeclaration, inline: BaseInline, name: str) -> None:
         request, obj = self._hook_arguments = declaration.request, declaration.obj
         options, where = _scoped_options(inline, request), type(inline).__name__
-        super().__init__(name, inline._kind, options, where=where, model=inline.model)
+        super().__init__(
+            name, inline._kind, options, where=where, context=_context(request), model=inline.model
+        )
         self.declaration, self.inline = declaration, inline
         self.below = FormDeclaration(self.model)
         self.children = self.below.children
@@ -123,7 +125,7 @@ class InlineRelation(DeclaredRelation):
 
     @property
     def can_edit(self) -> bool:
-        return self.may_change and self.options.update
+        return self.may_change and self.edits
 
     @property
     def can_pick(self) -> bool:
@@ -179,7 +181,7 @@ class InlineRelation(DeclaredRelation):
     @cached_property
     def hidden(self) -> set[str]:
         """The fields that nesting sets."""
-        return replaced_fields(self.children) | self.set_by_nesting
+        return replaced_fields(self.children) | self.set_by_nesting | self.kind.back
 
     @cached_property
     def fieldsets(self) -> list[Any]:
@@ -296,9 +298,14 @@ def declared_relation(
     )
 
 
+def _context(request: HttpRequest) -> dict[str, Any]:
+    """What an option's function gets."""
+    return {"request": request, "user": request.user}
+
+
 def _scoped_options(inline: BaseInline, request: HttpRequest) -> Relation:
     """The declared options, narrowed to the inline's queryset."""
-    declared = declared_relation(inline, {"request": request, "user": request.user})
+    declared = declared_relation(inline, _context(request))
     options = given_options(inline.options) if inline.options else {}
     options["queryset"] = inline.get_queryset(request)
     if declared.options.queryset is not None:

@@ -119,6 +119,8 @@ def _overruled(inline: BaseInline, declared: DeclaredRelation) -> Advice:
     order = declared.order
     if order and inline.ordering and inline.ordering[0] not in (order.name, order.attname):
         yield f"ordering has no effect: the rows stand by {order.name}.", "Leave one of them out."
+    if inline.options and inline.options.unknown_id == "create":
+        yield "unknown_id has no effect: a page sends its new rows without ids.", "Leave it out."
     has_picker = declared.scope == "any" if declared.kind.exclusive else declared.scope != "parent"
     if inline.search_fields and not has_picker:
         way = 'For one, write options = Relation(scope="any").'
@@ -129,7 +131,7 @@ def _unwritable(inline: BaseInline, declared: DeclaredRelation) -> Advice:
     try:
         declared.require_writable()
     except ImproperlyConfigured:
-        if declared.options.create or declared.options.update:
+        if declared.options.create or declared.edits:
             way = "Edit the subclass in an admin of its own, or set create=False, update=False."
             yield "The link between a model and its subclass cannot be written by an inline.", way
     fields = columns_of(declared.model)

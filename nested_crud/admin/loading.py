@@ -145,7 +145,7 @@ class PageLoader:
         for entry in entries:
             declared, parent = entry.declared, entry.group.parent
             if entry.source is not None:
-                is_link_only = entry.stored is not None and not declared.options.update
+                is_link_only = entry.stored is not None and not declared.edits
                 entry.is_frozen = parent.is_frozen or is_link_only
                 entry.is_editable = declared.can_edit and not entry.is_frozen
             entry.form = self._form(entry)

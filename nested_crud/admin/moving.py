@@ -33,7 +33,7 @@ class StoredTree:
         seen: set[tuple[InlineRelation, Any]] = set()
         pending = [(self.top.children, [self.top.source])] if self.top.source is not None else []
         for children, parents in pending:
-            for declared in (d for d in children.values() if d.may_view and d.options.update):
+            for declared in (d for d in children.values() if d.may_view and d.edits):
                 shares = visible_rows(declared, parents)
                 rows = {r.pk: r for share in shares for r in share if (declared, r.pk) not in seen}
                 seen.update((declared, key) for key in rows)

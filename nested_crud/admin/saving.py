@@ -104,7 +104,7 @@ class Saving:
         self.saved = {one: saved[row] for one, row in self.rows.items() if row in saved}
         self.changed = {one for one, row in self.rows.items() if job.has_changed(row)}
         for entry, row in self.saved.items():
-            if isinstance(entry, Entry):
+            if isinstance(entry, Entry) and not self.rows[entry].is_ignored:
                 _finish(entry, self.rows[entry], row, is_changed=entry in self.changed)
 
     def _authorize(self, plan: Plan) -> None:

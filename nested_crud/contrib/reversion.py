@@ -86,7 +86,7 @@ def _rows_under(declaration: AdminDeclaration, obj: Model) -> Iterator[Model]:
     seen: set[tuple[InlineRelation, Any]] = set()
     pending = [(declared, [obj]) for declared in declaration.children.values()]
     for declared, parents in pending:
-        shares = visible_rows(declared, parents) if parents and declared.options.update else ()
+        shares = visible_rows(declared, parents) if parents and declared.edits else ()
         rows = {row.pk: row for share in shares for row in share if (declared, row.pk) not in seen}
         if rows:
             seen.update((declared, key) for key in rows)

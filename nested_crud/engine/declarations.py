@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
-from django.core.exceptions import ImproperlyConfigured
-from django.db.models import Manager, QuerySet
+from django.core.exceptions import FieldError, ImproperlyConfigured
+from django.db.models import Exists, Manager, OuterRef, Q, QuerySet
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import Message
@@ -91,8 +91,9 @@ class DeclaredRelation:
         self._given = given_options(options) if options else {}
         self.options = options = self._usable(with_defaults(options))
         terms = checks.match_on(options.match_on or ())
-        if not terms and len(key_fields(self.model)) > 1 and not options.lookup_field:
-            terms = list(map(Term, key_fields(self.model)))
+        keys = key_fields(self.model)
+        if not (terms or options.lookup_field) and (len(keys) > 1 or keys[0].is_relation):
+            terms = list(map(Term, keys))  # Such a key may be sent in parts, or as a nested row.
         #: The columns that identify a row sent without an id.
         self.match_on = tuple(t.field.attname for t in terms if t.field not in kind.remote_keys)
         #: Those of them whose letter case does not count, with the way to compare them.
@@ -150,11 +151,17 @@ class DeclaredRelation:
         return self.options.queryset is not None or soft_delete_field(self.model) is not None
 
     @property
+    def edits(self) -> bool:
+        """Whether a payload may change the stored rows that it names."""
+        return self.options.update not in (False, "ignore")
+
+    @property
     def set_by_nesting(self) -> frozenset[str]:
-        """A related row's key back to its parent, and its position if it holds that itself."""
-        order = self.order
+        """A related row's way back along a key, and its position if it holds that itself."""
+        kind, order = self.kind, self.order
+        back = frozenset[str]() if kind.field.many_to_many else kind.back
         is_own = order is not None and issubclass(self.model, order.model)
-        return self.kind.back | ({order.name} if order and is_own else set())
+        return back | ({order.name} if order and is_own else set())
 
     def require_writable(self) -> None:
         if getattr(self.kind.field.remote_field, "parent_link", False):
@@ -170,11 +177,34 @@ class DeclaredRelation:
             return live(all_rows(self.model, db))  # As Django's own accessors do.
         return live(self.rows.using(db))
 
-    def nameable(self, db: str) -> Query:
-        """The rows that a payload may newly link."""
+    def findable(self, db: str) -> Query:
+        """The rows that an id or `match_on` can find, beyond those that are linked."""
         limit = self.kind.choices()
         rows = live(self.rows.using(db))
         return rows if limit is None else rows.filter(limit)
+
+    def nameable(self, db: str) -> Query:
+        """The rows that a payload may newly link."""
+        rows = self.findable(db)
+        if self.limit is None:
+            return rows
+        return rows.filter(Exists(self.within_limit(db).filter(pk=OuterRef("pk"))))
+
+    def within_limit(self, db: str) -> Query:
+        return all_rows(self.model, db).filter(self.limit or Q())
+
+    @cached_property
+    def limit(self) -> Q | None:
+        """The condition of the `limit_choices_to` option, if there is one."""
+        limit = self.options.limit_choices_to
+        if limit is None:
+            return None
+        try:
+            return self._checks.condition(limit(self.context) if callable(limit) else limit) or None
+        except BadOptionError as error:
+            if "limit_choices_to" in self._given or not isinstance(error.__cause__, FieldError):
+                self._wrong(str(error))
+        return None  # It is a project's default, and names a field that this model lacks.
 
     @cached_property
     def rows(self) -> Query:

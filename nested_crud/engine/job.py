@@ -262,12 +262,14 @@ class Part(Job):
 
     def _write(self, roots: Sequence[WantedRow], stage: Stage) -> PlannedRows:
         call, (root,) = self._calls[-1], roots
-        root.version, root.place = None, call.wanted.path  # The whole plan has checked the version.
+        root.version, root.outer = None, call.wanted  # The whole plan has checked the version.
         try:
             return call.resume(root) or self._write_unplanned(call, root)
         except RefusedError as error:
             # The code gets errors as its own serializer would raise them.
-            error.problems = [_within(root.place, problem) for problem in error.problems]
+            if any(problem.path[: len(root.path)] != root.path for problem in error.problems):
+                call.foreign = (error, error.problems)
+            error.problems = [_within(root.path, problem) for problem in error.problems]
             raise
 
     def _write_unplanned(self, call: Call, root: WantedRow) -> PlannedRows:

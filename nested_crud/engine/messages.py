@@ -28,6 +28,10 @@ TWO_PARENTS = Message(
     _("This %(model)s is listed under another parent too. List it only where it is to be."),
     "duplicate",
 )
+NESTED_UNDER = Message(
+    _("The row with this list is sent under this very %(model)s. Remove it from there instead."),
+    "duplicate",
+)
 UNKNOWN_LABEL = Message(
     _('No row in this request has the label "%(lid)s". Give "lid" to the row that you mean.'),
     "unknown_label",

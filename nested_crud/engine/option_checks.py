@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from django.core.exceptions import FieldError, ValidationError
 from django.db import models
-from django.db.models import Manager, QuerySet
+from django.db.models import Manager, Q, QuerySet
 from django.db.models.functions import Lower, Upper
 
 from nested_crud.conf import setting
@@ -69,6 +70,22 @@ class OptionChecks:
         if not can_filter(queryset):
             raise BadOptionError("queryset must allow further filters: no slice and no union.")
         return queryset
+
+    def limit_choices_to(self, limit: Any) -> None:
+        if not callable(limit):
+            self.condition(limit)
+
+    def condition(self, limit: Any) -> Q:
+        """The condition that the option, or its function, gives."""
+        if not isinstance(limit, Mapping | Q):
+            raise BadOptionError("the function in limit_choices_to must return a dict or a Q.")
+        try:
+            condition = limit if isinstance(limit, Q) else Q(**limit)
+            self._model._base_manager.filter(condition)
+        except (FieldError, ValidationError, TypeError, ValueError) as error:
+            name = self._model.__name__
+            raise BadOptionError(f"limit_choices_to cannot filter {name}: {error}") from error
+        return condition
 
     def through_defaults(self, values: Mapping[str, Any]) -> None:
         kind = self._kind

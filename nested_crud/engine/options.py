@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, cast, get_args
 
 from django.core.exceptions import ImproperlyConfigured
+from django.db.models import Q
 
 from nested_crud.conf import setting
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 OnRemove = Literal["auto", "unlink", "delete", "soft_delete", "keep", "error"]
 Scope = Literal["parent", "tree", "any"]
 Patch = Literal["replace", "merge"]
+UnknownId = Literal["error", "create"]
+Condition = Mapping[str, Any] | Q
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +28,7 @@ class Relation:
     """Options for one relation. Those not given come from ``NESTED_CRUD["DEFAULTS"]``."""
 
     create: bool = True
-    update: bool = True
+    update: bool | Literal["ignore"] = True
     on_remove: OnRemove = "auto"
     cascade_delete: bool = False
     adopt: bool = False
@@ -41,6 +44,8 @@ class Relation:
     lookup_field: str | None = None
     scope: Scope | None = None
     patch: Patch = "replace"
+    limit_choices_to: Condition | Callable[[Mapping[str, Any]], Condition] | None = None
+    unknown_id: UnknownId = "error"
 
     def __new__(cls, *args: Any, **given: Any) -> Relation:  # noqa: PYI034
         # An option that is spelled out beats the setting, even when it equals the default.
@@ -52,7 +57,8 @@ class Relation:
         for name, value in given_options(self).items():
             is_valid, advice = _RULES[name]
             if not (is_valid(value) or (value is None and getattr(Relation, name) is None)):
-                shown = f"<{type(value).__name__}>" if name == "queryset" else repr(value)
+                is_query = name in ("queryset", "limit_choices_to")  # Showing one would run it.
+                shown = f"<{type(value).__name__}>" if is_query else repr(value)
                 raise ImproperlyConfigured(f"Relation: {name}={shown} is not valid. {advice}")
         if self.adopt and self.scope not in (None, "any"):
             raise ImproperlyConfigured(
@@ -79,7 +85,8 @@ _NAME = (lambda value: isinstance(value, str), "Give the name of one field.")
 _NAMES = (_is_names, "Give the name of a field, or a list of names.")
 #: For each option: whether a value is of the right kind, and what to say if it is not.
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    **dict.fromkeys(("create", "update", "cascade_delete", "adopt", "eager", "recursive"), _FLAG),
+    **dict.fromkeys(("create", "cascade_delete", "adopt", "eager", "recursive"), _FLAG),
+    "update": ((True, False, "ignore").__contains__, 'Give True, False or "ignore".'),
     "on_remove": _one_of(OnRemove),
     "queryset": (_is_rows, "Give a queryset, or a function of the context that returns one."),
     "match_on": _NAMES,
@@ -100,6 +107,11 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "lookup_field": _NAME,
     "scope": _one_of(Scope),
     "patch": _one_of(Patch),
+    "limit_choices_to": (
+        lambda value: isinstance(value, Mapping | Q) or callable(value),
+        "Give a dict, a Q, or a function of the context that returns one.",
+    ),
+    "unknown_id": _one_of(UnknownId),
 }
 
 

@@ -11,7 +11,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import Declaration, DeclaredRelation
 from nested_crud.engine.errors import ROW, ConflictError, Message, Path, Position, Problem
 from nested_crud.engine.relations import LinkedRow
-from nested_crud.engine.schema.columns import Query, verbose_name
+from nested_crud.engine.schema.columns import Query, columns_of, verbose_name
 
 N = TypeVar("N", bound="WantedRow")
 
@@ -66,6 +66,10 @@ class WantedRow:
     match_on: tuple[str, ...] = ()
     #: Whether it means the row that a to-one relation has now, if there is one.
     means_linked: bool = False
+    #: Whether it is not to be taken for the row that a one-to-one relation has now.
+    replaces_linked: bool = False
+    #: Whether the project's code may still give it values that are not among `values`.
+    is_incomplete: bool = False
     #: Whether it is to be removed although it stands among the rows to keep.
     destroys: bool = False
     #: What other places in the payload call this row.
@@ -94,12 +98,14 @@ class WantedRow:
     index: int | None = None
     #: For a root in a list, the length of that list.
     siblings: int = 0
-    #: For a root that own code has handed back: its place in the whole payload.
-    place: Path = ()
+    #: For a root that own code has handed back: the row that it is in the whole payload.
+    outer: WantedRow | None = None
 
     # Set by loading.
     stored: Model | None = None
     problem: Problem | None = None
+    #: Whether the problem is that its row is outside `limit_choices_to`.
+    is_barred: bool = False
     #: The new row that it refers to.
     stands_for: WantedRow | None = None
     #: The row of another parent that has to let go of this one.
@@ -110,6 +116,8 @@ class WantedRow:
     identity: Any = None
     #: Whether those values, and not a key, found it.
     matched: bool = False
+    #: Whether all that it said, but which row it is, has been dropped under ``update="ignore"``.
+    is_ignored: bool = False
 
     def __init__(self, declaration: Declaration, values: Mapping[str, Any] | None = None) -> None:
         self.declaration = declaration
@@ -137,6 +145,19 @@ class WantedRow:
         for wanted in rows:
             rows += [child for relation in wanted.relations for child in relation.rows]
         return rows
+
+    def keep_only_identity(self) -> None:
+        """Drop all that this row says, except what it is found by."""
+        names = self.match_on or (self.via.declared.match_on if self.via else ())
+        known = columns_of(self.declaration.model)
+        columns = {known[name] for name in names if self.key is None}
+        self.values = {n: value for n, value in self.values.items() if known.get(n) in columns}
+        self.relations = [one for one in self.relations if one.declared.kind.local_key in columns]
+        for relation in self.relations:
+            for target in relation.rows:
+                target.keep_only_identity()
+        self.own_code = self.clean = self.prepare = self.version = None
+        self.is_ignored, self.touches = True, False
 
     def is_like(self, other: WantedRow) -> bool:
         """Whether the two say the same about the same row, and about all under it."""
@@ -169,7 +190,9 @@ class WantedRow:
     def _own_path(self) -> Path:
         if self.via:
             return self.via.place_of(self)
-        return self.place if self.index is None else (Position.of(self.index, self.siblings),)
+        if self.outer:
+            return self.outer.path
+        return () if self.index is None else (Position.of(self.index, self.siblings),)
 
     def problem_at(self, message: Message, field_name: str | None = None) -> Problem:
         """A problem at one of this row's fields if the client knows it, else at the row."""
@@ -228,6 +251,20 @@ class WantedRelation:
     @property
     def path(self) -> Path:
         return (*self.parent.path, *self.at)
+
+    @property
+    def nesting_parent(self) -> WantedRow | None:
+        """The row above, if this is a many-to-many relation that leads back to it."""
+        via, kind = (self.parent.outer or self.parent).via, self.declared.kind
+        is_back = (
+            via and kind.field is via.declared.kind.field and kind.name in via.declared.kind.back
+        )
+        return via.parent if via and is_back and kind.field.many_to_many else None
+
+    def is_nested_under(self, row: Model) -> bool:
+        """Whether this stored row is the `nesting_parent`, which the nesting itself links."""
+        above = self.nesting_parent
+        return above is not None and above.stored is not None and above.stored.pk == row.pk
 
     def place_of(self, wanted: WantedRow) -> Path:
         if not self.declared.kind.many or wanted.index is None:

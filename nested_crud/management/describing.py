@@ -54,6 +54,12 @@ def _facts(declared: SerializerRelation, db: str) -> Iterator[str]:
     is_kept = declared.options.on_remove == "keep"
     limit = "" if declared.options.queryset is None else ", within its queryset"
     yield f"scope: {declared.scope}{limit}"
+    if declared.options.limit_choices_to is not None:
+        yield "new links: within its limit_choices_to"
+    if declared.nests and declared.options.update == "ignore":
+        yield "stored rows: only linked, and what is sent with them is ignored"
+    if declared.nests and declared.options.unknown_id == "create":
+        yield "an unknown id: makes a new row"
     yield f"removal: {'keep, or on request ' if is_kept else ''}{declared.policy}"
     yield f"named by: {', or '.join(_names(declared)) or 'nothing that a reply shows'}"
     yield from _batching(declared.model, _operations(declared), db, declared)
@@ -81,7 +87,7 @@ def _names(declared: SerializerRelation) -> Iterator[str]:
 
 def _operations(declared: SerializerRelation) -> list[Operation]:
     options, policy = declared.options, declared.policy
-    is_edited = (declared.nests and options.update) or policy == "soft_delete"
+    is_edited = (declared.nests and declared.edits) or policy == "soft_delete"
     happens: dict[Operation, bool] = {
         "create": declared.nests and options.create,
         "update": is_edited or bool(declared.kind.remote_keys),

@@ -1,12 +1,11 @@
 """Check one serializer and those nested in it."""
 
-from collections.abc import Iterator
-
 from django.core import checks
 from rest_framework.serializers import Serializer
 
 from nested_crud.classes import original_class
 from nested_crud.engine import find_kind, inbound, kinds
+from nested_crud.serializers.access_checks import Messages, check_dotted_options, check_idle_options
 from nested_crud.serializers.declaration.fields import AnySerializer, child_of, model_of
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
@@ -16,11 +15,11 @@ from nested_crud.serializers.declaration.serializers import (
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 from nested_crud.serializers.saving.leftovers import is_settable
 
-Messages = Iterator[checks.CheckMessage]
-
 
 def check_nested(serializer: AnySerializer) -> Messages:
     for declaration in declarations(as_nested(serializer)._declaration):
+        yield from check_idle_options(declaration)
+        yield from check_dotted_options(declaration)
         has_code = _has_own_code(declaration)
         if declaration.is_written and not has_code:
             yield from _check_unwritable(declaration.serializer)

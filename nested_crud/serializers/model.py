@@ -34,6 +34,7 @@ from nested_crud.serializers.input.validation import Nested, validation_of
 from nested_crud.serializers.lists import as_nested_list
 from nested_crud.serializers.output.rendering import view_of
 from nested_crud.serializers.roots import Roots
+from nested_crud.serializers.saving.bypass import explaining_bypass
 from nested_crud.serializers.saving.extras import with_extras
 from nested_crud.serializers.saving.own_code import running_job
 from nested_crud.serializers.saving.tree import TreeBuilder
@@ -155,7 +156,8 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
 
         def work(job: Job) -> Any:
             job.protect(self.instance, kwargs)
-            return stock(**(copied(data) if self._has_own("create", "update") else data))
+            with explaining_bypass(self):
+                return stock(**(copied(data) if self._has_own("create", "update") else data))
 
         return self._in_transaction(self.instance, work)
 

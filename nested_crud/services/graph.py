@@ -82,6 +82,9 @@ class Graph:
         wanted = WantedRow(self._declarations[declaration])
         wanted.instance = instance
         wanted.may_create = instance._state.adding or not _has_key(instance)
+        if declared and declared.options.update == "ignore" and not wanted.may_create:
+            wanted.key, wanted.bare = instance.pk, True  # Another relation may still write it.
+            return wanted
         first = self._wanted.setdefault(id(instance), wanted)
         wanted.bare = first is not wanted
         is_matched = declared is not None and declared.options.match_on and instance._state.adding

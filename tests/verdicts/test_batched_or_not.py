@@ -113,6 +113,7 @@ def test_rows_that_compare_equal_all_go_and_are_all_in_the_plan(depot):
     assert (m.Pallet.objects.count(), m.Strap.objects.count()) == (0, 0)
 
 
+@pytest.mark.not_on_path("dry-run", reason="A preview does not run the receiver.")
 def test_a_row_that_the_writes_own_code_deletes_is_no_race(depot):
     def sweep(**kwargs):
         m.Dock.objects.filter(name="old").delete()

@@ -177,6 +177,10 @@ def _rules(declared: SerializerRelation) -> list[str]:
         f"A row without an id is looked up by {names}.": names,
         "Rows cannot be created here.": not options.create,
         "Rows cannot be edited here.": not options.update,
+        "A stored row is only linked: what is sent with it is ignored.": options.update == "ignore",
+        "An object with an unknown id is a new row.": options.unknown_id == "create",
     }
     notes = [text for text, holds in rules.items() if holds and declared.nests]
+    if options.limit_choices_to is not None:
+        notes.append("Not every row can be newly linked.")
     return [*notes, _SCOPES[declared.scope]] if declared.is_fenced else notes

@@ -42,6 +42,8 @@ class Pairing:
         pairs = [(root, old_root)]
         for wanted, old in pairs:
             self.rows[wanted] = old
+            if old.is_ignored:
+                wanted.keep_only_identity()
             if not same_values(wanted.values, old.values):
                 self._note_difference(wanted)
             earlier = {relation.declared.kind: relation for relation in old.relations}

@@ -8,7 +8,7 @@ from django.db.models import Model
 
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.equality import Equality
-from nested_crud.engine.errors import refuse
+from nested_crud.engine.errors import Problem, RefusedError, refuse
 from nested_crud.engine.parts.pairing import Pairing, by_column, is_same
 from nested_crud.engine.parts.pieces import Pieces, Slice, never_saved
 from nested_crud.engine.parts.share import Share
@@ -28,8 +28,9 @@ from nested_crud.engine.sql.isolation import current_reads
 from nested_crud.engine.transaction import Attempt
 from nested_crud.engine.tree import Label, Origin, OwnCode, WantedRelation, WantedRow
 from nested_crud.engine.writing.deletion import delete, to_delete
-from nested_crud.engine.writing.phases import confirm_targets, write_phases
+from nested_crud.engine.writing.phases import write_phases
 from nested_crud.engine.writing.repairs import Repairs, repair, restore_orders, unpark
+from nested_crud.engine.writing.targets import confirm_targets
 
 
 class PartWriter:
@@ -45,6 +46,8 @@ class PartWriter:
         self.withheld: set[WantedRow] = set()
         self._orders: dict[WantedRelation, list[PlannedRow]] = {}
         self._parked: list[PlannedRow] = []
+        #: The plan's links, and those of the relations that own code has changed.
+        self._links = dict.fromkeys(self.plan.links)
 
     def run(self, roots: Sequence[WantedRow]) -> None:
         pieces = self.pieces
@@ -61,7 +64,7 @@ class PartWriter:
         for row, parked in pieces.parked.items():
             parked.wanted, parked.values = row.wanted, {**parked.values, **row.values}
         unpark([*pieces.parked.values(), *self._parked], self.db)
-        confirm_targets(self.plan)
+        confirm_targets(self._links, self.db)
         restore_orders(self.plan, self._orders)
 
     def write(self, share: Share) -> None:
@@ -85,6 +88,7 @@ class PartWriter:
         pieces.written.update(dict.fromkeys((row, REMOVAL) for row in links))
         delete(rows, pieces.deletable() + (unplanned if rows.delete_last else []))
         self._orders |= rows.orders
+        self._links |= dict.fromkeys(rows.links)
         self._parked += [row for row in rows if row.parked and row.planned is row]
         self.note_instances(rows)
         if share.next_copies:
@@ -144,7 +148,8 @@ class PartWriter:
             self._has_unplanned_rows = True
             planned = self.pieces.tagged.get(wanted.tag)
             # Other copies of a matched row look for it themselves, since this one may be renamed.
-            if planned and planned.instance is None and (planned.labels or not wanted.identity):
+            is_matched = (wanted.outer or wanted).identity
+            if planned and planned.instance is None and (planned.labels or not is_matched):
                 planned.instance = row.instance if row.instance is not None else row.stored
 
     def may_be_made_meanwhile(self, old: WantedRow) -> bool:
@@ -209,6 +214,8 @@ class Call:
     """One call of a row's own code, which writes what is under the row too."""
 
     writes_below = True
+    #: A refusal of rows outside this one, which the code got as its own, and their true places.
+    foreign: tuple[RefusedError, list[Problem]] | None = None
 
     def __init__(self, writer: PartWriter, share: Share, row: PlannedRow, repairs: Repairs) -> None:
         self.writer, self.row, self.repairs = writer, row, repairs
@@ -233,6 +240,10 @@ class Call:
         writer.calls.append(self)
         try:
             saved = self.code(instance, {**self._edits_of_other_copies(), **assigned})
+        except RefusedError as error:
+            if self.foreign and getattr(error.__cause__, "__cause__", None) is self.foreign[0]:
+                error.problems = self.foreign[1]  # The code has let that refusal through.
+            raise
         finally:
             writer.calls.pop()
         writer.pieces.called[row.planned].append(self.wanted)

@@ -26,7 +26,7 @@ def assign(rows: PlannedRows, wanted: WantedRow, row: PlannedRow) -> bool:
         effective, derived = _foresee(stored, plain)
         row.assigned = {**row.assigned, **effective}
         values = {**values, **derived}
-    if wanted.instance is not None and not wanted.bare:
+    if wanted.instance is not None and not (wanted.bare or wanted.is_ignored):
         values = {**_own_values(wanted, wanted.instance), **values}
     for name, value in values.items():
         field = fields.get(name)

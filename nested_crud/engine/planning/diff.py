@@ -36,6 +36,7 @@ class Diff:
         #: For a row in a list that repeats an earlier one: the item at its place in that list.
         self._repeated: dict[WantedRow, WantedRow] = {}
         self._new_rows: dict[WantedRow, PlannedRow] = {}
+        self._entered: dict[WantedRow, PlannedRow] = {}
 
     def run(self, roots: Sequence[WantedRow]) -> None:
         for wanted in roots:
@@ -49,6 +50,7 @@ class Diff:
     def _walk(self) -> None:
         while self._queue:
             wanted, row = self._queue.popleft()
+            self._entered[wanted] = row
             for relation in wanted.relations:
                 self._relation(row, relation)
 
@@ -71,10 +73,13 @@ class Diff:
             row = self.rows.to_edit(wanted.stored, wanted)
         else:
             row = self._new_row(wanted)
+        if _is_ignored_copy(wanted, row):
+            wanted.keep_only_identity()
         if row.wanted is None or _takes_over(wanted, row, row.wanted):
             row.wanted = row.origin = wanted
             row.declared = wanted.via.declared if wanted.via else None
         is_link = wanted.stored is not None and not wanted.values and wanted.instance is None
+        is_link |= wanted.is_ignored and (row.stored is not None or row.wanted is not wanted)
         is_changed = not is_link and (assign(self.rows, wanted, row) or wanted.stored is None)
         if is_changed or wanted.touches:
             self.rows.mark_changed(wanted)
@@ -132,6 +137,8 @@ class Diff:
                 self.rows.problems.append(wanted.problem)
             elif wanted.stored is not None and wanted.stored.pk in named:
                 self._refuse(wanted, messages.TWICE)
+            elif wanted.stored is not None and relation.is_nested_under(wanted.stored):
+                self._refuse(wanted, messages.NESTED_UNDER)
             elif wanted.stored is not None and wanted.stored.pk not in removed:
                 linked = removed[wanted.stored.pk] = relation.current[wanted.stored.pk]
                 self._leave(Departure(relation.declared, parent, linked, wanted))
@@ -145,6 +152,10 @@ class Diff:
         unseen = [key for key in current if key in relation.unseen and key not in named]
         seen = [key for key in current if key not in relation.unseen or key in named]
         staying = [self.rows.of(current[key].instance, relation) for key in unseen]
+        if above := self._nesting_parent(relation):
+            named = {key: row for key, row in named.items() if row is not above or key in current}
+            staying += [] if above in (*named.values(), *staying) else [above]
+            seen = [key for key in seen if key in named or key != above.stored_key]
         if declared.kind.field.many_to_many:
             self.rows.wholes[relation] = (parent, [*named.values(), *staying])
         if declared.kind.is_managed and not declared.order and [*named] != seen:
@@ -158,9 +169,18 @@ class Diff:
                 if key not in named and key not in removed:
                     self._leave(Departure(declared, parent, current[key], relation))
 
+    def _nesting_parent(self, relation: WantedRelation) -> PlannedRow | None:
+        """A list that leads back to the row above has no say in its link to that row."""
+        above = relation.nesting_parent
+        if above in self._entered:
+            return self._entered[above]
+        stored = above.stored if above else None
+        return None if stored is None else self.rows.of(stored, relation)
+
     def _place_rows(self, parent: PlannedRow, relation: WantedRelation) -> Named:
         declared, named, places = relation.declared, Named(), []
         firsts: dict[Any, WantedRow] = {}
+        above = self._nesting_parent(relation)
         for wanted in relation.rows:
             if wanted.only_if_linked and _has_left(wanted, relation):
                 continue
@@ -172,11 +192,13 @@ class Diff:
             row = self._row(wanted)
             key = row if row.stored is None else row.stored_key
             if key in named:
-                is_repeated = wanted.key is not None and not wanted.bare
+                is_repeated = wanted.key is not None and not (wanted.bare or wanted.is_ignored)
                 if is_repeated or disagree(row, firsts[key], wanted):
                     self._refuse(wanted, messages.TWICE, key=True)
                 continue
             named[key], firsts[key] = row, wanted
+            if row is above and key not in relation.current:
+                continue
             self._link(parent, relation, wanted, row, is_linked=key in relation.current)
             if declared.order and not (key in relation.current and relation.merges):
                 places.append((wanted, row))
@@ -248,9 +270,17 @@ def _has_left(wanted: WantedRow, relation: WantedRelation) -> bool:
     return not is_linked and (relation.declared.kind.many or not relation.current)
 
 
+def _is_ignored_copy(wanted: WantedRow, row: PlannedRow) -> bool:
+    """Under ``update="ignore"`` the first copy of a new row creates it, and later ones link it."""
+    is_copy = row.stored is None and row.wanted is not None and row.wanted is not wanted
+    return is_copy and wanted.via is not None and wanted.via.declared.options.update == "ignore"
+
+
 def _takes_over(wanted: WantedRow, row: PlannedRow, first: WantedRow) -> bool:
     """If a row is sent twice, the occurrence that edits it is used for saving and for errors."""
-    if first.via is None or first.instance is not None or _has_saving_form(first):
+    if wanted.is_ignored or first.via is None:
+        return False
+    if first.instance is not None or _has_saving_form(first):
         return False
     return _has_saving_form(wanted) or not (row.is_written or wanted.bare)
 

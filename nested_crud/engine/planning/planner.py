@@ -6,6 +6,7 @@ from typing import Any
 
 from nested_crud.engine.errors import MissingRootError, RacedError, RefusedError, refuse
 from nested_crud.engine.planning import stamps
+from nested_crud.engine.planning.choices import check_choices
 from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.drafts import Drafts
 from nested_crud.engine.planning.references import check_ancestry, check_references
@@ -63,6 +64,7 @@ class Planner:
         )
         check_ancestry(rows, lock=self.loader.lock, allow_new=self.allow_loops)
         check_references(rows)
+        check_choices(rows)
         try:
             return Work(rows, self._check_unique(rows))
         except RefusedError:

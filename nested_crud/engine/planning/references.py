@@ -4,12 +4,14 @@ from typing import Any
 
 from nested_crud.conf import setting
 from nested_crud.engine import messages
+from nested_crud.engine.declarations import Declaration
 from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref
 from nested_crud.engine.queries import find, locking, select_in
 from nested_crud.engine.relations import KeyOnChild, inbound
 from nested_crud.engine.schema.columns import (
     Field,
     ModelClass,
+    Query,
     foreign_keys,
     is_expression,
     table_of,
@@ -26,8 +28,7 @@ def check_references(rows: PlannedRows) -> None:
         if model._meta.auto_created:
             continue
         for field in foreign_keys(model):
-            if field.db_constraint:
-                _check_targets(rows, field, [row for row in group if _is_raw(row, field)])
+            _check_raw_keys(rows, field, [row for row in group if _is_raw(row, field)])
         for kind in inbound(model):
             field = kind.field
             if field.concrete and field.db_constraint and not field.target_field.primary_key:
@@ -47,12 +48,24 @@ def _is_raw(row: PlannedRow, field: Field) -> bool:
     return is_given and value is not None and not is_expression(value)
 
 
-def _check_targets(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> None:
-    if not group:
-        return
+def _check_raw_keys(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> None:
+    """A key that is given as a plain value is held to its relation's `limit_choices_to` too."""
+    by_declaration: dict[Declaration | None, list[PlannedRow]] = {}
+    for row in group:
+        by_declaration.setdefault(row.declaration, []).append(row)
+    for declaration, its in by_declaration.items():
+        relations = declaration.relations() if declaration else ()
+        limited = [one for one in relations if one.kind.local_key == field and one.limit]
+        if limited:
+            _check_targets(rows, field, its, limited[0].within_limit(rows.db))
+        elif field.db_constraint:
+            _check_targets(rows, field, its, all_rows(field.related_model, rows.db))
+
+
+def _check_targets(rows: PlannedRows, field: Field, group: list[PlannedRow], among: Query) -> None:
     name, target = target_column(field), field.target_field.model
     wanted = [(_converted(field, row.values[field.attname]),) for row in group]
-    found = find(all_rows(field.related_model, rows.db), [name], wanted)
+    found = find(among, [name], wanted)
     planned = {row.values.get(name) for row in rows if issubclass(row.model, target)}
     message = messages.NOT_FOUND.format(model=verbose_name(field.related_model))
     for row, (value,), stored in zip(group, wanted, found, strict=True):

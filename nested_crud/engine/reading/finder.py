@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple, Protocol, cast
 
 from django.db.models import Model
@@ -11,7 +10,7 @@ from nested_crud.engine import messages
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.equality import Equality, Values, as_looked_up
 from nested_crud.engine.errors import Message
-from nested_crud.engine.queries import find, find_folded, find_ids, keyed, locking_if_simple
+from nested_crud.engine.queries import by_key, find, find_folded, find_ids, keyed, locking_if_simple
 from nested_crud.engine.relations import LinkedRow
 from nested_crud.engine.schema.columns import Query, columns_of, first, key_columns, verbose_name
 from nested_crud.engine.schema.constraints import Term, identifies
@@ -66,6 +65,7 @@ class Finder:
         self._found: dict[Search, list[Model]] = {}
         self._links: dict[tuple[Any, Any], LinkedRow | None] = {}
         self._holders: dict[Any, Model | None] = {}
+        self._allowed: dict[Any, bool] = {}
         self._positions: dict[Any, int] = {}
         #: Whether it locks the rows as it reads them.
         self.locks = False
@@ -95,6 +95,8 @@ class Finder:
             self._look_among_linked(names, group)
         self._look_elsewhere([one for one in unsettled if one.search])
         self._load_links(unsettled)
+        if self.declared.limit is not None:
+            self._load_allowed(unsettled)
         for one in unsettled:
             self._choose(one)
         if self.kind.exclusive or self.kind.in_place:
@@ -103,6 +105,10 @@ class Finder:
         self._load_positions(relations)
         if unsettled and self.kind.hides_links():
             self._load_hidden_links(unsettled)
+        if self.declared.options.update == "ignore":
+            for wanted in (wanted for relation in relations for wanted in relation.rows):
+                if wanted.stored is not None:
+                    wanted.keep_only_identity()
 
     def linked(self, parents: Iterable[Model]) -> dict[Any, dict[Any, LinkedRow]]:
         unread = {parent.pk: parent for parent in parents if parent.pk not in self._linked}
@@ -131,6 +137,7 @@ class Finder:
             return True
         is_plain = through and through._meta.auto_created and declared.policy == "unlink"
         has_rules = declared.order or declared.is_fenced or relation.remove or self.kind.choices()
+        has_rules = has_rules or declared.limit
         return bool(has_rules or not is_plain or any(row.key is None for row in relation.rows))
 
     def _settle_linked(self, relation: WantedRelation) -> Iterator[Unsettled]:
@@ -140,6 +147,8 @@ class Finder:
             is_named = wanted.key is not None or wanted.match_on or not wanted.may_create
             if (linked := relation.current.get(wanted.key)) is not None:
                 wanted.stored = linked.instance
+                if wanted.holder is not None:  # It was looked up before its parent was known.
+                    wanted.holder = wanted.problem = None
             elif wanted.refers and wanted.key is None:
                 wanted.stored = None  # Its row may stand further down, so it has to wait.
             elif is_named or finds_unnamed or wanted.means_linked:
@@ -218,7 +227,7 @@ class Finder:
             if one.search and one.search not in self._found:
                 new.setdefault(one.search.names, {})[one.search.values] = None
         for names, values in new.items():
-            rows, equality = self._locked(self.declared.nameable(self.db)), self.loader.equality
+            rows, equality = self._locked(self.declared.findable(self.db)), self.loader.equality
             if self.declared.folded.keys() & names:
                 found = find_folded(rows, self._terms(names), list(values), equality)
             else:
@@ -249,12 +258,24 @@ class Finder:
                     relation.current = current[relation] = dict(relation.current)
                 current[relation][row.pk] = link
 
+    def _load_allowed(self, unsettled: list[Unsettled]) -> None:
+        """Ask which of the rows that would be newly linked are within `limit_choices_to`."""
+        keys = (
+            r.pk for one in unsettled for r in one.candidates if r.pk not in one.relation.current
+        )
+        if unknown := [key for key in keys if key not in self._allowed]:
+            found = by_key(self.declared.within_limit(self.db), unknown)
+            self._allowed.update({key: key in found for key in unknown})
+
     def _choose(self, one: Unsettled) -> None:
         wanted, current, candidates = one.wanted, one.relation.current, one.candidates
         is_anonymous = wanted.key is None and not wanted.match_on and wanted.instance is None
-        if self.declared.is_fenced:
-            reaches = partial(self.loader.reaches, self.declared, one.relation.parent)
-            candidates = [row for row in candidates if row.pk in current or reaches(row)]
+        means_linked = (self.kind.in_place or wanted.means_linked) and not wanted.replaces_linked
+        if self.declared.is_fenced or self.declared.limit is not None:
+            candidates = self._permitted(one)
+        if wanted.is_barred:
+            self._miss(wanted)
+            return
         if len(candidates) > 1:
             candidates = [row for row in candidates if row.pk in current] or candidates
         if len(candidates) > 1 and self.declared.folded:
@@ -265,10 +286,23 @@ class Finder:
             self._refuse(wanted, messages.AMBIGUOUS, fields=", ".join(names))
         elif candidates:
             wanted.stored, wanted.matched = candidates[0], wanted.key is None
-        elif (self.kind.in_place or wanted.means_linked) and current and is_anonymous:
+        elif means_linked and current and is_anonymous:
             wanted.stored = next(iter(current.values())).instance
         elif not wanted.may_create:
             self._miss(wanted)
+
+    def _permitted(self, one: Unsettled) -> list[Model]:
+        """A row outside the scope is as if missing. One outside `limit_choices_to` is refused."""
+        declared, relation = self.declared, one.relation
+        reached, allowed = [], []
+        for row in one.candidates:
+            is_own = row.pk in relation.current or relation.is_nested_under(row)
+            is_free = is_own or not declared.is_fenced
+            if is_free or self.loader.reaches(declared, relation.parent, row):
+                reached.append(row)
+                allowed += [row] if is_own or self._allowed.get(row.pk, True) else []
+        one.wanted.is_barred = bool(reached and not allowed)
+        return allowed
 
     def _check_holders(self, unsettled: list[Unsettled]) -> None:
         """A row that belongs to another parent may be taken only where the scope says so."""
@@ -336,6 +370,8 @@ def _match_value(wanted: WantedRow, attname: str) -> Any:
     for relation in wanted.relations:
         if relation.declared.kind.local_key == field and relation.rows:
             target = relation.rows[0]
+            if target.stored is None and target.holder is not None:
+                return getattr(target.holder, attname)  # Only the row that holds it can match.
             if target.stored is None:
                 return target.identity
             return getattr(target.stored, field.target_field.attname)

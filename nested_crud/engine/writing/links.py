@@ -1,21 +1,25 @@
 """Many-to-many links that the gate does not let us batch go through the related manager."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import groupby
 from typing import Any, cast
 
+from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model, QuerySet
 
 from nested_crud.engine.declarations import DeclaredRelation
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, object_of
+from nested_crud.engine.queries import stored_rows
 from nested_crud.engine.relations import ModelRelation
+from nested_crud.engine.sql.watch import Watch
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.overrides import overrides
 
 
 class ManagerLinks:
-    def __init__(self, rows: PlannedRows) -> None:
-        self.rows = rows
+    def __init__(self, rows: PlannedRows, watch: Watch) -> None:
+        self.rows, self._watch = rows, watch
         self._links: dict[tuple[str, ModelRelation, PlannedRow], list[PlannedLink]] = {}
         #: The planned rows that the managers write in our place.
         self.through_rows: set[PlannedRow] = set()
@@ -31,7 +35,7 @@ class ManagerLinks:
     def remove(self) -> None:
         for (action, kind, parent), links in self._links.items():
             if action == "unlink":
-                with blamed_on([parent]):
+                with blamed_on([parent]), self._storing(kind, parent):
                     _manager(kind, parent).remove(*(object_of(link.child) for link in links))
 
     def remove_unwanted(self, plan: PlannedRows) -> None:
@@ -56,7 +60,10 @@ class ManagerLinks:
         for (action, kind, parent), links in self._links.items():
             for values, group in groupby(links if action == "link" else (), _through_values):
                 same_values = list(group)
-                with blamed_on([*same_values[0].through_rows, parent][:1]):
+                with (
+                    blamed_on([*same_values[0].through_rows, parent][:1]),
+                    self._storing(kind, parent),
+                ):
                     children = (object_of(link.child) for link in same_values)
                     _manager(kind, parent).add(*children, **_as_options(values))
         for (kind, parent), (relation, rows) in self.rows.sets.items():
@@ -64,8 +71,23 @@ class ManagerLinks:
             if relation.declared.hides_rows:
                 seen = {*relation.current, *(row.pk for row in rows)}
                 objects += [row for row in manager.all() if row.pk not in seen]
-            with blamed_on([parent]):
+            with blamed_on([parent]), self._storing(kind, parent):
                 manager.set(objects, **_as_options(relation.declared.options.through_defaults))
+
+    @contextmanager
+    def _storing(self, kind: ModelRelation, parent: PlannedRow) -> Iterator[None]:
+        """Some managers keep their links in memory until the parent is saved."""
+        writes = self._watch.writes
+        yield
+        instance, db = cast(Model, object_of(parent)), self.rows.db
+        if writes != self._watch.writes or not kind.is_managed or _is_stored(kind, instance, db):
+            return
+        instance.save()
+        if not _is_stored(kind, instance, db):
+            raise ImproperlyConfigured(
+                f"The manager of {type(instance).__name__}.{kind.name} shows links that neither it "
+                "nor save() stores. Make that relation read-only, and write it yourself."
+            )
 
 
 def _planned_keys(plan: PlannedRows, kind: ModelRelation, parent: PlannedRow) -> set[Any]:
@@ -88,6 +110,13 @@ def _manager(kind: ModelRelation, parent: PlannedRow) -> Any:
     instance = cast(Model, object_of(parent))
     kind.uncache(instance)
     return getattr(instance, kind.name)
+
+
+def _is_stored(kind: ModelRelation, instance: Model, db: str) -> bool:
+    """Whether the instance has the links that a fresh copy of its row has."""
+    fresh = stored_rows(type(instance), [instance.pk], db)[instance.pk]
+    shown, stored = ({row.pk for row in getattr(one, kind.name).all()} for one in (instance, fresh))
+    return shown == stored
 
 
 def _through_values(link: PlannedLink) -> dict[str, Any]:

@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 from nested_crud.engine import messages
 from nested_crud.engine.errors import refuse
 from nested_crud.engine.planning.planner import Work
-from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, Ref, resolved
+from nested_crud.engine.planning.rows import PlannedRow, PlannedRows, Ref, resolved
 from nested_crud.engine.planning.uniqueness import Handover
-from nested_crud.engine.queries import by_id, by_key
-from nested_crud.engine.schema.columns import Query, columns_of, verbose_name
+from nested_crud.engine.queries import by_key
+from nested_crud.engine.schema.columns import columns_of, verbose_name
 from nested_crud.engine.sql.instances import single_rows
-from nested_crud.engine.sql.querysets import has_narrow_manager
 from nested_crud.engine.transaction import Attempt
-from nested_crud.engine.tree import WantedRow
 from nested_crud.engine.writing.deletion import delete, to_delete
 from nested_crud.engine.writing.failures import blamed_on
 from nested_crud.engine.writing.links import ManagerLinks
@@ -22,6 +19,7 @@ from nested_crud.engine.writing.order import Schedule
 from nested_crud.engine.writing.parking import park
 from nested_crud.engine.writing.repairs import Cell, restore_orders, update_cells
 from nested_crud.engine.writing.saver import Saver
+from nested_crud.engine.writing.targets import confirm_targets
 
 
 def write(work: Work, attempt: Attempt) -> None:
@@ -29,7 +27,7 @@ def write(work: Work, attempt: Attempt) -> None:
     rows, removed = work.rows, to_delete(work.rows)
     write_phases(work, [] if rows.delete_last else removed, attempt, rows)
     delete(rows, removed if rows.delete_last else [])
-    confirm_targets(rows)
+    confirm_targets(rows.links, rows.db)
     restore_orders(rows, rows.orders)
 
 
@@ -37,7 +35,7 @@ def write_phases(
     work: Work, removed: Sequence[PlannedRow], attempt: Attempt, plan: PlannedRows
 ) -> None:
     """Unlink, delete, free unique values, save, link. `work` is all of `plan`, or one part."""
-    rows, links = work.rows, ManagerLinks(work.rows)
+    rows, links = work.rows, ManagerLinks(work.rows, attempt.watch)
     save = partial(_save, rows, attempt)
     ours = [row for row in rows if row.planned not in links.through_rows]
 
@@ -134,22 +132,3 @@ def _share_saved(planned: PlannedRows, batch: list[PlannedRow]) -> None:
         loaded = {} if row.stored is None else single_rows(row.stored)
         for name, other in loaded.items():
             loaded[name] = saved.get(id(other), other)
-
-
-def confirm_targets(rows: PlannedRows) -> None:
-    """A new row that is linked by label must be one that its id could have named."""
-    groups: dict[Any, list[tuple[PlannedLink, WantedRow]]] = {}
-    for link in rows.links:
-        if isinstance(origin := link.origin, WantedRow) and origin.stands_for:
-            groups.setdefault((link.declared, id(origin.within)), []).append((link, origin))
-    problems = []
-    for (declared, _), group in groups.items():
-        limits: list[Query] = [one for one in [group[0][1].within] if one is not None]
-        is_narrow = declared.options.queryset is not None or has_narrow_manager(declared.model)
-        limits += [declared.nameable(rows.db)] if is_narrow or declared.kind.choices() else []
-        keys = {link.child.pk for link, _ in group if link.child.instance is not None}
-        missing = {key for limit in limits for key in keys - by_id(limit, keys).keys()}
-        for link, origin in group:
-            if link.child.pk in missing and (name := origin.refers):
-                problems.append(origin.problem_at(declared.not_found(name.lid or name.space[-1])))
-    refuse(problems)

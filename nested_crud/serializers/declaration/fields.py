@@ -20,6 +20,8 @@ from nested_crud.engine.schema import (
     Field,
     ModelClass,
     columns_of,
+    identifies,
+    key_names,
     managed_fields,
 )
 from nested_crud.overrides import overrides
@@ -115,6 +117,27 @@ def follow(model: ModelClass, attributes: list[str]) -> list[ModelRelation]:
     return path
 
 
+def names_its_row(
+    field: AnyField, kind: ModelRelation, lookup: Field | None = None, depth: int = 1
+) -> bool:
+    """Whether a dotted source, `depth` relations away, holds the id of the row that it leads to."""
+    if len(field.source_attrs) != depth + 1:
+        return False
+    name, model = field.source_attrs[-1], kind.target
+    if name in key_names(model) or (column := columns_of(model).get(name)) is None:
+        return name in key_names(model)
+    is_public = field.field_name == "id" and identifies(model, frozenset({column.attname}))
+    return is_public or column in (lookup, kind.local_key and kind.local_key.target_field)
+
+
+def is_far_key(field: AnyField, model: ModelClass) -> bool:
+    """Whether a field holds the id of the row that a foreign key of the model leads to."""
+    column = columns_of(model).get(next(iter(field.source_attrs), ""))
+    if column is None or not column.is_relation or column.primary_key or child_of(field):
+        return False
+    return len(field.source_attrs) == 1 or names_its_row(field, kinds(model)[column.name])
+
+
 def secret_columns(serializer: AnySerializer) -> frozenset[Field]:
     """The columns that a client may set but not read."""
     model, fields = model_of(serializer), fields_of(serializer).values()
@@ -139,3 +162,9 @@ def protect_managed_fields(model: ModelClass, fields: Mapping[str, AnyField]) ->
 def make_read_only(field: AnyField) -> None:
     if not field.read_only:
         field.read_only, field.required, field.default = True, False, empty
+
+
+def make_optional(field: AnyField) -> None:
+    field.required, field.default = False, empty
+    if hasattr(field, "allow_empty"):
+        field.allow_empty = True

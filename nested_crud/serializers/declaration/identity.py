@@ -4,7 +4,13 @@ from rest_framework.relations import HyperlinkedIdentityField
 
 from nested_crud.engine import DeclaredRelation
 from nested_crud.engine.schema import Field, columns_of, identifies, key_fields, key_names
-from nested_crud.serializers.declaration.fields import AnySerializer, column_of, model_of
+from nested_crud.serializers.declaration.fields import (
+    AnySerializer,
+    column_of,
+    is_far_key,
+    model_of,
+)
+from nested_crud.serializers.fields import AnyField
 
 
 class Identity:
@@ -36,6 +42,8 @@ class Identity:
         #: Whether "id" is worked out by the project's code, so that only a stored row can tell it.
         self.is_computed = bool(shown and not (shown.write_only or is_column or self.public))
         self.is_computed &= not (shows_key and "id" not in own)
+        #: Whether "id" is that of another row, as a link's is that of the row at its far end.
+        self.is_far = bool(self.is_computed and shown and is_far_key(shown, model))
         nullable = self.public_key if self.public and self.public.null else None
         #: The key of an id that a stored row may lack.
         self.optional_key = "id" if self.is_computed else nullable
@@ -43,6 +51,10 @@ class Identity:
         self.is_shown = is_known or self.is_computed or bool(self.public)
         self.all_keys = {*self.keys, *self.dead_keys, *filter(None, [self.public_key])}
         self.all_keys |= {str(self.url.field_name)} if self.url else set()
+
+    def fields(self) -> list[AnyField]:
+        """The serializer's fields among `all_keys`."""
+        return [field for name, field in self._fields.items() if name in self.all_keys]
 
     def unique_keys(self) -> list[str]:
         """The keys under which columns are shown that no two rows share."""

@@ -30,6 +30,7 @@ from nested_crud.serializers.declaration.fields import (
     child_of,
     fields_of,
     groups_around,
+    make_optional,
     make_read_only,
     model_of,
     protect_managed_fields,
@@ -220,6 +221,7 @@ class SerializerRelation(DeclaredRelation):
             bool(self.related_field and self.kind.local_key and self.policy == "unlink")
             and options.on_remove != "keep"
             and options.queryset is None
+            and options.limit_choices_to is None
             and not (self.adopts and self.kind.in_place)
             and not (self.is_fenced or self.lookup or self.groups)
         )
@@ -252,6 +254,8 @@ class SerializerDeclaration(Declaration):
         for field in self.fields.values():
             if above and field.source in above.set_by_nesting:
                 make_read_only(field)
+            elif above and field.source in above.kind.back:
+                make_optional(field)  # The nesting gives this list one row at least.
         #: Every relation that it reads or writes.
         self.related = self._related()
         self.writable = [declared for declared in self.related if declared.input is not None]
@@ -322,7 +326,7 @@ class SerializerDeclaration(Declaration):
     def known_keys(self) -> frozenset[str]:
         """The keys that are read or deliberately ignored."""
         ignored = [
-            *(self.above.kind.back if self.above else ()),
+            *(self.above.kind.back & self.above.set_by_nesting if self.above else ()),
             *(field.name for field in self.model._meta.concrete_fields if not field.editable),
             *(field.name for field in managed_fields(self.model)),
             *(declared.name for declared in self.related if declared.input is None),

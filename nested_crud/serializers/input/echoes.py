@@ -126,8 +126,11 @@ class Echoes:
                     echoed[one.source] = detached(value)
             elif one.is_styled and not self._is_sent_as_shown(sent, one) and self._hides(sent, one):
                 hidden.append(one.source)
-        edited = {one.source for one in self._others if self._edits(sent, one, values, given)}
+        edits = [one for one in self._others if self._edits(sent, one, values, given)]
+        edited = {one.source for one in edits}
         for one in self._others:
+            if len(one.field.source_attrs) > 1 and one not in edits:
+                echoed[str(one.field.source)] = _value_of(one, values)
             if one.source in values and one.source not in edited:
                 echoed[one.source] = values[one.source]
         sent.echoed, sent.secrets = echoed, hidden
@@ -152,9 +155,7 @@ class Echoes:
             # A default for something that the row does not have is no edit.
             has_default = one.field.default is not empty and one.source in values
             return has_default and hasattr(sent.stored, one.source)
-        value: Any = values
-        for step in one.field.source_attrs:
-            value = value.get(step, empty) if isinstance(value, Mapping) else empty
+        value = _value_of(one, values)
         is_changed = value is not empty and given.get(one.name, value) != value
         return one.field.write_only or is_changed or not self._repeats(sent, one)
 
@@ -249,6 +250,12 @@ class Echoes:
 
 def skip(data: object) -> None:
     raise SkipField
+
+
+def _value_of(one: Plain, values: Any) -> Any:
+    for step in one.field.source_attrs:
+        values = values.get(step, empty) if isinstance(values, Mapping) else empty
+    return values
 
 
 def _as_sent(sent: SentRow) -> Mapping[str, Any]:

@@ -96,6 +96,10 @@ def use_alias(sent: SentRow) -> bool:
 def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
     identity, data = declaration.identity, sent.data
     names = [name for name in identity.keys if data.get(name) not in (None, "")]
+    # A key that is sent as a nested row is matched once that row is known.
+    names = [
+        n for n in names if not (isinstance(data[n], Mapping) and _is_relation(declaration, n))
+    ]
     for name in names:
         try:
             key = parse_key(declaration.model, data[name])
@@ -116,6 +120,10 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
         sent.may_create = not declaration.serializer.fields[public].read_only
     elif sent.declared and (dead := [n for n in identity.dead_keys if data.get(n)]):
         sent.error = (sent.declared.not_found(data[dead[0]]), (dead[0],))
+
+
+def _is_relation(declaration: SerializerDeclaration, name: str) -> bool:
+    return any(declared.name == name for declared in declaration.writable)
 
 
 def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequence[str]) -> None:

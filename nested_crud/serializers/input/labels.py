@@ -31,6 +31,8 @@ class Labels:
         self._defined: dict[Label, SentRow] = {}
         #: The labels that stand for keys. A row that is read again is known by its path.
         self._keyed: dict[Path, Label] = {}
+        #: The new rows that were sent with an id that names no row, by that id as a label.
+        self.temporary: dict[Label, SentRow] = {}
         self._indexes: dict[Field, tuple[int, dict[Any, SentRow | None]]] = {}
 
     def read(self, sent: SentRow, declaration: SerializerDeclaration) -> None:
@@ -44,7 +46,7 @@ class Labels:
             sent.stray = {**sent.stray, LID: messages.BAD_LABEL}
         elif _is_same_row(self._defined.setdefault(label, sent), sent):
             sent.label = label
-        else:
+        elif not _repeats_temporary_id(self._defined[label], sent):
             sent.stray = {**sent.stray, LID: messages.REPEATED_LABEL.format(lid=label.lid)}
 
     def read_reference(self, sent: SentRow) -> bool:
@@ -76,9 +78,21 @@ class Labels:
         if target.label is None:
             target.label = self._keyed[target.path] = Label(None, (space, column, value))
             self.loader.labelled[target.label] = target
-        sent.refers, sent.stands_for, sent.known_as = target.label, target, value
-        sent.key, sent.problem, sent.match_on, sent.bare = None, None, (), True
+        sent.refer_to(target, value)
         return True
+
+    def label_by_id(self, sent: SentRow, temporary_id: object) -> None:
+        """Copies of a shared row that have one id are one row."""
+        label = self._id_label(sent.declaration.model, temporary_id, sent)
+        first = self.temporary.setdefault(label, sent)
+        sent.label = sent.label or first.label or label
+
+    def with_temporary_id(self, model: ModelClass, raw: object, where: SentRow) -> SentRow | None:
+        target = self.temporary.get(self._id_label(model, raw, where))
+        return target and cast(SentRow, self.loader.labelled.get(cast(Label, target.label), target))
+
+    def _id_label(self, model: ModelClass, raw: object, where: SentRow) -> Label:
+        return Label(str(raw).strip(), (self._space(where), table_of(model)))
 
     def _space(self, sent: SentRow) -> Any:
         return sent.root.index if self._separate else None
@@ -127,3 +141,12 @@ def _is_same_row(one: SentRow, other: SentRow) -> bool:
     is_kin = table_of(one.declaration.model) is table_of(other.declaration.model)
     is_named = one.key is not None or bool(one.match_on)
     return is_kin and is_named and (one.key, one.values) == (other.key, other.values)
+
+
+def _repeats_temporary_id(one: SentRow, other: SentRow) -> bool:
+    """A reply shows temporary ids as labels, and so may have one on a row of each model."""
+    is_kin = table_of(one.declaration.model) is table_of(other.declaration.model)
+    return not is_kin and any(
+        sent.key_at and sent.declared and sent.declared.options.unknown_id == "create"
+        for sent in (one, other)
+    )

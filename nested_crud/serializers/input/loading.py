@@ -1,23 +1,26 @@
 """Load a payload's rows for validation, in all the ways in which a client may name them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import cast
 
 from nested_crud.engine import DeclaredRelation, WantedRelation, WantedRow
 from nested_crud.engine.reading import Loader
 from nested_crud.engine.schema import columns_of, key_fields
+from nested_crud.serializers.fields import AnyField
 from nested_crud.serializers.input.identity import refuse_guess, use_alias
 from nested_crud.serializers.input.labels import Labels
 from nested_crud.serializers.input.recognition import recognise
 from nested_crud.serializers.input.replies import Replies
 from nested_crud.serializers.input.sent import SentRelation, SentRow
+from nested_crud.serializers.input.temporary import make_new, refer_to_new
 
 
 class SentLoader(Loader):
-    def __init__(self, db: str) -> None:
+    def __init__(self, db: str, rows: Mapping[AnyField, SentRow], *, separate: bool) -> None:
         super().__init__(db, final=False)
-        self.replies = Replies()
-        self._not_found: list[SentRow] = []
+        self.replies, self.labels = Replies(), Labels(self, rows, separate=separate)
+        #: The items since `follow_keys()` that are not objects with values.
+        self._references: list[SentRow] = []
 
     def resolve_together(self, declared: DeclaredRelation, group: list[WantedRelation]) -> None:
         if not isinstance(first := group[0], SentRelation):
@@ -27,28 +30,33 @@ class SentLoader(Loader):
         missed = [sent for sent in _rows(group, removed=True) if sent.stored is None]
         if [sent for sent in missed if use_alias(sent)]:
             super().resolve_together(declared, group)
+        if declared.options.unknown_id == "create" and make_new(missed, self.labels):
+            super().resolve_together(declared, group)
         for sent in missed:
             if sent.stored is None:
                 refuse_guess(sent)
         for sent in _rows(group) if self.lock else ():
             if sent.bare and sent.stored is not None:
                 self.lend(sent.stored)  # A validator of the ids gets the rows themselves.
-        self._not_found += [s for s in _rows(group) if s.stored is None and s.only_identity]
+        self._references += [sent for sent in _rows(group) if sent.only_identity]
         nested = first.declared.nested
         if nested and nested.serializer._has_own("to_representation"):
             self.replies.expect(nested, _rows(group))
         return None
 
-    def follow_keys(self, labels: Labels) -> None:
+    def follow_keys(self) -> None:
         """An id that names no stored row may name a new one."""
-        for sent in self._not_found:
+        labels, references = self.labels, self._references
+        if labels.temporary:
+            self.follow(refer_to_new(references, labels))
+        for sent in (sent for sent in references if sent.stored is None and not sent.refers):
             model = sent.declaration.model
             if sent.key is not None and len(keys := key_fields(model)) == 1:
                 labels.refer_by_key(sent, keys[0], sent.key)
             elif sent.match_on and not sent.error:
                 column = columns_of(model)[sent.match_on[0]]
                 labels.refer_by_key(sent, column, sent.values[column.name])
-        self._not_found = []
+        self._references = []
 
 
 def _rows(group: Iterable[WantedRelation], *, removed: bool = False) -> list[SentRow]:

@@ -17,7 +17,7 @@ from rest_framework.relations import PrimaryKeyRelatedField, RelatedField
 
 from nested_crud.classes import adapt, original_class
 from nested_crud.engine import WantedRelation
-from nested_crud.engine.reading import find_ids, fingerprint, is_filtered
+from nested_crud.engine.reading import by_key, find_ids, fingerprint, is_filtered
 from nested_crud.engine.schema import (
     MalformedKeyError,
     ModelClass,
@@ -102,8 +102,10 @@ class Lookup:
         self._stock, self._is_stock = stock_related_class(field), reads_as_stock(field)
         self._varies = overrides(original_class(type(field)), RelatedField, "get_queryset")
         self.field = adapt(field, LookingUp)
-        is_by_parent = declared.is_fenced or declared.kind.exclusive
+        is_by_parent = declared.is_fenced or declared.kind.exclusive or bool(declared.limit)
         self._is_alike = self._is_stock and not (self._varies or is_by_parent)
+        #: The keys of the rows found so far that are within `limit_choices_to`.
+        self._allowed: set[Any] = set()
         self._known: tuple[object, dict[Any, Model]] = (None, {})
         #: The values that the payload holds for this field, and that are not looked up yet.
         self.expected: list[Any] = []
@@ -114,12 +116,11 @@ class Lookup:
 
     def expect(self, parent: SentRow, values: list[Any]) -> None:
         self.expected += values
-        if self.declared.is_fenced or self.declared.kind.exclusive:
-            self._parents.append(parent)
+        self._parents.append(parent)
 
     def known(self, raw: object) -> dict[Any, Model] | None:
         """The rows found so far by their ids as sent, where an id means the same for every row."""
-        if not self._is_alike or type(raw) not in (int, str):
+        if not self._is_alike or type(raw) not in (int, str) or self.labels.temporary:
             return None
         if self._known[0] is not self.field.queryset:
             self._known = (self.field.queryset, {})
@@ -191,13 +192,19 @@ class Lookup:
             return rows
         rows = rows.using(self.db)
         if self.declared.options.queryset is not None:
-            rows = rows.filter(pk__in=self.declared.nameable(self.db).order_by().values("pk"))
+            rows = rows.filter(pk__in=self.declared.findable(self.db).order_by().values("pk"))
         answered = _answered(rows, partial(self._get, rows, fingerprint(rows)))
         self._last = (self.field.queryset, answered)
         return answered
 
     def _get(self, queryset: Query, sql: object, name: str, raw: object) -> Model | None:
         model = queryset.model
+        if self._asked is None and (target := self._with_temporary_id(name, raw)):
+            if target.stored is None:
+                sent = self._reference(raw)
+                sent.refer_to(target, raw)
+                return stand_in(sent)
+            name, raw = "pk", target.stored.pk  # It has been found by its values.
         value = parse_key(model, raw) if name == "pk" else parse_value(columns_of(model)[name], raw)
         if self._asked is not None:
             self._asked.setdefault(name, []).append(value)
@@ -209,7 +216,11 @@ class Lookup:
             wanted = self._ask_ahead() if is_batched else {}
             wanted.setdefault(name, []).append(value)
             for column, values in wanted.items():
-                self._found.setdefault((sql, column), {}).update(_load(queryset, column, values))
+                loaded = _load(queryset, column, values)
+                self._found.setdefault((sql, column), {}).update(loaded)
+                if self.declared.limit:
+                    keys = [row.pk for rows in loaded.values() for row in rows]
+                    self._allowed.update(by_key(self.declared.within_limit(self.db), keys))
         rows = [row for row in found[value] if self._may_link(row)]
         if not rows and len(columns := _columns(model, name)) == 1 and self.labels.sends(model):
             sent = self._reference(raw)
@@ -218,6 +229,16 @@ class Lookup:
         if len(rows) != 1:
             raise MalformedKeyError if rows else model.DoesNotExist
         return rows[0]
+
+    def _with_temporary_id(self, name: str, raw: object) -> SentRow | None:
+        """The row that has this id as its label, unless a row with that id is linked already."""
+        if name != self.declared.id_name or not self.labels.temporary:
+            return None
+        target = self.labels.with_temporary_id(self.declared.model, raw, self._parent)
+        linked = self._linked_rows().values() if target else ()
+        return (
+            None if any(str(getattr(one.instance, name)) == str(raw) for one in linked) else target
+        )
 
     def _ask_ahead(self) -> dict[str, list[Any]]:
         """Learn what the expected values will ask for, by letting DRF's own code ask."""
@@ -238,16 +259,22 @@ class Lookup:
             key, parent = kind.local_key, declared.owner.serializer.instance
             held = getattr(parent, key.attname, None) if key else None
             return key is not None and held == getattr(row, key.target_field.attname)
+        if declared.limit and row.pk not in self._allowed:
+            return self._is_linked(row)
         if declared.is_fenced:
             return self._is_linked(row) or self.loader.reaches(declared, self._parent, row)
         is_free = not kind.exclusive or declared.adopts or not kind.holders([row], self.db)
         return is_free or self._is_linked(row)
 
     def _is_linked(self, row: Model) -> bool:
+        return row.pk in self._linked_rows()
+
+    def _linked_rows(self) -> Mapping[Any, Any]:
+        """The rows that the row in validation has now, by key."""
         parents, self._parents = [*self._parents, self._parent], []
         stored = [parent.stored for parent in parents if parent.stored is not None]
         linked, own = self.loader.linked(self.declared, stored), self._parent.stored
-        return own is not None and row.pk in linked[own.pk]
+        return {} if own is None else linked[own.pk]
 
 
 def _columns(model: ModelClass, name: str) -> list[Any]:

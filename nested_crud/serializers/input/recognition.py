@@ -106,9 +106,9 @@ def _pair(rows: Mapping[SentRow, None], free: dict[Any, Mapping[str, Any]], sign
         if not sent.is_recognised and (keys := by_sign.get(sign(_object_of(sent)))):
             sent.key, sent.error, sent.is_recognised = keys.pop(), None, True
             sent.may_create = sent.only_if_linked = False
-            sent.only_identity |= bool(
-                sent.nested and sent.nested.value_keys.isdisjoint(_object_of(sent))
-            )
+            if nested := sent.nested:
+                values = nested.value_keys - ({"id"} if nested.identity.is_far else set())
+                sent.only_identity |= values.isdisjoint(_object_of(sent))
             del free[sent.key]
 
 

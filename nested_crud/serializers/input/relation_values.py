@@ -34,7 +34,7 @@ class RelationValue:
         if not self.declared.kind.many:
             return self._one()
         if relation.raw is None and not relation.transient:
-            self.field.validate_empty_values(None)
+            return self.field.validate_empty_values(None)[1]
         if not relation.is_upsert:
             relation.removed_rows = self._removed()
             return self._list()

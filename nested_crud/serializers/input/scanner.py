@@ -63,7 +63,7 @@ class Scanner:
         if isinstance(raw, Mapping) and sent.declared and self.labels.read_reference(sent):
             return
         if declaration is None:
-            read_bare(sent)
+            self._read_bare(sent)
             return
         if isinstance(raw, Model) and raw._state.adding and isinstance(raw, declaration.model):
             raw = sent.data = _as_data(declaration, raw)
@@ -72,7 +72,7 @@ class Scanner:
             self._read_object(sent, declaration, identify=identify)
             sent.weight = self.rows - before
         elif sent.declared and raw is not None:
-            read_bare(sent)
+            self._read_bare(sent)
             self._guess_match(sent, sent.declared)
 
     def count(self, rows: int, where: WantedRelation | None) -> None:
@@ -85,6 +85,15 @@ class Scanner:
             if sent.nested and sent.declared:
                 read_match(sent, sent.nested, sent.declared.match_on)
         self.anonymous = []
+
+    def _read_bare(self, sent: SentRow) -> None:
+        read_bare(sent)
+        declared, relation = cast(SerializerRelation, sent.declared), cast(SentRelation, sent.via)
+        is_far = declared.nested and declared.nested.identity.is_far and not relation.transient
+        if is_far and not isinstance(sent.raw, Model):
+            # The client knows no primary key of these rows. Recognition finds the row by its "id".
+            sent.key, sent.match_on, sent.alias = None, (), None
+            sent.error = (declared.not_found(sent.raw), ())
 
     def _guess_match(self, sent: SentRow, declared: SerializerRelation) -> None:
         """A serializer that takes bare text most likely matches on it, so load that row early."""
@@ -187,9 +196,8 @@ class Scanner:
         if (items or removed) and sent.depth >= self._max_depth:
             raise _past_limit(relation, limits.TOO_DEEP, self._max_depth)
         self.count(0 if declared.is_column else len(items) + len(removed), relation)
-        relation.merges |= (
-            declared.kind.many and self.is_patch and declared.options.patch == "merge"
-        )
+        is_list = declared.kind.many and (relation.raw is not None or relation.transient)
+        relation.merges |= is_list and self.is_patch and declared.options.patch == "merge"
         if not relation.merges:
             self.wholes.append(relation)
         if declared.related_field is None:

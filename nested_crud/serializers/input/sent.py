@@ -12,11 +12,12 @@ from django.db.models import Model
 
 from nested_crud.engine import ROW, Message, Problem, WantedRelation, WantedRow
 from nested_crud.engine.reading import notes
-from nested_crud.engine.schema import Field
+from nested_crud.engine.schema import Field, columns_of
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
     SerializerRelation,
 )
+from nested_crud.serializers.fields import DESTROY, LID
 
 #: The note on an unsaved instance that stands in for a new row of the payload.
 STAND_IN = "nested_crud_reference"
@@ -37,6 +38,8 @@ class SentRow(WantedRow):
     only_identity: bool = False
     #: Whether it was validated without the fields that it leaves out.
     was_partial: bool = False
+    #: Whether its id names no row, and only serves as its label.
+    has_temporary_id: bool = False
     #: Another column and value that a bare id may mean, should no row have it as its key.
     alias: tuple[Field, Any] | None = None
     #: Whether it was found among its parent's rows by what a reply shows of it.
@@ -63,6 +66,31 @@ class SentRow(WantedRow):
 
     def note(self, name: str, value: Any) -> None:
         self.values = {**self.values, name: value}
+
+    def refer_to(self, target: SentRow, known_as: object) -> None:
+        """Make this item a mere reference to a labelled row."""
+        self.refers, self.stands_for, self.known_as = target.label, target, known_as
+        self.key = self.stored = self.holder = self.problem = self.error = None
+        self.match_on, self.bare = (), True
+
+    def keep_only_identity(self) -> None:
+        """What it is found by is still validated, since the project's hooks may change that."""
+        noted = self.values
+        super().keep_only_identity()
+        self.values, self.only_identity = noted, True
+        self.stray = {key: message for key, message in self.stray.items() if key in (LID, DESTROY)}
+        if self.nested is None or self.declared is None or not isinstance(self.data, Mapping):
+            return
+        columns = [columns_of(self.nested.model)[name] for name in self.declared.match_on]
+        columns = columns if self.key is None and not self.match_on else []
+        self.sent_relations = {
+            declared: relation
+            for declared, relation in self.sent_relations.items()
+            if declared.kind.local_key in columns
+        }
+        keys = {self.nested.names.get(column.name) for column in columns}
+        keys |= {str(relation.at[0]) for relation in self.sent_relations.values()}
+        self.data = {key: value for key, value in self.data.items() if key in keys}
 
     def own_problem(self) -> Problem:
         """Why the row cannot be read, or else why it was not found."""

@@ -19,7 +19,6 @@ from nested_crud.serializers.declaration.serializers import SerializerDeclaratio
 from nested_crud.serializers.errors import as_drf_errors, detail_of, invalid
 from nested_crud.serializers.fields import DESTROY, AnyField, Handled, Handler, handling
 from nested_crud.serializers.input.echoes import Echoes, skip
-from nested_crud.serializers.input.labels import Labels
 from nested_crud.serializers.input.loading import SentLoader
 from nested_crud.serializers.input.lookups import lookups
 from nested_crud.serializers.input.relation_values import RelationValue, feeding, reference
@@ -52,7 +51,28 @@ class Nested(Handled, ModelSerializer):  # type: ignore[type-arg]
 
 def _only_links(serializer: AnyField) -> bool:
     validation = validation_of(serializer)
-    return validation is not None and validation.rows[serializer].is_link
+    return validation is not None and _can_only_link(validation.rows[serializer])
+
+
+def _can_only_link(sent: SentRow) -> bool:
+    """Also true of mere `match_on` values that have found nothing, and could not make a row."""
+    declared, nested = sent.declared, sent.nested
+    if sent.stored is not None or not (sent.only_identity and declared and nested):
+        return sent.is_link
+    return not declared.options.create and _lacks_fields(sent, nested)
+
+
+def _may_be_matched(sent: SentRow, declaration: SerializerDeclaration) -> bool:
+    """Whether an item that has found no row can be validated, which may change what it finds."""
+    return sent.only_identity or not _lacks_fields(sent, declaration)
+
+
+def _lacks_fields(sent: SentRow, declaration: SerializerDeclaration) -> bool:
+    related = {field for declared in sent.sent_relations for field in declared.fields}
+    return isinstance(sent.data, Mapping) and any(
+        field.required and name not in sent.data and field not in related
+        for name, field in declaration.serializer.fields.items()
+    )
 
 
 class Validation:
@@ -70,9 +90,9 @@ class Validation:
         # DRF's fields read root.partial. It is turned off for a new row, which needs all fields.
         self._outermost: Any = root.root
         self._partial = getattr(self._outermost, "partial", False)
-        self.loader, door = SentLoader(db), declaration.top.serializer._door
-        self.labels = Labels(self.loader, self.rows, separate=door.separate_roots)
-        self.scanner = Scanner(self.labels, door, is_patch=self._partial)
+        door = declaration.top.serializer._door
+        self.loader = SentLoader(db, self.rows, separate=door.separate_roots)
+        self.scanner = Scanner(self.loader.labels, door, is_patch=self._partial)
         #: While a reply is validated in a row's place: the values that the row itself has given.
         self._rehearsed: dict[str, Any] | None = None
         #: For rows with doubtful echoes: their values from before ``validate()``.
@@ -140,13 +160,16 @@ class Validation:
             return reference(sent)
         # Validation may change the match_on values, so there the planner says what is new.
         above = sent.declared
-        if sent.stored is None and above and not (above.options.create or above.match_on):
+        is_refused = sent.stored is None and above and not above.options.create
+        if above and is_refused and not (above.match_on and _may_be_matched(sent, declaration)):
             raise invalid(
                 [Problem((ROW,), messages.NO_CREATE.format(model=verbose_name(above.model)))]
             )
         echoes = None if sent.stored is None else self._echoes_of(declaration)
         given: dict[str, Any] = {}
         handlers = echoes.handlers(sent, given) if echoes else {}
+        if sent.has_temporary_id:
+            handlers |= {f: skip for f in declaration.identity.fields() if not f.read_only}
         is_plain = not (sent.sent_relations or sent.stray or sent.skipped or handlers)
         values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
         if echoes and isinstance(values, dict):
@@ -207,7 +230,7 @@ class Validation:
         serializer.instance = instance = sent.stored if sent.instance is None else sent.instance
         # In a field that is left to its parent's own code, that code knows whether the row is new.
         may_be_stored = instance is not None or (not sent.via and bool(self.root.field_name))
-        is_partial = may_be_stored and (self._partial or sent.is_link)
+        is_partial = (may_be_stored and self._partial) or _can_only_link(sent)
         serializer.partial = self._outermost.partial = sent.was_partial = is_partial
 
     def _fields(self, sent: SentRow, stock: Handler, handlers: dict[AnyField, Handler]) -> Any:
@@ -276,7 +299,7 @@ class Validation:
 
     def _load_below(self, rows: list[SentRow]) -> None:
         self.loader.load_below(rows)
-        self.loader.follow_keys(self.labels)
+        self.loader.follow_keys()
         wholes, self.scanner.wholes = self.scanner.wholes, []
         note_unseen(wholes, self.loader, self.loader.replies)
 

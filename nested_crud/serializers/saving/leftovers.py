@@ -8,45 +8,11 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db.models import Model
 from rest_framework.fields import SkipField, empty
 
-from nested_crud.engine import DeclaredRelation, WantedRow, kinds
+from nested_crud.engine import kinds
 from nested_crud.engine.schema import ModelClass, columns_of, has_own_create, key_names, rules
-from nested_crud.serializers.declaration.fields import child_of, column_of, groups_around
+from nested_crud.serializers.declaration.fields import child_of, column_of
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.fields import default_of
-
-
-def add_dotted(
-    parent: WantedRow,
-    declaration: SerializerDeclaration,
-    declared: DeclaredRelation,
-    values: Any,
-    path: tuple[str, ...] = (),
-) -> None:
-    """Write the values of fields like ``source="profile.bio"`` to that row, or to a new one."""
-    path, model = (*path, declared.kind.name), declared.model
-    under = [f for f in declaration.fields.values() if tuple(f.source_attrs[: len(path)]) == path]
-    under = [field for field in under if not field.read_only]
-    if declared.kind.many or not any(child_of(f) or len(f.source_attrs) > len(path) for f in under):
-        _left_over(declaration, under[0].field_name if under else declared.name)
-    relation = parent.add_relation(declared, () if len(path) > 1 else groups_around(under[0]))
-    own: dict[str, Any] = {}
-    wanted = relation.add(WantedRow(declared.below, own))
-    wanted.means_linked = True
-    for field in under:
-        names = field.source_attrs[len(path) :] or map(str, values)
-        wanted.names = {**wanted.names, **dict.fromkeys(names, str(field.field_name))}
-    for name, value in values.items():
-        if (kind := kinds(model).get(name)) is None or (
-            kind.local_key and not isinstance(value, Mapping)
-        ):
-            own[name] = value
-        elif isinstance(value, Mapping) or any(isinstance(one, Mapping) for one in value or ()):
-            add_dotted(wanted, declaration, DeclaredRelation(name, kind), value, path)
-        else:
-            links = wanted.add_relation(DeclaredRelation(name, kind), (wanted.names[name],))
-            for row in value or ():
-                linked = links.add(WantedRow(links.declared.below))
-                linked.key, linked.bare, linked.may_create = row.pk, True, False
 
 
 def refuse_leftovers(
@@ -61,7 +27,7 @@ def refuse_leftovers(
         for field in fields:
             is_nested = child_of(field) or (attribute and len(field.source_attrs) > 1)
             if is_nested and not (field.read_only or can_set or values[name] == {}):
-                _left_over(declaration, field.field_name)
+                left_over(declaration, field.field_name)
         if is_new and not (fields or can_set or has_own_create(model)):
             try:
                 model(**{name: values[name]})
@@ -79,7 +45,7 @@ def is_settable(model: ModelClass, name: str) -> bool:
     return name in columns_of(model) or bool(is_descriptor)
 
 
-def _left_over(declaration: SerializerDeclaration, name: str | None) -> NoReturn:
+def left_over(declaration: SerializerDeclaration, name: str | None) -> NoReturn:
     raise ImproperlyConfigured(
         f"{type(declaration.serializer).__name__}.{name} cannot be written: it is not a nested "
         f"ModelSerializer over a relation of {declaration.model.__name__} "

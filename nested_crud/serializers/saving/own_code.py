@@ -18,6 +18,7 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerRelation,
 )
 from nested_crud.serializers.input.sent import copied, reference_in, sent_row_of, validated
+from nested_crud.serializers.saving.bypass import explaining_bypass
 
 #: What DRF keeps on a serializer about the row that it saves.
 _STATE = ("instance", "partial", "initial_data", "_validated_data", "_errors", "_data")
@@ -61,7 +62,7 @@ class SerializerCode:
         if sent := sent_row_of(data):
             serializer.initial_data, serializer.partial = sent.raw, sent.was_partial
         try:
-            with saving_in(serializer, self.job.part):
+            with saving_in(serializer, self.job.part), explaining_bypass(serializer):
                 if self.use_save:
                     saved = first(serializer.save(), serializer.instance)
                 elif instance is None:

@@ -30,8 +30,8 @@ from nested_crud.serializers.input.sent import (
     reference_in,
     sent_row_of,
 )
+from nested_crud.serializers.saving.dotted import add_dotted
 from nested_crud.serializers.saving.leftovers import (
-    add_dotted,
     read_only_defaults,
     refuse_leftovers,
 )
@@ -100,6 +100,8 @@ class TreeBuilder:
         if is_new and not self.final:
             values.update(read_only_defaults(declaration, values))
         around, self._under_code = self._under_code, self._under_code or has_code
+        if is_new and self._under_code:
+            wanted.is_incomplete = True
         for source in list(filter(kinds(declaration.model).__contains__, values)):
             value = values[source]
             if source not in declaration.columns_only or not (value is None or _has_key(value)):
@@ -255,6 +257,8 @@ def _identify(
         raw = values[name] if column is not None and column.is_relation else values.pop(name)
         if raw is None or wanted.key is not None:
             continue
+        if column is not None and column.is_relation and isinstance(raw, Model):
+            raw = getattr(raw, column.target_field.attname)
         try:
             is_known = sent is not None and type(raw) is type(sent.key) and raw == sent.key
             wanted.key, wanted.key_at = raw if is_known else parse_key(model, raw), (name,)
@@ -265,6 +269,8 @@ def _identify(
     if sent is not None:
         wanted.bare = sent.bare and not values and not wanted.relations
         wanted.key_at, wanted.known_as = sent.key_at, sent.known_as
+        if sent.replaces_linked:
+            wanted.replaces_linked = True
         if wanted.key is None:
             wanted.match_on = sent.match_on
         # What was validated as a stored row may lack what a new row needs.

@@ -18,6 +18,8 @@ from model_utils import FieldTracker
 from model_utils.fields import MonitorField
 from model_utils.managers import SoftDeletableManager
 from model_utils.models import SoftDeletableModel
+from modelcluster.fields import ParentalKey, ParentalManyToManyField
+from modelcluster.models import ClusterableModel
 from multiselectfield import MultiSelectField
 from ordered_model.models import OrderedModelBase
 from phonenumber_field.modelfields import PhoneNumberField
@@ -178,3 +180,18 @@ Tag.sent = {"slug": ("new", "edited")}
 class Shelf(Box):
     sorted_toys = SortedManyToManyField(Toy, blank=True)
     labels = TaggableManager(blank=True)
+
+
+class Basket(ClusterableModel):
+    """Its managers keep their rows in memory until it is saved, as those of a Wagtail page do."""
+
+    name = models.CharField(max_length=50)
+    toys = ParentalManyToManyField(Toy, blank=True)
+
+
+class Blanket(models.Model):
+    basket = ParentalKey(Basket, related_name="blankets")
+    name = models.CharField(max_length=50)
+
+    class Meta:
+        ordering = ["pk"]

@@ -6,7 +6,12 @@ from typing import Any
 
 from django.utils import functional
 
-_STOCK = ("rest_framework.", "nested_crud.serializers.", "nested_crud.viewsets.")
+_STOCK = (
+    "rest_framework.",
+    "nested_crud.parsers",
+    "nested_crud.serializers.",
+    "nested_crud.viewsets.",
+)
 
 
 def overrides(cls: type, base: type, *methods: str) -> bool:

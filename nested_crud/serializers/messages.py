@@ -60,11 +60,61 @@ NESTED_TOO_DEEP = Message(
     "max_depth",
 )
 BAD_PARTS = Message(
-    _('Number the rows of this list, as in "items[0][name]", or send it as JSON text.'),
+    _(
+        "Keys without numbers do not say where one item ends. Number the items of this list, as "
+        'in "items[0][name]", or send it as JSON text.'
+    ),
     "not_a_list",
 )
+NOT_A_LIST_HERE = Message(
+    _('This is one object, not a list. Name its fields without a number, as in "book[name]".'),
+    "invalid",
+)
+LIST_TWICE = Message(
+    _(
+        "This list is sent both as JSON and as parts without numbers. Number the parts, as in "
+        '"items[0][name]", or send the list in one way.'
+    ),
+    "invalid",
+)
 MIXED_PARTS = Message(
-    _("This row is sent both as an id and as fields. Send the id as one of its fields."), "invalid"
+    _("This row is sent both as an id or a file and as fields. Send that as one of its fields."),
+    "invalid",
+)
+KEYS_IN_VALUE = Message(
+    _(
+        "This value is spread over several keys, which cannot tell a number from text. Send it in "
+        "one part, as JSON text if it is an object or a list."
+    ),
+    "invalid",
+)
+LOST_OBJECT = Message(
+    _(
+        'The client has turned an object into the text "[object Object]". Send JSON text, as '
+        'JSON.stringify() makes it, or numbered keys, as in "items[0][name]".'
+    ),
+    "invalid",
+)
+JOINED_IDS = Message(
+    _(
+        "This is not one id, and commas do not separate ids. Send each id by itself, as a repeated "
+        'key in a form, or as an object such as {"id": 1}.'
+    ),
+    "invalid",
+)
+FILE_FOR_ROW = Message(
+    _(
+        "A file stands for a row only where the row has exactly one file field. Name the field, "
+        'as in "items[0][file]".'
+    ),
+    "invalid",
+)
+FILE_OR_JSON = Message(
+    _(
+        "This JSON file could be an upload or could hold the rows. Name its field, as in "
+        '"items[0][%(field)s]", to upload it, or send the rows as JSON text.'
+    ),
+    "invalid",
 )
 PART_TOO_BIG = Message(
     _("A JSON part may hold %(limit)s bytes at most (DATA_UPLOAD_MAX_MEMORY_SIZE). Send less."),

@@ -6,11 +6,13 @@ from typing import Any, cast
 from urllib.parse import unquote, urlparse
 
 from django.core.exceptions import ValidationError as DjangoValidationError
+from django.core.files import File
 from django.db.models import Model, UUIDField
 from django.urls import Resolver404, get_script_prefix, resolve
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import SkipField, empty
 from rest_framework.relations import HyperlinkedIdentityField
+from rest_framework.utils.html import is_html_input
 
 from nested_crud.engine.schema import (
     Field,
@@ -28,7 +30,7 @@ from nested_crud.serializers.declaration.serializers import (
 from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.fields import default_of
 from nested_crud.serializers.input.sent import SentRow
-from nested_crud.serializers.messages import BAD_VERSION, TWO_KEYS
+from nested_crud.serializers.messages import BAD_VERSION, FILE_FOR_ROW, JOINED_IDS, TWO_KEYS
 
 
 def keys_in(declaration: SerializerDeclaration, items: Iterable[object]) -> list[Any]:
@@ -177,3 +179,12 @@ def _read_column(sent: SentRow, column: Field, raw: object, at: tuple[str, ...])
 def _malformed(sent: SentRow, raw: object, at: tuple[str, ...]) -> None:
     field = sent.declared.input if sent.declared else None
     sent.error = (said_by(field, "incorrect_type", "invalid", data_type=type(raw).__name__), at)
+    if isinstance(raw, File) and sent.nested:
+        sent.error = (FILE_FOR_ROW, at)
+    elif isinstance(raw, str) and "," in raw and sent.bare and _is_listed_in_a_form(sent):
+        sent.error = (JOINED_IDS, at)
+
+
+def _is_listed_in_a_form(sent: SentRow) -> bool:
+    via = sent.via
+    return bool(via and via.declared.kind.many and is_html_input(cast(SentRow, via.parent).raw))

@@ -12,7 +12,7 @@ from nested_crud.serializers import messages
 from nested_crud.serializers.declaration.serializers import SerializerRelation
 from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.fields import DESTROY
-from nested_crud.serializers.input.forms import Unreadable
+from nested_crud.serializers.input.forms.rows import Unreadable
 from nested_crud.serializers.input.sent import SentRelation, SentRow
 
 _LISTS = (list, tuple, set, frozenset, QuerySet)

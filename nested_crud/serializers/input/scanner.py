@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
+from django.core.files import File
 from django.db.models import Model
 from rest_framework.exceptions import ValidationError
 from rest_framework.utils.html import is_html_input
@@ -26,7 +27,7 @@ from nested_crud.serializers.declaration.serializers import (
     SerializerRelation,
 )
 from nested_crud.serializers.fields import DESTROY, AnyField
-from nested_crud.serializers.input.forms import from_form
+from nested_crud.serializers.input.forms.rows import FormReader, file_field_of
 from nested_crud.serializers.input.identity import (
     read_bare,
     read_identity,
@@ -67,6 +68,8 @@ class Scanner:
             return
         if isinstance(raw, Model) and raw._state.adding and isinstance(raw, declaration.model):
             raw = sent.data = _as_data(declaration, raw)
+        if isinstance(raw, File) and sent.declared and (name := file_field_of(declaration)):
+            raw = sent.data = {name: raw}
         if type(raw) is dict or isinstance(raw, Mapping):
             before = self.rows
             self._read_object(sent, declaration, identify=identify)
@@ -99,7 +102,8 @@ class Scanner:
     ) -> None:
         data = sent.data
         if is_html_input(data):
-            data = sent.data = from_form(declaration, data, is_root=sent.declared is None)
+            data, sent.stray = FormReader(declaration, is_root=sent.declared is None).read(data)
+            sent.data = data
             screen(data, sent)
         if identify:
             read_identity(sent, declaration)
@@ -168,7 +172,7 @@ class Scanner:
         return self.door.link_only
 
     def _note_stray_keys(self, sent: SentRow, declaration: SerializerDeclaration) -> None:
-        stray = {}
+        stray = dict(sent.stray)
         for key in sent.data:
             if key in declaration.known_keys:
                 continue

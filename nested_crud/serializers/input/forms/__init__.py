@@ -1,0 +1,1 @@
+"""Read a form, with its flat keys, as the object that JSON would have sent."""

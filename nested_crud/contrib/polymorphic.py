@@ -7,9 +7,12 @@ from typing import Any
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.translation import gettext_lazy as _
 from rest_framework.exceptions import ValidationError
-from rest_framework.fields import ChoiceField, JSONField
+from rest_framework.fields import ChoiceField, JSONField, empty
+from rest_framework.utils.html import is_html_input
 
 from nested_crud.engine.schema import ModelClass, columns_of, key_names
+from nested_crud.serializers.input.forms.keys import Form, first_step
+from nested_crud.serializers.input.validation import validation_of
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
 from nested_crud.serializers.saving.own_code import saving_in
 
@@ -21,6 +24,12 @@ _WRITER = "_serializer"
 
 class Unjudged(JSONField):
     """Passes its value on to the serializer of the row's class."""
+
+    def get_value(self, dictionary: Any) -> Any:
+        if not is_html_input(dictionary) or self.field_name in dictionary:
+            return dictionary.get(self.field_name, empty)
+        keys = (key for key in dictionary if first_step(key) == self.field_name)
+        return Form({key: dictionary.getlist(key) for key in keys}) or empty
 
     def run_validation(self, data: Any = None) -> Any:
         return self.validate_empty_values(data)[1]
@@ -81,7 +90,8 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
 
     def validate(self, attrs: Any) -> Any:
         model = self._model_for(attrs.pop(self.resource_type_field_name, None))
-        writer = self._serializer(model, instance=self.instance, data=attrs, partial=self.partial)
+        data = self._data_for_writer(attrs)
+        writer = self._serializer(model, instance=self.instance, data=data, partial=self.partial)
         for field in writer.fields.values():
             if self._above and field.source in self._above.kind.back:
                 field.read_only, field.required = True, False
@@ -96,6 +106,23 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
             if name in own and not isinstance(value if own[name].is_relation else None, Mapping)
         }
         return {**values, _WRITER: writer}
+
+    def _data_for_writer(self, attrs: dict[str, Any]) -> Any:
+        """Only the fields of the row's class can read a form, so they get its parts as they came.
+
+        A value that the project's code has changed, added or taken out stays that way.
+        """
+        validation = validation_of(self)
+        sent = validation.rows[self] if validation else None
+        if sent is None or not is_html_input(sent.raw):
+            return attrs
+        kept = {name for name, value in attrs.items() if value is sent.data.get(name, empty)}
+        form = Form({key: sent.raw.getlist(key) for key in sent.raw if first_step(key) in kept})
+        base = getattr(sent.raw, "base", {})
+        form.base = {name: value for name, value in base.items() if name in kept}
+        form.base |= {name: value for name, value in attrs.items() if name not in kept}
+        form.is_nested = self._above is not None
+        return form
 
     def _model_for(self, name: str | None) -> ModelClass:
         if self.instance is None and name is not None:

@@ -64,6 +64,8 @@ class DeclaredRelation:
     nests = True
     #: Whether the door has rules on the length of the list, which a merge must keep too.
     limits_length = False
+    #: Whether a client can set the key as a plain value, which `queryset` must then hold for too.
+    guards_column = False
 
     def __init__(
         self,
@@ -192,6 +194,12 @@ class DeclaredRelation:
 
     def within_limit(self, db: str) -> Query:
         return all_rows(self.model, db).filter(self.limit or Q())
+
+    def settable(self, db: str) -> "Query | None":
+        """The rows that the key may be given as a plain value. None if the options allow any."""
+        if self.guards_column and self.options.queryset is not None:
+            return self.nameable(db)
+        return None if self.limit is None else self.within_limit(db)
 
     @cached_property
     def limit(self) -> Q | None:

@@ -104,7 +104,8 @@ class WantedRow:
     # Set by loading.
     stored: Model | None = None
     problem: Problem | None = None
-    #: Whether the problem is that its row is outside `limit_choices_to`.
+    #: The row that it names but may not link, and whether `limit_choices_to` is the reason.
+    refused: Model | None = None
     is_barred: bool = False
     #: The new row that it refers to.
     stands_for: WantedRow | None = None

@@ -5,9 +5,15 @@ from collections.abc import Iterator
 from django.core import checks
 
 from nested_crud.classes import original_class
-from nested_crud.engine import DeclaredRelation, Relation, given_options, kinds, with_defaults
-from nested_crud.serializers.declaration.fields import names_its_row
-from nested_crud.serializers.declaration.options import own_options
+from nested_crud.engine import (
+    Declaration,
+    DeclaredRelation,
+    Relation,
+    given_options,
+    with_defaults,
+)
+from nested_crud.serializers.declaration.fields import follow, names_its_row
+from nested_crud.serializers.declaration.options import LIMITS, own_options
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
 )
@@ -35,11 +41,17 @@ def check_idle_options(declaration: SerializerDeclaration) -> Messages:
     """DRF ignores what is sent for a read-only field, and ``Meta.depth`` makes its fields so."""
     for declared in declaration.related if declaration.is_written else ():
         relation = declaration.options.get(declared.name)
-        if relation is None or declared.field is None or declared.steps:
+        if relation is None or declared.field is None or declared.input is not None:
             continue
-        if declared.source in declaration.inputs or _dotted_fields(declaration, declared.source):
+        if declared.steps or _dotted_fields(declaration, declared.source):
             continue
-        if not given_options(relation) or _FOR_INPUT & given_options(relation).keys():
+        idle = _FOR_INPUT & given_options(relation).keys()
+        if declared.source in declaration.inputs or declaration.takes_column(declared.kind):
+            if idle := idle - {*LIMITS} if declared.name == declared.source else idle:
+                text = f"{declared.where} is read-only, so {', '.join(sorted(idle))} does not hold."
+                hint = "Give the options under the name of the field that writes the relation."
+                yield _warning(declaration, text, hint, "W006")
+        elif idle or not given_options(relation):
             key = transient_keys(declared.name, many=declared.kind.many)[0]
             yield _warning(
                 declaration,
@@ -57,7 +69,7 @@ def check_dotted_options(declaration: SerializerDeclaration) -> Messages:
     own = own_options(serializer) if above and declaration.is_written else {}
     for key, relation in own.items():
         first, dot, rest = key.partition(".")
-        spellings = [[one.name, one.source] for one in declaration.related]
+        spellings = [[one.name, one.source, *one.id_keys] for one in declaration.related]
         names = next((pair for pair in spellings if first in pair), [first])
         later = (declaration.options.get(name + dot + rest) for name in names)
         outer = next((one for one in later if one and id(one) not in map(id, own.values())), None)
@@ -106,15 +118,19 @@ def check_shared_rows(declaration: SerializerDeclaration, trail: tuple[type, ...
 
 def _editing_relations(declaration: SerializerDeclaration) -> Iterator[DeclaredRelation]:
     """The relations whose rows get values, from a nested serializer or from a dotted source."""
-    for name, kind in kinds(declaration.model).items():
-        own = declaration.inputs.get(name)
-        if own and own.nests and own.nested and own.nested.value_keys:
-            yield own
-        elif fields := _dotted_fields(declaration, name):
-            known = (one for one in declaration.relations() if one.kind is kind)
-            declared = own or next(known, None) or DeclaredRelation(name, kind)
-            if not all(names_its_row(field, kind, declared.lookup) for field in fields):
+    yield from (
+        one for one in declaration.writable if one.nests and one.nested and one.nested.value_keys
+    )
+    for field in (one for one in declaration.fields.values() if not one.read_only):
+        below: Declaration = declaration
+        for depth, kind in enumerate(follow(declaration.model, field.source_attrs[:-1]), 1):
+            known = (one for one in below.relations() if one.kind is kind)
+            declared = next(known, None) or DeclaredRelation(kind.name, kind)
+            if not names_its_row(field, kind, declared.lookup, depth):
                 yield declared
+            if not declared.edits:
+                break
+            below = declared.below
 
 
 def _dotted_fields(declaration: SerializerDeclaration, source: str) -> list[AnyField]:

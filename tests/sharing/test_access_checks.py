@@ -9,7 +9,7 @@ from rest_framework.serializers import CharField, IntegerField
 from rest_framework.viewsets import ModelViewSet, ReadOnlyModelViewSet
 
 from nested_crud import Relation
-from tests.helpers import column, many, nested, one, save
+from tests.helpers import column, many, nested, one, plain, save
 from tests.sharing.app.models import Band, Offer, Product, Rider, Town
 
 
@@ -56,6 +56,16 @@ def test_options_for_output_and_deletion_are_not(warned, options):
     assert warned(nested(Band, "home", meta={"depth": 1}, relations=relations)) == []
 
 
+def test_beside_a_writable_field_only_the_options_that_do_not_pass_to_it_are(warned):
+    def serializer(**options):
+        shown, taken = plain(Town, "name"), IntegerField(source="home_id")
+        relations = {"home": Relation(**options)}
+        return nested(Band, home=shown(read_only=True), number=taken, relations=relations)
+
+    assert warned(serializer(limit_choices_to={"name": "Ely"})) == []
+    assert ids(warned(serializer(match_on="name"))) == ["W006"]
+
+
 def overriding(inner, outer):
     relations = {"product": Relation(**inner)}
     offers = nested(Offer, product=one(Product, "price", "uuid"), relations=relations)(many=True)
@@ -89,10 +99,18 @@ def test_one_that_narrows_or_spells_its_wish_out_is_not(warned):
     assert warned(overriding({"update": False}, {"update": True})) == []
 
 
+def test_the_two_may_spell_the_relation_differently(warned):
+    relations = {"productId": Relation(limit_choices_to={"is_active": True})}
+    offers = nested(Offer, "productId", relations=relations)(many=True)
+    serializer = nested(Band, offers=offers, relations={"offers.product": Relation(eager=False)})
+    assert ids(warned(serializer)) == ["W007"]
+
+
 SHARED = {
     "key": {"hit": one(Product, "price")},
     "list": {"products": many(Product, "price")},
     "at depth": {"offers": many(Offer, product=one(Product, "price"))},
+    "longer dotted source": {"leader": CharField(source="rider.band.home.name")},
     "dotted source": {"town": CharField(source="home.name")},
 }
 

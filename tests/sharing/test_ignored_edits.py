@@ -91,6 +91,12 @@ def test_the_first_copy_of_a_new_row_creates_it(band):
     assert column(Offer, "product__price", "product__sizes__name") == [(1, "1"), (1, "1")]
 
 
+def test_a_copy_may_be_just_the_value_that_it_is_matched_on(band):
+    data = {"offers": [{"product": {"sku": "pin", "price": 1}}, {"product": {"sku": "pin"}}]}
+    assert verdict(bands(match_on="sku"), band, data) == {}
+    assert column(Offer, "product") == column(Product, "pk") * 2
+
+
 def test_an_id_out_of_reach_is_still_refused(band, mug):
     serializer = bands(queryset=Product.objects.filter(is_active=True))
     data = {"hit": {"id": mug.pk, "price": 1}}

@@ -111,6 +111,20 @@ def test_a_linked_row_may_be_edited(band, mug):
     assert column(Product, "price") == [1]
 
 
+@pytest.mark.parametrize("field", [objects, keys])
+@pytest.mark.parametrize("limit", [{"limit_choices_to": ACTIVE}, {"scope": "parent"}], ids=str)
+def test_a_child_is_matched_on_a_row_that_it_could_not_newly_link(band, mug, field, limit):
+    relations = {"offers": Relation(match_on="product"), "offers.product": Relation(**limit)}
+    serializer = nested(Band, offers=many(Offer, "count", product=field()), relations=relations)
+    data = {"offers": [{"product": mug.pk, "count": 2}]}
+    assert verdict(serializer, band, data) == {"offers.0.product": "does_not_exist"}
+    offer = band.offers.create(product=mug)
+    assert verdict(serializer, band, data) == {}
+    assert column(Offer, "pk", "count") == [(offer.pk, 2)]
+    assert verdict(serializer, band, {"offers": [{"product": mug.pk, "_destroy": True}]}) == {}
+    assert not Offer.objects.exists()
+
+
 CONDITIONS = [
     Q(is_active=True),
     Q(is_active=False),
@@ -291,6 +305,17 @@ def test_a_service_is_held_to_the_limit(band, mug, persist_relations):
     with pytest.raises(ValidationError) as raised:
         Bands().update(band.pk, {"hitId": mug.pk}, persist_relations=persist_relations)
     assert codes(raised.value.detail) == {"hitId": "does_not_exist"}
+
+
+@pytest.mark.parametrize("batch_size", [1, 10])
+def test_an_import_cannot_link_what_an_earlier_item_has_retired(cap, batch_size):
+    class Editing(Bands):
+        relations = {**Bands.relations, "products": Relation(update=True)}
+
+    items = [{"products": [{"id": cap.pk, "is_active": False}]}, {"hit": cap.pk}]
+    with pytest.raises(ValidationError) as raised:
+        Editing().save_many([{"name": "B", **item} for item in items], batch_size=batch_size)
+    assert codes(raised.value.detail) == {"1.hit": "does_not_exist"}
 
 
 def test_an_edit_through_another_relation_does_not_open_the_limit(band, mug):

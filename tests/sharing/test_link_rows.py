@@ -11,7 +11,7 @@ from rest_framework.serializers import (
 from nested_crud import Relation
 from tests.graphs.boards import OwnCode
 from tests.helpers import MISSING, as_json, codes, column, many, nested, refuse, save
-from tests.sharing.app.models import Badge, Band, Gig, Musician, Town
+from tests.sharing.app.models import Badge, Band, Gig, Musician, Offer, Town
 from tests.sharing.support import previewed, tables, verdict
 
 pytestmark = pytest.mark.django_db
@@ -112,6 +112,19 @@ def test_a_unique_column_may_be_the_far_id(band, towns):
     assert errors == {"gigs.0.id": "does_not_exist"}
     assert verdict(serializer, band, {"gigs": [{"id": "B", "seats": 1}]}) == {}
     assert column(Gig, "town") == [901]
+
+
+@previewed
+def test_other_values_of_the_far_row_do_not_make_it(band):
+    gigs = many(Gig, "seats", id=CharField(source="town.code"), name=CharField(source="town.name"))
+    data = {"gigs": [{"id": "Z", "name": "Zug", "seats": 1}]}
+    assert verdict(nested(Band, gigs=gigs), band, data) == {"gigs.0.id": "does_not_exist"}
+
+
+def test_a_bare_id_makes_a_link_that_needs_no_more(band, cap):
+    serializer = nested(Band, offers=many(Offer, "count", id=IntegerField(source="product.id")))
+    assert verdict(serializer, band, {"offers": [cap.pk]}) == {}
+    assert column(Offer, "product", "count") == [(cap.pk, 1)]
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def check_references(rows: PlannedRows) -> None:
         if model._meta.auto_created:
             continue
         for field in foreign_keys(model):
-            _check_raw_keys(rows, field, [row for row in group if _is_raw(row, field)])
+            _check_given_keys(rows, field, [row for row in group if _is_given(row, field)])
         for kind in inbound(model):
             field = kind.field
             if field.concrete and field.db_constraint and not field.target_field.primary_key:
@@ -39,27 +39,28 @@ def _sets(row: PlannedRow, attname: str) -> bool:
     return attname in row.values and not row.is_judged(attname)
 
 
-def _is_raw(row: PlannedRow, field: Field) -> bool:
-    """Whether the caller gave the column a value, and no row."""
-    if not _sets(row, field.attname) or field in row.related or row.wanted is None or row.removal:
+def _is_given(row: PlannedRow, field: Field) -> bool:
+    """Whether the caller gave the column a value, and no relation of the tree has set it."""
+    if not _sets(row, field.attname) or row.wanted is None or row.removal:
         return False
-    value = row.values[field.attname]
-    is_given = row.wanted.instance is not None or field.attname in row.wanted.values
-    return is_given and value is not None and not is_expression(value)
+    value, sent = row.values[field.attname], row.wanted.values
+    is_own = row.wanted.instance is not None and field not in row.related
+    is_given = is_own or field.attname in sent or field.name in sent
+    return is_given and not (value is None or type(value) is Ref or is_expression(value))
 
 
-def _check_raw_keys(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> None:
-    """A key that is given as a plain value is held to its relation's `limit_choices_to` too."""
+def _check_given_keys(rows: PlannedRows, field: Field, group: list[PlannedRow]) -> None:
+    """Each must name a row that exists, and that the options of its relation allow."""
     by_declaration: dict[Declaration | None, list[PlannedRow]] = {}
     for row in group:
         by_declaration.setdefault(row.declaration, []).append(row)
     for declaration, its in by_declaration.items():
         relations = declaration.relations() if declaration else ()
-        limited = [one for one in relations if one.kind.local_key == field and one.limit]
-        if limited:
-            _check_targets(rows, field, its, limited[0].within_limit(rows.db))
-        elif field.db_constraint:
-            _check_targets(rows, field, its, all_rows(field.related_model, rows.db))
+        limits = (one.settable(rows.db) for one in relations if one.kind.local_key == field)
+        if (among := next((one for one in limits if one is not None), None)) is not None:
+            _check_targets(rows, field, its, among)
+        elif field.db_constraint and (raw := [row for row in its if field not in row.related]):
+            _check_targets(rows, field, raw, all_rows(field.related_model, rows.db))
 
 
 def _check_targets(rows: PlannedRows, field: Field, group: list[PlannedRow], among: Query) -> None:

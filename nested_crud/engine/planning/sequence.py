@@ -21,7 +21,7 @@ def first_dependent_root(rows: PlannedRows) -> WantedRow | None:
         found += [
             one
             for one in later
-            if (one.relations or (row.stored is not None and _has_values(one)))
+            if (one.relations or (row.stored is not None and _depends_on_values(one)))
             if edit and not one.is_like(edit)
         ]
     for link in rows.links:
@@ -37,5 +37,8 @@ def _number(wanted: WantedRow) -> int:
     return wanted.root.index or 0
 
 
-def _has_values(wanted: WantedRow) -> bool:
+def _depends_on_values(wanted: WantedRow) -> bool:
+    """Whether it sets any of the row's values, or may link the row only for some."""
+    if wanted.via and wanted.via.declared.limit is not None:
+        return True
     return bool(wanted.values.keys() - set(wanted.identity.names if wanted.matched else ()))

@@ -145,10 +145,10 @@ class Finder:
         finds_unnamed = self.declared.match_on or self.kind.in_place
         for wanted in (*relation.rows, *relation.remove):
             is_named = wanted.key is not None or wanted.match_on or not wanted.may_create
+            if wanted.refused is not None:  # It may have been judged before its parent was known.
+                wanted.refused = wanted.holder = wanted.problem = None
             if (linked := relation.current.get(wanted.key)) is not None:
                 wanted.stored = linked.instance
-                if wanted.holder is not None:  # It was looked up before its parent was known.
-                    wanted.holder = wanted.problem = None
             elif wanted.refers and wanted.key is None:
                 wanted.stored = None  # Its row may stand further down, so it has to wait.
             elif is_named or finds_unnamed or wanted.means_linked:
@@ -302,6 +302,8 @@ class Finder:
                 reached.append(row)
                 allowed += [row] if is_own or self._allowed.get(row.pk, True) else []
         one.wanted.is_barred = bool(reached and not allowed)
+        if len(one.candidates) == 1 and not allowed:
+            one.wanted.refused = one.candidates[0]
         return allowed
 
     def _check_holders(self, unsettled: list[Unsettled]) -> None:
@@ -313,6 +315,7 @@ class Finder:
         for wanted, row in strangers:
             wanted.holder = self._holders[row.pk]
             if wanted.holder is not None and not self.declared.adopts:
+                wanted.refused = row
                 self._miss(wanted)
 
     def _load_hidden_links(self, unsettled: list[Unsettled]) -> None:
@@ -370,11 +373,9 @@ def _match_value(wanted: WantedRow, attname: str) -> Any:
     for relation in wanted.relations:
         if relation.declared.kind.local_key == field and relation.rows:
             target = relation.rows[0]
-            if target.stored is None and target.holder is not None:
-                return getattr(target.holder, attname)  # Only the row that holds it can match.
-            if target.stored is None:
-                return target.identity
-            return getattr(target.stored, field.target_field.attname)
+            # A row that may not be newly linked can still find the row that has it already.
+            row = first(target.stored, target.refused)
+            return target.identity if row is None else getattr(row, field.target_field.attname)
     own = getattr(wanted.instance, attname, None)
     value = wanted.values.get(field.name, wanted.values.get(attname, own))
     if isinstance(value, Model):

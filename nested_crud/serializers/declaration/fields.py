@@ -25,7 +25,7 @@ from nested_crud.engine.schema import (
     managed_fields,
 )
 from nested_crud.overrides import overrides
-from nested_crud.serializers.fields import AnyField
+from nested_crud.serializers.fields import AnyField, IdField
 
 AnySerializer: TypeAlias = "ModelSerializer[Any]"
 AnyRelatedField: TypeAlias = "RelatedField[Any, Any, Any]"
@@ -67,6 +67,13 @@ def groups_around(field: object) -> tuple[str, ...]:
 def related_field_of(field: object) -> "AnyRelatedField | None":
     inner = field.child_relation if isinstance(field, ManyRelatedField) else field
     return inner if isinstance(inner, RelatedField) else None
+
+
+def is_plain_input(field: AnyField) -> bool:
+    """Whether a field takes a client's value, and is of no kind that we read as a relation."""
+    return not (
+        child_of(field) or related_field_of(field) or isinstance(field, HiddenField | IdField)
+    )
 
 
 def stock_related_class(field: AnyRelatedField) -> "type[AnyRelatedField] | None":

@@ -44,6 +44,8 @@ class Identity:
         self.is_computed &= not (shows_key and "id" not in own)
         #: Whether "id" is that of another row, as a link's is that of the row at its far end.
         self.is_far = bool(self.is_computed and shown and is_far_key(shown, model))
+        #: Whether that "id" is writable, so that it alone can make a new link.
+        self.links_by_id = self.is_far and not fields["id"].read_only
         nullable = self.public_key if self.public and self.public.null else None
         #: The key of an id that a stored row may lack.
         self.optional_key = "id" if self.is_computed else nullable

@@ -13,11 +13,15 @@ from nested_crud.engine import (
     Plan,
     Relation,
     find_kind,
+    given_options,
     kinds,
     relations_below,
 )
 from nested_crud.engine.schema import ModelClass
 from nested_crud.serializers.fields import IdField
+
+#: The options that narrow what a payload may do.
+LIMITS = ("create", "update", "queryset", "limit_choices_to", "scope", "max_items")
 
 
 def holds_relations(value: object) -> bool:
@@ -67,7 +71,20 @@ def options_by_name(
             _wrong(type(serializer), what)
         if not rest:
             options[name] = relation
+    for name, path in found.items():
+        field, named = serializer.fields.get(name), options.get(path[0].name)
+        if named and field is not None and not field.read_only and name not in options:
+            options[name] = _limits_of(named)
     return options
+
+
+def _limits_of(relation: Relation) -> Relation:
+    """Limits that stand under a relation's own name hold for its other writable fields too."""
+    given = given_options(relation)
+    limits = {name: given[name] for name in LIMITS if name in given}
+    if limits.get("scope") == "any":
+        del limits["scope"]
+    return Relation(**limits)
 
 
 def _wrong(cls: type, what: str) -> None:
@@ -87,6 +104,7 @@ class Unnested(Declaration):
             own = DeclaredRelation(
                 name, kind, options.get(name), where=where, context=above.context
             )
+            own.guards_column = True
             own.nests, own.below = False, Unnested(kind.target, relations_below(name, options), own)
             self._relations.append(own)
 

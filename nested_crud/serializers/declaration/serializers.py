@@ -30,6 +30,7 @@ from nested_crud.serializers.declaration.fields import (
     child_of,
     fields_of,
     groups_around,
+    is_plain_input,
     make_optional,
     make_read_only,
     model_of,
@@ -159,6 +160,7 @@ class SerializerRelation(DeclaredRelation):
             self.below = Unnested(self.model, relations_below(name, owner.options), self)
         #: The keys of the ``source="*"`` serializers that its fields stand in.
         self.groups = groups_around(next(iter(self.fields), None))
+        self.guards_column = not owner.is_written or owner.takes_column(self.kind)
         self.limits_length = self.kind.many and wording.limits_length(self.input)
         self._check_options()
 
@@ -241,6 +243,7 @@ class SerializerDeclaration(Declaration):
         self.serializer, self.above = serializer, above
         self.top: SerializerDeclaration = above.owner.top if above else self
         self.depth: int = above.owner.depth + 1 if above else 0
+        self.is_written = above is None or above.nests
         self.clean = getattr(meta, "clean_models", False) or (above.owner if above else door).clean
         #: ``Meta.relations``, and what serializers above it give by a dotted path.
         self.options = self._options()
@@ -261,7 +264,6 @@ class SerializerDeclaration(Declaration):
         self.writable = [declared for declared in self.related if declared.input is not None]
         #: The writable relations, by source. A nested field comes before a plain one.
         self.inputs = self._inputs()
-        self.is_written = above is None or above.nests
         self.names, self._is_ready = self._names(), False
 
     def prepare_input(self) -> None:
@@ -276,6 +278,15 @@ class SerializerDeclaration(Declaration):
 
     def relations(self) -> Sequence[DeclaredRelation]:
         return [declared for declared in self.related if not declared.steps]
+
+    def takes_column(self, kind: ModelRelation) -> bool:
+        """Whether a client can set the relation's key through a field that is no relation."""
+        key = kind.local_key
+        return key is not None and any(
+            field.source == key.attname or (field.source == key.name and is_plain_input(field))
+            for field in self.fields.values()
+            if not field.read_only
+        )
 
     def taken(self, fields: Sequence[Field]) -> Message:
         return wording.taken(self.model, fields, self.names)
@@ -353,8 +364,15 @@ class SerializerDeclaration(Declaration):
         }
 
     def _options(self) -> dict[str, Relation]:
+        """A dotted path may name the relation above by its field, or by its source."""
         own, above = own_options(self.serializer), self.above
-        return {**own, **(relations_below(above.name, above.owner.options) if above else {})}
+        if above is None:
+            return dict(own)
+        given, known = above.owner.options, {*kinds(self.model), *self.serializer.fields}
+        is_alias = above.source != above.name and above.input is not None
+        by_source = relations_below(above.source, given) if is_alias else {}
+        by_source = {key: one for key, one in by_source.items() if key.partition(".")[0] in known}
+        return {**own, **by_source, **relations_below(above.name, given)}
 
     def _related(self) -> list[SerializerRelation]:
         fields = self.fields

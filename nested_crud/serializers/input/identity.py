@@ -29,6 +29,7 @@ from nested_crud.serializers.declaration.serializers import (
 )
 from nested_crud.serializers.declaration.wording import said_by
 from nested_crud.serializers.fields import default_of
+from nested_crud.serializers.input.lookups import matching
 from nested_crud.serializers.input.sent import SentRow
 from nested_crud.serializers.messages import BAD_VERSION, FILE_FOR_ROW, JOINED_IDS, TWO_KEYS
 
@@ -135,7 +136,8 @@ def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequ
         if name is None or (declared and not declared.related_field):
             continue
         field, raw = declaration.serializer.fields[name], sent.data.get(name, empty)
-        with suppress(ValidationError, DjangoValidationError, SkipField, MalformedKeyError):
+        failures = (ValidationError, DjangoValidationError, SkipField, MalformedKeyError)
+        with suppress(*failures), matching(field):
             if field.read_only and raw is not empty:
                 sent.note(column.name, parse_value(column, raw))
                 sent.may_create, sent.key_at = False, (name,)

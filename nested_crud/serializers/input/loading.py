@@ -56,6 +56,10 @@ class SentLoader(Loader):
             elif sent.match_on and not sent.error:
                 column = columns_of(model)[sent.match_on[0]]
                 labels.refer_by_key(sent, column, sent.values[column.name])
+            elif len(sent.values) == 1 and not (sent.error or sent.problem) and sent.lacks_fields():
+                ((name, value),) = sent.values.items()  # A `match_on` value is all that it has.
+                if sent.declared and sent.declared.match_on == (columns_of(model)[name].attname,):
+                    labels.refer_by_key(sent, columns_of(model)[name], value)
         self._references = []
 
 

@@ -3,8 +3,8 @@
 A field keeps its own code and its own errors. Only ``get()`` on its queryset changes.
 """
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -88,6 +88,19 @@ def _answered(rows: Query, answer: Callable[[str, Any], Any]) -> Query:
     return answered
 
 
+@contextmanager
+def matching(field: AnyField) -> Iterator[None]:
+    """Within this block a related field finds any of its rows. Validation judges the link later."""
+    lookup = lookups.get({}).get(field)
+    if lookup:
+        lookup.is_matching = True
+    try:
+        yield
+    finally:
+        if lookup:
+            lookup.is_matching = False
+
+
 class Lookup:
     """The rows of one related field, during one validation."""
 
@@ -111,6 +124,8 @@ class Lookup:
         self.expected: list[Any] = []
         #: While DRF's code runs over the expected values: what it asks for, by column.
         self._asked: dict[str, list[Any]] | None = None
+        #: True while a value is read to match its row by, before that row is in validation.
+        self.is_matching = False
         self._last: tuple[object, Query] | None = None
         self._found: dict[tuple[object, str], dict[Any, list[Model]]] = {}
 
@@ -131,7 +146,7 @@ class Lookup:
         declared, is_by_key = self.declared, type(raw) is ByKey
         raw = raw.raw if is_by_key else raw
         if declared.id_keys and is_reference(raw):
-            if self._asked is not None:
+            if self._asked is not None or self.is_matching:
                 return None
             raw, is_by_key = self._labelled(raw), True
             if reference_in(raw):
@@ -199,7 +214,11 @@ class Lookup:
 
     def _get(self, queryset: Query, sql: object, name: str, raw: object) -> Model | None:
         model = queryset.model
-        if self._asked is None and (target := self._with_temporary_id(name, raw)):
+        if (
+            self._asked is None
+            and not self.is_matching
+            and (target := self._with_temporary_id(name, raw))
+        ):
             if target.stored is None:
                 sent = self._reference(raw)
                 sent.refer_to(target, raw)
@@ -221,8 +240,9 @@ class Lookup:
                 if self.declared.limit:
                     keys = [row.pk for rows in loaded.values() for row in rows]
                     self._allowed.update(by_key(self.declared.within_limit(self.db), keys))
-        rows = [row for row in found[value] if self._may_link(row)]
-        if not rows and len(columns := _columns(model, name)) == 1 and self.labels.sends(model):
+        rows = [row for row in found[value] if self.is_matching or self._may_link(row)]
+        may_be_new = not (rows or self.is_matching) and self.labels.sends(model)
+        if may_be_new and len(columns := _columns(model, name)) == 1:
             sent = self._reference(raw)
             if self.labels.refer_by_key(sent, columns[0], value):
                 return stand_in(sent)

@@ -70,6 +70,8 @@ class Scanner:
             raw = sent.data = _as_data(declaration, raw)
         if isinstance(raw, File) and sent.declared and (name := file_field_of(declaration)):
             raw = sent.data = {name: raw}
+        if type(raw) in (int, str) and sent.declared and declaration.identity.links_by_id:
+            raw = sent.data = {"id": raw}
         if type(raw) is dict or isinstance(raw, Mapping):
             before = self.rows
             self._read_object(sent, declaration, identify=identify)

@@ -100,6 +100,16 @@ class SentRow(WantedRow):
         is_object = isinstance(self.raw, Mapping) and not self.bare
         return Problem((*self.path, *(at or ((ROW,) if is_object else ()))), message)
 
+    def lacks_fields(self) -> bool:
+        """Whether it leaves out a field that a new row needs."""
+        if self.nested is None or not isinstance(self.data, Mapping):
+            return False
+        related = {field for declared in self.sent_relations for field in declared.fields}
+        return any(
+            field.required and name not in self.data and field not in related
+            for name, field in self.nested.serializer.fields.items()
+        )
+
     @property
     def is_link(self) -> bool:
         """Whether it names a stored row and says nothing about it."""

@@ -23,7 +23,8 @@ def make_new(rows: Iterable[SentRow], labels: Labels) -> bool:
             continue
         is_any, temporary_id, names = True, _id_of(sent), {key, *nested.identity.all_keys}
         sent.data = {name: value for name, value in sent.data.items() if name not in names}
-        sent.key = sent.holder = sent.problem = sent.error = sent.known_as = sent.identity = None
+        sent.key = sent.known_as = sent.identity = None
+        sent.refused = sent.holder = sent.problem = sent.error = None
         sent.values, sent.match_on, sent.key_at = {}, (), ()
         sent.may_create = sent.replaces_linked = sent.has_temporary_id = True
         if sent.destroys:

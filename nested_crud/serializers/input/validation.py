@@ -56,23 +56,14 @@ def _only_links(serializer: AnyField) -> bool:
 
 def _can_only_link(sent: SentRow) -> bool:
     """Also true of mere `match_on` values that have found nothing, and could not make a row."""
-    declared, nested = sent.declared, sent.nested
-    if sent.stored is not None or not (sent.only_identity and declared and nested):
+    if sent.stored is not None or not (sent.only_identity and sent.declared):
         return sent.is_link
-    return not declared.options.create and _lacks_fields(sent, nested)
+    return not sent.declared.options.create and sent.lacks_fields()
 
 
-def _may_be_matched(sent: SentRow, declaration: SerializerDeclaration) -> bool:
-    """Whether an item that has found no row can be validated, which may change what it finds."""
-    return sent.only_identity or not _lacks_fields(sent, declaration)
-
-
-def _lacks_fields(sent: SentRow, declaration: SerializerDeclaration) -> bool:
-    related = {field for declared in sent.sent_relations for field in declared.fields}
-    return isinstance(sent.data, Mapping) and any(
-        field.required and name not in sent.data and field not in related
-        for name, field in declaration.serializer.fields.items()
-    )
+def _can_be_validated(sent: SentRow) -> bool:
+    """For an item that has found no row: either as a link, or as a whole new row."""
+    return sent.only_identity or not sent.lacks_fields()
 
 
 class Validation:
@@ -161,7 +152,7 @@ class Validation:
         # Validation may change the match_on values, so there the planner says what is new.
         above = sent.declared
         is_refused = sent.stored is None and above and not above.options.create
-        if above and is_refused and not (above.match_on and _may_be_matched(sent, declaration)):
+        if above and is_refused and not (above.match_on and _can_be_validated(sent)):
             raise invalid(
                 [Problem((ROW,), messages.NO_CREATE.format(model=verbose_name(above.model)))]
             )

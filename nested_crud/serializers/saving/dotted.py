@@ -90,7 +90,8 @@ def _name_row(
         return others
     column = model._meta.pk if name in key_names(model) else columns_of(model)[name]
     wanted.means_linked, wanted.key_at, wanted.known_as = False, (str(field.field_name),), raw
-    wanted.may_create = bool(others) and not column.db_returning
+    is_clients = not column.db_returning and (declared.kind.in_place or not column.has_default())
+    wanted.may_create = bool(others) and is_clients and field.field_name != "id"
     try:
         if column.primary_key or isinstance(raw, Model):
             wanted.key = parse_key(model, raw)

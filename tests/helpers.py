@@ -3,7 +3,7 @@
 import copy
 import json
 from contextlib import contextmanager
-from itertools import compress
+from itertools import compress, groupby
 
 import pytest
 from django.apps import apps
@@ -18,6 +18,8 @@ from nested_crud.viewsets import NestedModelViewSet
 
 #: An integer key that no row has.
 MISSING = 987_654
+#: Why a batch of new rows takes an INSERT for each on MySQL.
+NO_KEYS = "this database does not return the keys of a batch"
 
 
 def plain(model, *fields, base=ModelSerializer, meta=None, **declared):
@@ -168,6 +170,25 @@ def statements():
 
 def writes(run):
     return [sql for sql in run if sql.lstrip().startswith(("INSERT", "UPDATE", "DELETE"))]
+
+
+def inserts_in_batches():
+    """Whether new rows with auto-increment keys can share an INSERT. On MySQL they cannot."""
+    return connection.features.can_return_rows_from_bulk_insert
+
+
+def as_batches(run):
+    """The statements. Where rows cannot share an INSERT, one that is repeated counts once."""
+    if inserts_in_batches():
+        return run
+    groups = ((sql, list(same)) for sql, same in groupby(run))
+    return [one for sql, same in groups for one in ([sql] if sql.startswith("INSERT") else same)]
+
+
+def why_not_batched(change):
+    """A change's ``row_by_row``, unless that says only that rows cannot share an INSERT."""
+    is_expected = change.row_by_row == NO_KEYS and not inserts_in_batches()
+    return None if is_expected else change.row_by_row
 
 
 def touching(run, model):

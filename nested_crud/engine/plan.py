@@ -9,6 +9,7 @@ from django.db.models import Model
 from nested_crud.engine.declarations import Declaration
 from nested_crud.engine.errors import Path
 from nested_crud.engine.planning.rows import PlannedLink, PlannedRow, PlannedRows, resolved
+from nested_crud.engine.schema.batching import why_inserted_singly
 from nested_crud.engine.schema.columns import ModelClass, columns_of
 from nested_crud.engine.schema.conventions import audit_fields
 
@@ -120,6 +121,8 @@ def _change(
     is_held = link and not link.declared.kind.exclusive and link.parent.stored is not None
     is_ours = row.is_written or (row.removal and not row.implied)
     reason = rows.why_row_by_row(row) if is_ours else None
+    if is_ours and row.stored is None and row.values.get(row.model._meta.pk.attname) is None:
+        reason = reason or why_inserted_singly(row.model, rows.db)
     if link and not own_path and link.declared.kind.field.many_to_many:
         reason = rows.why_links_not_batched(link.declared.kind.field)
     return Change(

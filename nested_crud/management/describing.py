@@ -8,6 +8,7 @@ from nested_crud.engine.schema import (
     ModelClass,
     Operation,
     has_receivers,
+    why_inserted_singly,
     why_links_not_batched,
     why_not_batched,
     write_database,
@@ -116,7 +117,10 @@ def _verdict(
     reason = why_not_batched(model, operation, db, bulk)
     if reason is None:
         is_heard = bulk == "signals" and has_receivers(model, operation)
-        return "batched, with signals" if is_heard else "batched", ""
+        signals = ", with signals" if is_heard else ""
+        if operation == "create" and (singly := why_inserted_singly(model, db)):
+            return f"an INSERT for each row{signals}, as {singly}", ""
+        return f"batched{signals}", ""
     if bulk is False:
         return f"row by row, as {reason}", "leave bulk=False out"
     if besides := why_not_batched(model, operation, db, "signals"):

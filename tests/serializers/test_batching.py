@@ -3,11 +3,15 @@
 import pytest
 from django.core.files.base import ContentFile
 from django.db.models import signals
+from rest_framework.serializers import IntegerField
 
 from nested_crud import Relation
 from tests.factories import NoteFactory, RecipeFactory, TagFactory
 from tests.helpers import (
+    MISSING,
+    NO_KEYS,
     column,
+    inserts_in_batches,
     many,
     nested,
     receiving,
@@ -19,7 +23,7 @@ from tests.helpers import (
     validated,
     writes,
 )
-from tests.testapp.models import Bake, Loaf, Note, Photo, Recipe, Tag, Tray
+from tests.testapp.models import Bake, Loaf, Note, Photo, Recipe, Step, Tag, Tip, Tray
 from tests.testapp.serializers import NoteSerializer, RecipeSerializer
 
 pytestmark = pytest.mark.django_db
@@ -95,7 +99,7 @@ def test_bulk_chooses_how_plain_rows_are_inserted(bulk, inserts):
     serializer = nested(Recipe, "title", notes=many(Note, "text"), relations=relations)
     with statements() as run:
         save(serializer, {"title": "Soup", "notes": [{"text": text} for text in "abc"]})
-    assert len(touching(writes(run), Note)) == inserts
+    assert len(touching(writes(run), Note)) == (inserts if inserts_in_batches() else 3)
 
 
 def test_forced_bulk_goes_past_a_models_own_save():
@@ -103,6 +107,42 @@ def test_forced_bulk_goes_past_a_models_own_save():
     serializer = nested(Bake, "name", loaves=many(Loaf, "name"), relations=relations)
     save(serializer, {"name": "Dawn", "loaves": [{"name": "Rye"}]})
     assert column(Loaf, "name", "slug") == [("Rye", "")]
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_forced_bulk_sends_no_signals_and_gives_each_new_row_its_key(size):
+    steps = many(Step, "text", "position", tips=many(Tip, "text"))
+    relations = {"steps": Relation(bulk=True), "steps.tips": Relation(bulk=True)}
+    serializer = nested(Recipe, "title", steps=steps, relations=relations)
+    rows = [{"text": str(n), "position": n, "tips": [{"text": f"for {n}"}]} for n in range(size)]
+    with receiving(signals.pre_save) as before, receiving(signals.post_save) as after:
+        shown = reply(serializer, {"title": "Soup", "steps": rows})
+    assert [sent["sender"] for sent in before + after] == [Recipe, Recipe]
+    assert [(step["id"], step["text"]) for step in shown["steps"]] == column(Step, "pk", "text")
+    assert column(Tip, "step__text", "text") == [(str(n), f"for {n}") for n in range(size)]
+
+
+@pytest.mark.counts_statements
+def test_new_rows_that_bring_their_keys_share_an_insert_on_any_database():
+    serializer = nested(Recipe, "title", notes=many(Note, "text", id=IntegerField(required=False)))
+    notes = [{"id": MISSING, "text": "a"}, {"text": "b"}, {"id": MISSING - 1, "text": "c"}]
+    with statements() as run:
+        shown = reply(serializer, {"title": "Soup", "notes": notes})
+    assert len(touching(writes(run), Note)) == 2
+    keys = dict(column(Note, "text", "pk"))
+    assert keys == {note["text"]: note["id"] for note in shown["notes"]}
+    assert (keys["a"], keys["c"]) == (MISSING, MISSING - 1)
+
+
+@pytest.mark.not_on_path("own-serializers", "own-models", reason="It is about batched rows.")
+@pytest.mark.parametrize("bulk", [None, True, "signals"])
+def test_the_plan_says_where_the_database_takes_an_insert_for_each_row(bulk):
+    note = NoteFactory()
+    serializer = nested(Recipe, notes=many(Note, "text"), relations={"notes": Relation(bulk=bulk)})
+    data = {"notes": [{"id": note.pk, "text": "edited"}, {"text": "new"}]}
+    changes = validated(serializer, data, note.recipe).plan().changes
+    reasons = {change.action: change.row_by_row for change in changes if change.model is Note}
+    assert reasons == {"update": None, "create": None if inserts_in_batches() else NO_KEYS}
 
 
 @pytest.mark.parametrize("reverse", [False, True], ids=["forward", "reverse"])

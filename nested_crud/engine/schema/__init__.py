@@ -7,6 +7,7 @@ from nested_crud.engine.schema.batching import (
     has_own_create,
     has_own_rows,
     has_receivers,
+    why_inserted_singly,
     why_links_not_batched,
     why_not_batched,
 )

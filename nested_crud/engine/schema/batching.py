@@ -74,19 +74,27 @@ def why_not_batched(
     """
     if bulk is False:
         return "the relation has bulk=False"
-    options, features = model._meta, connections[db].features
+    options = model._meta
     if operation != "delete" and (options.concrete_model or model)._meta.parents:
         return "its model has a concrete parent"
     if operation == "create" and options.order_with_respect_to:
         return "its model has order_with_respect_to"
     if operation == "update" and any(not is_deferred(one) for one in exclusions(model)):
         return "its model has an exclusion constraint"
-    needs_keys = operation == "create" and options.pk.db_returning and not options.auto_created
-    if needs_keys and not features.can_return_rows_from_bulk_insert:
-        return "this database does not return the keys of a batch"
     if bulk is True and operation != "delete":
         return None
     return next(_own_code(model, operation, db, sends_signals=bulk == "signals"), None)
+
+
+def why_inserted_singly(model: ModelClass, db: str) -> str | None:
+    """The reason that a batch takes an INSERT for each row that lacks its key, if there is one.
+
+    That is no reason to call ``save()``: in all else, these rows are a batch like any other.
+    """
+    needs_keys = model._meta.pk.db_returning and not model._meta.auto_created
+    if needs_keys and not connections[db].features.can_return_rows_from_bulk_insert:
+        return "this database does not return the keys of a batch"
+    return None
 
 
 def has_receivers(sender: type, operation: Operation) -> bool:

@@ -3,6 +3,8 @@
 That method gives SQLite 999 parameters a statement in Django 5.2, casts on PostgreSQL to types
 that a column need not have, and may exceed MySQL's packet. It is still used for expressions, a
 custom ``pre_save()``, and columns that the database fills, other than an auto-increment key.
+
+MySQL tells only one key a statement, so there each row that needs a key gets its own INSERT.
 """
 
 from collections.abc import Sequence
@@ -10,11 +12,11 @@ from itertools import chain
 from typing import Any
 
 from django.db import connections
-from django.db.models import AutoField, Model
+from django.db.models import AutoField, Model, QuerySet
 from django.db.models.constants import OnConflict
 
 from nested_crud.engine.errors import RacedError
-from nested_crud.engine.schema.batching import has_stock_pre_save
+from nested_crud.engine.schema.batching import has_stock_pre_save, why_inserted_singly
 from nested_crud.engine.schema.columns import Field, ModelClass, foreign_keys, writable_columns
 from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.sql.statements import can_spell, having_keys, packets
@@ -24,6 +26,24 @@ from nested_crud.engine.sql.watch import as_batch
 @as_batch()
 def insert_rows(model: ModelClass, instances: Sequence[Model], db: str) -> None:
     """As with ``add()``, a row of an automatic through model that exists already is no error."""
+    is_single = why_inserted_singly(model, db) is not None
+    singles = [row for row in instances if is_single and row.pk is None]
+    if together := [row for row in instances if not is_single or row.pk is not None]:
+        _insert_together(model, together, db)
+    _insert_singly(model, singles, db)
+
+
+def _insert_singly(model: ModelClass, instances: Sequence[Model], db: str) -> None:
+    """The statement of ``save()``. ``bulk_create()`` would leave even a lone row without a key."""
+    rows: Any = QuerySet(model)  # Not the project's queryset, whose code a batch does not run.
+    key = model._meta.pk
+    fields = [field for field in writable_columns(model) if field is not key]
+    for row in instances:
+        ((row.pk,),) = rows._insert([row], fields, returning_fields=[key], using=db)
+        row._state.adding, row._state.db = False, db
+
+
+def _insert_together(model: ModelClass, instances: Sequence[Model], db: str) -> None:
     fields, is_link = writable_columns(model), bool(model._meta.auto_created)
     values = [[getattr(row, field.attname) for field in fields] for row in instances]
     counted = [model._meta.pk] if isinstance(model._meta.pk, AutoField) else []

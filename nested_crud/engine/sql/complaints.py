@@ -1,13 +1,30 @@
-"""Which column or constraint a database error is about. Only PostgreSQL says so plainly."""
+"""Whether a database error refuses a row's values, and which column or constraint it is about.
+
+Only PostgreSQL says these things plainly.
+"""
 
 import re
 from collections.abc import Iterator
 from typing import Any
 
+from django.db import DataError, IntegrityError, OperationalError
 from django.db.models import UniqueConstraint
 
 from nested_crud.engine.schema.columns import Field, ModelClass, columns_of
 
+# The last two come from drivers, for a number or a text that they cannot send.
+_REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
+# MySQL's drivers raise OperationalError for every error number that they do not know, and drop
+# the SQLSTATE that would mark it as bad data. MariaDB has some of these numbers too.
+_MYSQL_BAD_VALUES = (
+    *(1292, 1366, 1367, 1411, 1416, 1525),  # The value is not of the column's type.
+    *(1300, 3854, 3988),  # The column's character set lacks a character.
+    *(1118, 1301),  # The row is too large.
+    *(1365, 3020),  # A generated column or a constraint cannot be computed.
+    *(3140, 3141, 3144, 3146, 3150, 3151, 3157),  # The JSON is invalid, too large or too deep.
+    *(3155, 3156, 3853, 3966, 3967),  # A part of the JSON does not suit an expression.
+    *(3751, 3752, 3903, 3904, 3905, 3906, 3907, 3908),  # The value does not fit an index.
+)
 _POSTGRES_NOT_NULL = "23502"
 _EMPTY_COLUMN = re.compile(
     r"NOT NULL constraint failed: (?P<table>.+)\.(?P<sqlite>.+)"
@@ -20,6 +37,13 @@ _CONSTRAINT = re.compile(
     re.DOTALL,
 )
 _SQLITE_UNIQUE = "UNIQUE constraint failed: "
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether the values of a write are at fault, and not the server or the code."""
+    if isinstance(error, OperationalError):
+        return bool(error.args) and error.args[0] in _MYSQL_BAD_VALUES
+    return isinstance(error, _REFUSALS)
 
 
 def complaint(error: BaseException) -> str:

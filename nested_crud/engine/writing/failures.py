@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.db import DataError, IntegrityError
 from django.db.models import ProtectedError, RestrictedError
 
 from nested_crud.engine import messages
@@ -14,12 +13,10 @@ from nested_crud.engine.errors import Message, RefusedError, UnconfirmedRefusalE
 from nested_crud.engine.planning.drafts import problems_of
 from nested_crud.engine.planning.rows import PlannedRow
 from nested_crud.engine.schema.columns import verbose_name
-from nested_crud.engine.sql.complaints import broken_constraint, complaint, empty_field
+from nested_crud.engine.sql.complaints import broken_constraint, complaint, empty_field, is_refusal
 
 logger = logging.getLogger("nested_crud")
 
-# The last two come from drivers, for a number or a text that they cannot send.
-REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
 _FILL = ". Nothing fills %s: declare it as a field, pass it to save(), or give it a default."
 
 
@@ -44,7 +41,7 @@ def logging_refusals() -> Iterator[None]:
     except Exception as error:
         cause: BaseException | None = error
         while cause is not None:  # A door may have turned the refusal into an error of its own.
-            if isinstance(cause, RefusedError) and isinstance(cause.__cause__, REFUSALS):
+            if isinstance(cause, RefusedError) and cause.__cause__ and is_refusal(cause.__cause__):
                 _log(cause, cause.__cause__)
             cause = cause.__cause__
         raise
@@ -77,7 +74,9 @@ def blamed_on(rows: Sequence[PlannedRow], but: Any = ()) -> Iterator[None]:
         names = {"blocker": verbose_name(blocker), "name": blocker.__name__}
         message = messages.PROTECTED.format(model=verbose_name(rows[0].model), **names)
         raise RefusedError([rows[0].problem_at(message)]) from error
-    except REFUSALS as error:
+    except Exception as error:
+        if not is_refusal(error):
+            raise
         row = rows[0]
         refusal = _DatabaseRefusedError(row, error)
         # A row that is looked up by its values may have been inserted by another request.

@@ -106,12 +106,11 @@ def reset():
 def is_anyone_waiting():
     queries = {
         "postgresql": "SELECT count(*) FROM pg_locks WHERE NOT granted",
-        "mysql": "SELECT variable_value FROM information_schema.global_status "
-        "WHERE variable_name = 'INNODB_ROW_LOCK_CURRENT_WAITS'",
+        "mysql": "SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'",
     }
     with connection.cursor() as cursor:
         cursor.execute(queries[connection.vendor])
-        return int(cursor.fetchone()[0]) > 0
+        return int(cursor.fetchone()[-1]) > 0
 
 
 def interleaved(pools, paused, other, stop):

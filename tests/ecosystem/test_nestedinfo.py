@@ -1,5 +1,6 @@
 """``manage.py nestedinfo``."""
 
+import re
 from io import StringIO
 
 import pytest
@@ -13,7 +14,7 @@ from rest_framework.viewsets import ModelViewSet
 from nested_crud import Relation
 from nested_crud.serializers import RecursiveSerializer
 from nested_crud.viewsets import NestedModelViewSet
-from tests.helpers import many, nested, plain, receiving
+from tests.helpers import NO_KEYS, inserts_in_batches, many, nested, plain, receiving
 from tests.testapp import models as m
 
 pytestmark = [
@@ -47,6 +48,18 @@ def with_notes(child=ModelSerializer, **options):
     return nested(m.Recipe, notes=notes, relations={"notes": Relation(**options)})
 
 
+def batched(others="", how=""):
+    """What is said of batched new rows and of the `others`, which MySQL has to say apart."""
+    if inserts_in_batches():
+        return [f"create{others and ', '}{others}: batched{how}"]
+    rest = [f"{others}: batched{how}"] if others else []
+    return [f"create: an INSERT for each row{how}, as {NO_KEYS}", *rest]
+
+
+def lines(text):
+    return {line.strip() for line in text.splitlines()}
+
+
 TREE = """\
 RecipeSerializer, in View
   model: testapp.Recipe
@@ -78,7 +91,13 @@ def test_the_tree(info):
     }
     steps, tags = many(m.Step, "text", tips=many(m.Tip, "text")), many(m.Tag, "name")
 
-    assert info(nested(m.Recipe, "cookbook", steps=steps, tags=tags, relations=relations)) == TREE
+    text = info(nested(m.Recipe, "cookbook", steps=steps, tags=tags, relations=relations))
+
+    assert text == re.sub(
+        r"( +)create(?:, )?(.*): batched",
+        lambda found: "\n".join(found[1] + line for line in batched(found[2])),
+        TREE,
+    )
 
 
 def test_a_receiver_and_the_way_out(info):
@@ -88,7 +107,7 @@ def test_a_receiver_and_the_way_out(info):
     assert "create, update: row by row, as its model has a save signal receiver" in before
     assert 'way out: Relation(bulk="signals")' in before
     assert "delete: batched" in before
-    assert "create, update: batched, with signals" in after
+    assert lines(after).issuperset(batched("update", ", with signals"))
     assert "way out" not in after
 
 
@@ -116,7 +135,7 @@ def test_a_serializers_own_code(info):
 
     text = info(with_notes(Signing, bulk="signals"))
 
-    assert "create, delete: batched" in text
+    assert lines(text).issuperset(batched("delete"))
     assert "update: row by row, as NoteSerializer has its own update()" in text
     assert "row by row" not in info(with_notes(Signing, bulk=True))
 

@@ -8,7 +8,18 @@ from rest_framework.validators import UniqueValidator
 
 from nested_crud import compat
 from nested_crud.serializers import NestedModelSerializer
-from tests.helpers import call, codes, column, many, nested, plain, refuse, save, statements
+from tests.helpers import (
+    as_batches,
+    call,
+    codes,
+    column,
+    many,
+    nested,
+    plain,
+    refuse,
+    save,
+    statements,
+)
 from tests.testapp.models import Ingredient, Recipe, Step, Tag, Tip
 
 pytestmark = pytest.mark.django_db
@@ -49,7 +60,7 @@ def test_its_rows_are_batched(package):
     for size in (2, 20):
         with statements() as run:
             save(serializer, soup(size))
-        counts.append(len(run))
+        counts.append(len(as_batches(run)))
 
     assert counts[0] == counts[1]
 

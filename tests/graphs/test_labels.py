@@ -12,6 +12,7 @@ from nested_crud.services import NestedServiceMixin
 from tests.graphs.app.models import Board, Card, Lane, Node, Wire
 from tests.graphs.boards import OwnCode, board, boards, card, in_lane, refusal, refused, with_cards
 from tests.helpers import (
+    as_batches,
     call,
     column,
     errors_at,
@@ -89,7 +90,7 @@ def test_statements_do_not_depend_on_the_length_of_a_chain():
         cards = [{"lid": n, "name": "n", "next": {"lid": (n + 1) % size}} for n in range(size)]
         with statements() as run:
             save(boards("next"), with_cards(*cards))
-        return len(run)
+        return len(as_batches(run))
 
     assert count(3) == count(40)
 

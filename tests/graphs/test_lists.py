@@ -8,7 +8,18 @@ from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
 from tests.graphs.app.models import Board, Card, Lane, Sticker, Task, Theme, Topic
 from tests.graphs.boards import OwnCode, board, boards, card, in_lane, lane, refused
-from tests.helpers import MISSING, column, many, nested, one, plain, save, statements, validated
+from tests.helpers import (
+    MISSING,
+    as_batches,
+    column,
+    many,
+    nested,
+    one,
+    plain,
+    save,
+    statements,
+    validated,
+)
 
 pytestmark = pytest.mark.django_db
 
@@ -176,7 +187,7 @@ def test_matching_in_any_case_takes_the_same_statements_for_any_number_of_rows()
         rows = [{"name": f"{name.upper()}{n}"} for n in range(2 * size)]
         with statements() as run:
             save(serializer, {"stickers": rows}, card(name))
-        return len(run)
+        return len(as_batches(run))
 
     assert count("a", 2) == count("b", 20)
     assert Sticker.objects.count() == 44

@@ -4,7 +4,7 @@ import pytest
 from rest_framework.exceptions import ValidationError
 
 from nested_crud.serializers.roots import Roots
-from tests.helpers import call, many, nested, save, validated
+from tests.helpers import call, many, nested, save, validated, why_not_batched
 from tests.paths import dry_run_first, listening, own_model_code, own_serializer_code
 from tests.testapp.models import Note, Recipe
 
@@ -19,7 +19,7 @@ def recipes():
 
 def why_notes_go_row_by_row(serializer):
     changes = validated(serializer, DATA).plan().changes
-    return next(change.row_by_row for change in changes if change.model is Note)
+    return next(why_not_batched(change) for change in changes if change.model is Note)
 
 
 @pytest.mark.parametrize(

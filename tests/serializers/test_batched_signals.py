@@ -12,6 +12,7 @@ from rest_framework.serializers import ModelSerializer
 from nested_crud import Relation
 from nested_crud.services import NestedServiceMixin
 from tests.helpers import (
+    as_batches,
     codes,
     column,
     many,
@@ -22,6 +23,7 @@ from tests.helpers import (
     statements,
     touching,
     validated,
+    why_not_batched,
     writes,
 )
 from tests.testapp import models as m
@@ -119,7 +121,7 @@ def test_statements_do_not_follow_the_rows(door):
         with receiving(post_save, m.Note) as heard, receiving(post_delete), statements() as run:
             door(recipe, data)
         assert len(heard) == 2 * count - 3
-        return len(run)
+        return len(as_batches(run))
 
     assert cost(60) == cost(5)
 
@@ -141,7 +143,7 @@ def test_the_plan_shows_the_rows_as_batched():
 
     def reasons(serializer):
         changes = validated(serializer, payload(recipe), recipe).plan().changes
-        return {change.row_by_row for change in changes if change.model is m.Note}
+        return {why_not_batched(change) for change in changes if change.model is m.Note}
 
     with connected(lambda **_: None, *NAMES):
         assert reasons(RecipeSerializer) == {None}
@@ -217,7 +219,7 @@ def test_it_can_be_the_default_under_a_receiver_of_every_model(settings):
 
     senders = sorted(call["sender"].__name__ for call in heard)
     assert senders == ["Note", "Note", "Recipe", "Tag"]
-    assert len(touching(writes(run), m.Note)) == 1
+    assert len(touching(writes(as_batches(run)), m.Note)) == 1
 
 
 def test_another_word_is_refused():

@@ -3,7 +3,7 @@
 import pytest
 
 from nested_crud import Relation
-from tests.helpers import column, many, nested, save, statements, writes
+from tests.helpers import as_batches, column, many, nested, save, statements, writes
 from tests.testapp import models as m
 
 pytestmark = pytest.mark.django_db
@@ -67,4 +67,4 @@ def test_wide_rows_are_one_insert():
     serializer = nested(m.Bake, "name", readings=many(m.Reading, *SAMPLES))
     with statements() as run:
         save(serializer, {"name": "B", "readings": [row(number) for number in range(200)]})
-    assert len(writes(run)) == 2
+    assert len(writes(as_batches(run))) == 2

@@ -9,6 +9,7 @@ from django.db import transaction
 from nested_crud import Relation
 from tests import factories as f
 from tests.helpers import (
+    as_batches,
     as_json,
     many,
     nested,
@@ -146,7 +147,7 @@ def count(scenario, size):
             reply(serializer, data, instance, many=isinstance(data, list))
         transaction.set_rollback(True)
     assert writes(run)
-    return len(run)
+    return len(as_batches(run))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 from rest_framework.exceptions import ValidationError
 
 from nested_crud import Relation
-from tests.helpers import MISSING, codes, column, plain, statements
+from tests.helpers import MISSING, as_batches, codes, column, plain, statements
 from tests.services.declared import RecipeService, service
 from tests.testapp import models as m
 
@@ -40,7 +40,7 @@ def test_statements_depend_on_batches():
     for size in (3, 100):
         with statements() as run:
             recipes.save_many(items(size))
-        counts.append(len(run))
+        counts.append(len(as_batches(run)))
     assert counts[0] == counts[1]
 
 

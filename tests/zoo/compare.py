@@ -12,7 +12,7 @@ from django.db.models import QuerySet, signals
 from django.utils import timezone
 from rest_framework.exceptions import ValidationError
 
-from tests.helpers import statements, with_rows
+from tests.helpers import statements, why_not_batched, with_rows
 from tests.zoo import oracle
 from tests.zoo.doors import DOORS, bound_serializer
 from tests.zoo.scenes import animal_scenes
@@ -146,5 +146,5 @@ def reasons(model):
     for title in ("child: create, 3", "child: edit, 1"):
         serializer = bound_serializer(scenes[title])
         serializer.is_valid(raise_exception=True)
-        answers |= {c.row_by_row for c in serializer.plan().changes if c.model is model}
+        answers |= {why_not_batched(c) for c in serializer.plan().changes if c.model is model}
     return answers

@@ -153,7 +153,7 @@ class TestStatements:
         save(self.serializer, {"plain_set": rows}, keeper)
         assert column(fields.Plain, "name") == ["wild", "wild"]
 
-    @pytest.mark.skipif(connection.vendor != "mysql", reason="needs MariaDB")
+    @pytest.mark.skipif(connection.vendor != "mysql", reason="needs MySQL or MariaDB")
     def test_a_batch_above_the_packet_size(self, keeper):
         ((packet,),) = run("SELECT @@max_allowed_packet")
         if packet > 2**26:

@@ -18,7 +18,7 @@ _REFUSALS = (IntegrityError, DataError, OverflowError, UnicodeEncodeError)
 # the SQLSTATE that would mark it as bad data. MariaDB has some of these numbers too.
 _MYSQL_BAD_VALUES = (
     *(1292, 1366, 1367, 1411, 1416, 1525),  # The value is not of the column's type.
-    *(1300, 3854, 3988),  # The column's character set lacks a character.
+    *(1267, 1270, 1271, 1300, 3854, 3988),  # The column's character set lacks a character.
     *(1118, 1301),  # The row is too large.
     *(1365, 3020),  # A generated column or a constraint cannot be computed.
     *(3140, 3141, 3144, 3146, 3150, 3151, 3157),  # The JSON is invalid, too large or too deep.

@@ -1,8 +1,9 @@
 """Rows of django-polymorphic's models, each through the serializer of its own class."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from django.core.exceptions import ImproperlyConfigured
 from django.utils.translation import gettext_lazy as _
@@ -11,6 +12,7 @@ from rest_framework.fields import ChoiceField, JSONField, empty
 from rest_framework.utils.html import is_html_input
 
 from nested_crud.engine.schema import ModelClass, columns_of, key_names
+from nested_crud.serializers.declaration.options import fitting, options_of
 from nested_crud.serializers.input.forms.keys import Form, first_step
 from nested_crud.serializers.input.validation import validation_of
 from nested_crud.serializers.model import NestedModelSerializerMixin, as_nested
@@ -65,12 +67,23 @@ class NestedPolymorphicSerializer(NestedModelSerializerMixin):
     def _models(self) -> dict[str, ModelClass]:
         return {model.__name__: model for model in self.model_serializer_mapping}
 
-    @cached_property
+    @property
     def _readers(self) -> dict[ModelClass, NestedModelSerializerMixin]:
-        return {model: self._serializer(model) for model in self.model_serializer_mapping}
+        """Made again once this serializer is nested, since options from above then hold."""
+        above, readers = vars(self).get("_made_readers", (self, {}))
+        if above is not self._above:
+            readers = {model: self._serializer(model) for model in self.model_serializer_mapping}
+            vars(self)["_made_readers"] = (self._above, readers)
+        return cast(dict[ModelClass, NestedModelSerializerMixin], readers)
+
+    def _variants(self) -> Iterable[NestedModelSerializerMixin]:
+        return self._readers.values()
 
     def _serializer(self, model: ModelClass, **kwargs: Any) -> NestedModelSerializerMixin:
-        return as_nested(self.model_serializer_mapping[model](context=self.context, **kwargs))
+        serializer = as_nested(self.model_serializer_mapping[model](context=self.context, **kwargs))
+        options = fitting(options_of(self, self._above), serializer)
+        serializer._door = replace(serializer._door, relations=options)
+        return serializer
 
     def _mapped(self, row: Any) -> ModelClass:
         for model in type(row).__mro__:

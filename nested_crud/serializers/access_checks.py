@@ -13,9 +13,10 @@ from nested_crud.engine import (
     with_defaults,
 )
 from nested_crud.serializers.declaration.fields import follow, names_its_row
-from nested_crud.serializers.declaration.options import LIMITS, own_options
+from nested_crud.serializers.declaration.options import limits_of, own_options
 from nested_crud.serializers.declaration.serializers import (
     SerializerDeclaration,
+    SerializerRelation,
 )
 from nested_crud.serializers.fields import AnyField, transient_keys
 
@@ -45,9 +46,9 @@ def check_idle_options(declaration: SerializerDeclaration) -> Messages:
             continue
         if declared.steps or _dotted_fields(declaration, declared.source):
             continue
-        idle = _FOR_INPUT & given_options(relation).keys()
+        idle = given_options(relation).keys() & _FOR_INPUT
         if declared.source in declaration.inputs or declaration.takes_column(declared.kind):
-            if idle := idle - {*LIMITS} if declared.name == declared.source else idle:
+            if idle := _not_passed_on(declared, relation):
                 text = f"{declared.where} is read-only, so {', '.join(sorted(idle))} does not hold."
                 hint = "Give the options under the name of the field that writes the relation."
                 yield _warning(declaration, text, hint, "W006")
@@ -61,6 +62,15 @@ def check_idle_options(declaration: SerializerDeclaration) -> Messages:
                 "nested serializer that is not read-only: those of Meta.depth always are.",
                 "W006",
             )
+
+
+def _not_passed_on(declared: SerializerRelation, relation: Relation) -> set[str]:
+    """Of a read-only field's options, those that the field which writes its relation lacks."""
+    given, writer = given_options(relation), declared.owner.inputs.get(declared.source)
+    if writer is None:
+        return (given.keys() & _FOR_INPUT) - limits_of(relation).keys()
+    for_writing = _FOR_INPUT | {"on_remove", "order_field", "through_defaults"}
+    return (given.keys() & for_writing) - given_options(writer.options).keys()
 
 
 def check_dotted_options(declaration: SerializerDeclaration) -> Messages:
@@ -111,6 +121,8 @@ def check_shared_rows(declaration: SerializerDeclaration, trail: tuple[type, ...
                 "refuse edits, or update=True if they are meant.",
                 "W008",
             )
+    for variant in declaration.serializer._variants():
+        yield from check_shared_rows(variant._declaration, (*trail, cls))
     for declared in declaration.writable:
         if declared.nested and declared.nests and (declared.edits or declared.options.create):
             yield from check_shared_rows(declared.nested, (*trail, cls))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from nested_crud import Relation
 from nested_crud.contrib.polymorphic import NestedPolymorphicSerializer
 from nested_crud.signals import nested_saved
 from tests.ecosystem.app.models import Exhibit, Gallery, Painting, Poster, Statue, Theme
@@ -156,3 +157,26 @@ class TestMixedClasses:
         assert call(ExhibitSerializer, "post", data=payload).status_code == 201
         rock = Statue.objects.get(title="Rock")
         assert call(ExhibitSerializer, "patch", rock, {"kilograms": 2}).data["kilograms"] == 2
+
+
+@pytest.mark.parametrize("is_dotted", [True, False], ids=["from above", "in its own Meta"])
+def test_options_hold_for_the_serializer_of_each_class(gallery, is_dotted):
+    sea, secret = (Theme.objects.create(name=name) for name in ("sea", "secret"))
+    relation = Relation(update="ignore", queryset=Theme.objects.filter(name="sea"))
+
+    class Guarded(ExhibitSerializer):
+        class Meta:
+            model = Exhibit
+            relations = {} if is_dotted else {"themes": relation}
+
+    relations = {"exhibits.themes": relation} if is_dotted else {}
+    serializer = nested(Gallery, exhibits=Guarded(many=True), relations=relations)
+
+    def sending(theme):
+        row = {"id": Painting.objects.get().pk, "themes": [{"id": theme.pk, "name": "edited"}]}
+        return {"exhibits": {"upsert": [row]}}
+
+    errors = codes(refuse(serializer, sending(secret), gallery))
+    assert errors == {"exhibits.upsert.0.themes.0.id": "does_not_exist"}
+    save(serializer, sending(sea), gallery)
+    assert column(Painting, "themes__name") == ["sea"]

@@ -33,6 +33,17 @@ def test_links_are_stored(declared):
         assert set(column(Basket.toys.through, "toy")) == linked
 
 
+def test_links_that_own_code_sets_are_stored():
+    class Setting(nested(Basket, "name", "toys")):
+        def update(self, instance, validated_data):
+            instance.toys.set(validated_data.pop("toys"))
+            return super().update(instance, validated_data)
+
+    ball = Toy.objects.create(name="ball")
+    write(Setting, Basket.objects.create(name="Wicker"), {"toys": [ball.pk]})
+    assert column(Basket.toys.through, "toy") == [ball.pk]
+
+
 def test_children_and_links_together():
     serializer = nested(Basket, "name", toys=many(Toy, "name"), blankets=many(Blanket, "name"))
     data = {

@@ -61,6 +61,19 @@ def test_a_list_beside_a_read_only_one(band, cap, mug, limit):
     assert verdict(serializer, band, {"picks": [cap.pk, mug.pk]}) == {"picks": "max_items"}
 
 
+def test_limits_hold_beside_a_fields_own_options(band, cap, mug):
+    band.products.add(cap)
+    shown = Relation(limit_choices_to={"is_active": True}, on_remove="error")
+    serializer = nested(
+        Band,
+        products=plain(Product, "sku")(many=True, read_only=True),
+        picks=key("products", many=True),
+        relations={"products": shown, "picks": Relation(max_items=5)},
+    )
+    assert verdict(serializer, band, {"picks": [cap.pk, mug.pk]}) == {"picks": "does_not_exist"}
+    assert verdict(serializer, band, {"picks": []}) == {"picks": "remove_forbidden"}
+
+
 @pytest.mark.parametrize("path", ["hit", "hit.sizes"])
 def test_an_object_beside_a_read_only_one(band, cap, path):
     size = cap.sizes.create(name="S")

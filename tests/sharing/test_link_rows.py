@@ -6,6 +6,7 @@ from rest_framework.serializers import (
     IntegerField,
     PrimaryKeyRelatedField,
     ReadOnlyField,
+    SlugRelatedField,
 )
 
 from nested_crud import Relation
@@ -165,6 +166,38 @@ def test_the_third_row_may_be_new_too(band):
     serializer = nested(Band, badges=BADGES["object"][0]())
     assert verdict(serializer, band, {"badges": [{"member": {"name": "Ann"}}]}) == {}
     assert column(Badge, "member__name") == ["Ann"]
+
+
+OTHER_KEYS = {
+    "slug": (
+        lambda: {"member": SlugRelatedField("name", queryset=Musician.objects.all())},
+        "member",
+    ),
+    "far id": (
+        lambda: {"member": ReadOnlyField(source="pk"), "id": IntegerField(source="member.id")},
+        "id",
+    ),
+    "read-only object": (
+        lambda: {
+            "member": nested(Musician, "name")(read_only=True),
+            "pick": PrimaryKeyRelatedField(
+                source="member", queryset=Musician.objects.all(), write_only=True
+            ),
+        },
+        "pick",
+    ),
+}
+
+
+@pytest.mark.parametrize("spelling", OTHER_KEYS)
+def test_such_a_key_may_be_shown_in_another_form(band, spelling):
+    (fields, key), ann = OTHER_KEYS[spelling], Musician.objects.create(name="Ann")
+    serializer = nested(Band, badges=many(Badge, "colour", **fields()))
+    save(serializer, {"badges": [{key: "Ann" if spelling == "slug" else ann.pk}]}, band)
+    shown = as_json(serializer(band).data)
+    shown["badges"][0]["colour"] = "red"
+    save(serializer, shown, band)
+    assert column(Badge, "member", "colour") == [(ann.pk, "red")]
 
 
 @pytest.mark.parametrize("spelling", BADGES)

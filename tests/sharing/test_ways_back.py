@@ -2,6 +2,7 @@
 
 import pytest
 from django.db.models.signals import m2m_changed
+from rest_framework.serializers import ModelSerializer
 
 from nested_crud import Relation
 from tests.helpers import as_json, column, many, nested, receiving
@@ -80,6 +81,24 @@ def test_the_parent_cannot_be_kept_and_removed(bands, band, ann):
     ann.bands.add(band)
     data = {"members": [{"id": ann.pk, "bands": {"remove": [band.pk]}}]}
     assert verdict(bands(), band, data) == {"members.0.bands.remove.0": "duplicate"}
+
+
+class Setting(ModelSerializer):
+    def update(self, instance, validated_data):
+        instance.bands.set(validated_data.pop("bands"))
+        return super().update(instance, validated_data)
+
+
+@pytest.mark.parametrize("names_parent", [True, False])
+@pytest.mark.parametrize("is_linked", [True, False])
+def test_own_code_may_set_the_list(band, blue, ann, is_linked, names_parent):
+    ann.bands.set([band] * is_linked)
+    serializer = nested(Band, members=many(Musician, "bands", base=Setting))
+    data = {"members": [{"id": ann.pk, "bands": [*[band.pk] * names_parent, blue.pk]}]}
+    with receiving(m2m_changed, Band.members.through) as heard:
+        assert verdict(serializer, band, data) == {}
+    assert links() == BOTH
+    assert [one["pk_set"] for one in heard if one["reverse"]] == [{blue.pk}] * 2
 
 
 def test_friends_of_friends(ann):

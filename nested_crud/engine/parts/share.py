@@ -58,6 +58,7 @@ class Share(Diff):
         # Code that has made a row which the plan creates may have made rows under it too.
         self.rows.has_run_own_code |= row.planned.stored is None and row.stored is not None
         row.wanted = row.origin = root
+        row.touched |= root.touches
         self._amend(root, given, row, edits)
         self._enter(root, row)
         self._gather()

@@ -153,7 +153,8 @@ class Diff:
         seen = [key for key in current if key not in relation.unseen or key in named]
         staying = [self.rows.of(current[key].instance, relation) for key in unseen]
         if above := self._nesting_parent(relation):
-            named = {key: row for key, row in named.items() if row is not above or key in current}
+            if above.stored_key not in current and [*named.values()][-1:] == [above]:
+                named = dict([*named.items()][:-1])  # The nesting puts it last, too.
             staying += [] if above in (*named.values(), *staying) else [above]
             seen = [key for key in seen if key in named or key != above.stored_key]
         if declared.kind.field.many_to_many:

@@ -1,9 +1,16 @@
 """The keys by which one serializer's rows are named."""
 
-from rest_framework.relations import HyperlinkedIdentityField
+from rest_framework.relations import HyperlinkedIdentityField, PrimaryKeyRelatedField, RelatedField
 
 from nested_crud.engine import DeclaredRelation
-from nested_crud.engine.schema import Field, columns_of, identifies, key_fields, key_names
+from nested_crud.engine.schema import (
+    Field,
+    ModelClass,
+    columns_of,
+    identifies,
+    key_fields,
+    key_names,
+)
 from nested_crud.serializers.declaration.fields import (
     AnySerializer,
     column_of,
@@ -17,7 +24,7 @@ class Identity:
     def __init__(self, serializer: AnySerializer, above: DeclaredRelation | None) -> None:
         model, fields = self._model, self._fields = model_of(serializer), serializer.fields
         back, lookup = (above.kind.back, above.lookup) if above else (frozenset[str](), None)
-        own = [name for name, field in fields.items() if field.source in key_names(model)]
+        own = [name for name, field in fields.items() if _holds_key(field, model)]
         unclaimed = [name for name in key_names(model) if name not in fields]
         #: The keys that hold the primary key.
         self.keys = () if lookup else tuple(name for name in (*own, *unclaimed) if name not in back)
@@ -91,3 +98,9 @@ def hide_primary_key(serializer: AnySerializer) -> None:
                 del fields[name]
             else:
                 field.write_only, field.required = True, False
+
+
+def _holds_key(field: AnyField, model: ModelClass) -> bool:
+    """A key that is a relation may be shown as a slug or a URL, and is then matched on instead."""
+    is_other = isinstance(field, RelatedField) and not isinstance(field, PrimaryKeyRelatedField)
+    return field.source in key_names(model) and not is_other

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
@@ -20,8 +21,8 @@ from nested_crud.engine import (
 from nested_crud.engine.schema import ModelClass
 from nested_crud.serializers.fields import IdField
 
-#: The options that narrow what a payload may do.
-LIMITS = ("create", "update", "queryset", "limit_choices_to", "scope", "max_items")
+_LIMITS = ("create", "update", "queryset", "limit_choices_to", "max_items")
+_NARROW = {"scope": ("parent", "tree"), "on_remove": ("error", "keep")}
 
 
 def holds_relations(value: object) -> bool:
@@ -49,6 +50,23 @@ def own_options(serializer: Any) -> Mapping[str, Relation]:
     return options
 
 
+def options_of(serializer: Any, above: Any) -> dict[str, Relation]:
+    """Its own options and those from above, where a path may name a field or its source."""
+    options = {**own_options(serializer), **serializer._door.relations}
+    if above is None:
+        return options
+    given = above.owner.options
+    if above.source != above.name and above.input is not None:
+        options |= fitting(relations_below(above.source, given), serializer)
+    return options | relations_below(above.name, given)
+
+
+def fitting(options: Mapping[str, Relation], serializer: Any) -> dict[str, Relation]:
+    """Of options that are meant for several serializers, those whose relation this one has."""
+    known = {*kinds(serializer.Meta.model), *serializer._declared_fields}
+    return {key: one for key, one in options.items() if key.partition(".")[0] in known}
+
+
 def options_by_name(
     serializer: Any,
     given: Mapping[str, Relation],
@@ -63,6 +81,7 @@ def options_by_name(
         first, _, rest = key.partition(".")
         name = first if first in found else aliases.get(first, first)
         is_dropped = first in serializer._declared_fields and first not in serializer.fields
+        is_dropped |= any(key in one._door.relations for one in serializer._variants())
         if name not in found and name in known:
             found[name] = [known[name]]
         elif name not in found and not is_dropped:
@@ -73,18 +92,20 @@ def options_by_name(
             options[name] = relation
     for name, path in found.items():
         field, named = serializer.fields.get(name), options.get(path[0].name)
-        if named and field is not None and not field.read_only and name not in options:
-            options[name] = _limits_of(named)
+        if named and field is not None and not field.read_only and name != path[0].name:
+            own = given_options(options[name]) if name in options else {}
+            limits = limits_of(named)
+            if "adopt" in own:
+                limits.pop("scope", None)
+            options[name] = Relation(**limits | own)
     return options
 
 
-def _limits_of(relation: Relation) -> Relation:
-    """Limits that stand under a relation's own name hold for its other writable fields too."""
+def limits_of(relation: Relation) -> dict[str, Any]:
+    """The options that narrow a write. They hold for the relation's other writable fields too."""
     given = given_options(relation)
-    limits = {name: given[name] for name in LIMITS if name in given}
-    if limits.get("scope") == "any":
-        del limits["scope"]
-    return Relation(**limits)
+    limits = {name: value for name, value in given.items() if name in _LIMITS}
+    return limits | {name: given[name] for name in _NARROW if given.get(name) in _NARROW[name]}
 
 
 def _wrong(cls: type, what: str) -> None:
@@ -126,6 +147,8 @@ class DoorSettings:
     clean: bool = False
     #: Whether each root in a list is a payload of its own, with its own labels.
     separate_roots: bool = False
+    #: Options that replace those of its Meta.
+    relations: Mapping[str, Relation] = dataclass_field(default_factory=dict)
     version_field: str | None = None
     user: Any = None
     authorize: Callable[[Plan], None] | None = None

@@ -45,7 +45,7 @@ from nested_crud.serializers.declaration.options import (
     DoorSettings,
     Unnested,
     options_by_name,
-    own_options,
+    options_of,
 )
 from nested_crud.serializers.declaration.uniqueness import (
     take_over_unique_validators,
@@ -79,7 +79,14 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
 
     def __getstate__(self) -> dict[str, Any]:
         """What has been worked out from the fields is worked out again."""
-        derived = ("_declaration", "_above", "_view", "_view_lock", "_saved_labels")
+        derived = (
+            "_declaration",
+            "_above",
+            "_view",
+            "_view_lock",
+            "_saved_labels",
+            "_made_readers",
+        )
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def _may_vary(self) -> bool:
@@ -107,6 +114,10 @@ class DeclaringSerializer(ModelSerializer):  # type: ignore[type-arg]
             classes = type(self).__mro__[: type(self).__mro__.index(DeclaringSerializer)]
             self._overridden[methods] = has_own(type(self), *methods, among=classes)
         return self._overridden[methods]
+
+    def _variants(self) -> Iterable[DeclaringSerializer]:
+        """The serializers to which this one hands its rows, as a polymorphic one does."""
+        return ()
 
     def _as_child(self, child: AnySerializer) -> DeclaringSerializer:
         raise NotImplementedError
@@ -246,7 +257,7 @@ class SerializerDeclaration(Declaration):
         self.is_written = above is None or above.nests
         self.clean = getattr(meta, "clean_models", False) or (above.owner if above else door).clean
         #: ``Meta.relations``, and what serializers above it give by a dotted path.
-        self.options = self._options()
+        self.options = options_of(serializer, above)
         unfold_recursion(serializer)
         if above and above.lookup:
             hide_primary_key(serializer)
@@ -362,17 +373,6 @@ class SerializerDeclaration(Declaration):
             if declared.id_keys and not declared.groups
             for key in (*transient_keys(declared.source, many=True), declared.id_keys[0])
         }
-
-    def _options(self) -> dict[str, Relation]:
-        """A dotted path may name the relation above by its field, or by its source."""
-        own, above = own_options(self.serializer), self.above
-        if above is None:
-            return dict(own)
-        given, known = above.owner.options, {*kinds(self.model), *self.serializer.fields}
-        is_alias = above.source != above.name and above.input is not None
-        by_source = relations_below(above.source, given) if is_alias else {}
-        by_source = {key: one for key, one in by_source.items() if key.partition(".")[0] in known}
-        return {**own, **by_source, **relations_below(above.name, given)}
 
     def _related(self) -> list[SerializerRelation]:
         fields = self.fields

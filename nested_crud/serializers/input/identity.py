@@ -19,6 +19,7 @@ from nested_crud.engine.schema import (
     MalformedKeyError,
     columns_of,
     identifies,
+    key_fields,
     key_names,
     parse_key,
     parse_value,
@@ -105,7 +106,7 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
     ]
     for name in names:
         try:
-            key = parse_key(declaration.model, data[name])
+            key = parse_key(declaration.model, _key_in(data[name], declaration))
         except MalformedKeyError:
             _malformed(sent, data[name], (name,))
             return
@@ -114,7 +115,8 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
         elif key != sent.key:
             sent.error = (TWO_KEYS, (name,))
     if names and identity.input:
-        raw = data[names[0]]
+        raw = data[identity.input if identity.input in names else names[0]]
+        raw = _key_in(raw, declaration)
         sent.data = {**data, identity.input: raw.strip() if isinstance(raw, str) else raw}
     elif not names and identity.url and data.get(name := str(identity.url.field_name)):
         _read_url(sent, identity.url, data[name], (name,))
@@ -127,6 +129,14 @@ def read_identity(sent: SentRow, declaration: SerializerDeclaration) -> None:
 
 def _is_relation(declaration: SerializerDeclaration, name: str) -> bool:
     return any(declared.name == name for declared in declaration.writable)
+
+
+def _key_in(raw: Any, declaration: SerializerDeclaration) -> Any:
+    """A key that is a relation may be shown as a read-only object, which holds that row's key."""
+    related = key_fields(declaration.model)[0].related_model
+    if related is None or not isinstance(raw, Mapping):
+        return raw
+    return next((raw[name] for name in key_names(related) if name in raw), raw)
 
 
 def read_match(sent: SentRow, declaration: SerializerDeclaration, match_on: Sequence[str]) -> None:

@@ -57,6 +57,7 @@ class SerializerCode:
 
     def __call__(self, instance: Model | None, assigned: dict[str, Any]) -> Model:
         serializer, data = self.serializer, self._data(assigned)
+        self._spare_nesting_link(instance, data)
         before = dict(vars(serializer))
         vars(serializer).update(instance=instance, _validated_data=data, _errors={})
         if sent := sent_row_of(data):
@@ -92,7 +93,8 @@ class SerializerCode:
             wanted.key is not None or not declaration.identity.dead_keys
         ):
             for name in key_names(declaration.model):
-                data.pop(name, None)
+                if not isinstance(data.get(name), Mapping):  # That would be a related row's values.
+                    data.pop(name, None)
         data.pop(declaration.version_field, None)
         # A relation that it writes itself keeps the form that validation gave it.
         own = {relation.declared.kind.name for relation in self.wanted.relations}
@@ -102,6 +104,24 @@ class SerializerCode:
                 data.pop(fields[name].name, None)
                 data[name] = value
         return validated(data, sent_row_of(self.data))
+
+    def _spare_nesting_link(self, instance: Model | None, data: dict[str, Any]) -> None:
+        """Have a list that leads back to the parent name it only if the two are linked already.
+
+        The nesting decides on that link, so a ``set()`` in the code must neither make nor undo it.
+        """
+        for relation in self.wanted.relations:
+            above, name = relation.nesting_parent, relation.declared.kind.name
+            if above is None or not isinstance(items := data.get(name), list):
+                continue
+            key = above.key if above.stored is None else above.stored.pk
+            linked = None if instance is None else getattr(instance, name).filter(pk=key).first()
+            naming = [item for item in items if key is not None and _key_of(item) == key]
+            if linked is None:
+                edits = [item for item in naming if isinstance(item, Mapping) and len(item) > 1]
+                items[:] = [item for item in items if item not in naming or item in edits]
+            elif not (naming or relation.merges):
+                items.append({"pk": key} if relation.declared.nests else linked)
 
     def _settle_references(self, data: dict[str, Any], declaration: SerializerDeclaration) -> None:
         """Give the code saved rows in place of labels. An optional link that has none yet waits."""
@@ -130,3 +150,9 @@ class SerializerCode:
             return item
         self.job.part.link_later(sent)
         return empty
+
+
+def _key_of(item: object) -> Any:
+    """The key of the stored row that a validated item names, if it names one."""
+    sent = sent_row_of(item)
+    return getattr(sent.stored if sent else item, "pk", None)

@@ -97,6 +97,9 @@ class TreeBuilder:
         wanted = WantedRow(declaration, values)
         if sent is not None:
             self._carry_over(sent, wanted)
+            # Own code has taken these out, and their managers may store nothing before save().
+            if any(one.kind.is_managed and one.source not in values for one in sent.sent_relations):
+                wanted.touches = True
         if is_new and not self.final:
             values.update(read_only_defaults(declaration, values))
         around, self._under_code = self._under_code, self._under_code or has_code

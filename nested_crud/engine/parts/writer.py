@@ -190,8 +190,18 @@ class PartWriter:
     def _approves(self, declared: DeclaredRelation, row: Model) -> bool:
         if (declared, row.pk) in self._named:
             return True
-        made = (one for one in self._labelled.values() if isinstance(row, one.model))
+        new = (*self._labelled.values(), *self._created.get(declared, ()))
+        made = (one for one in new if isinstance(row, one.model))
         return any(one.instance is not None and one.pk == row.pk for one in made)
+
+    @cached_property
+    def _created(self) -> dict[DeclaredRelation, list[PlannedRow]]:
+        """The new rows that each relation has looked for. Another part may save one first."""
+        found: dict[DeclaredRelation, list[PlannedRow]] = {}
+        for wanted, row in self.plan.visited:
+            if wanted.via and wanted.identity and row.stored is None:
+                found.setdefault(wanted.via.declared, []).append(row)
+        return found
 
     @cached_property
     def _named(self) -> set[tuple[DeclaredRelation, object]]:

@@ -203,7 +203,7 @@ class TreeBuilder:
                 wanted = self._object(below, values, sent, has_code=has_code, is_new=is_new)
                 relation.add(wanted, sent.index if sent and not remove else None, remove=remove)
                 _identify(wanted, values, below, sent)
-                if for_new or for_stored:
+                if (for_new or for_stored) and not remove:
                     wanted.own_code = SerializerCode(below, wanted, item, self.job)
 
     def _reference(self, relation: WantedRelation, item: object) -> WantedRow:

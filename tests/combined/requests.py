@@ -66,7 +66,7 @@ def draw_request(chance, shape: Shape, tables):
     roots = [drawer.item(shape, key, None) for key in keys]
     drawer.refer_by_label(roots)
     body = [_spell(root, None, tables) for root in roots]
-    is_form = not is_list and chance.random() < 0.15
+    is_form = not is_list and chance.random() < 0.15 and not drawer.repeats_linked
     body = body if is_list else dict(_flat(body[0])) if is_form else body[0]
     return Request(method, roots, is_list, is_form, body)
 
@@ -77,6 +77,8 @@ class Drawer:
         #: Whether the request is a whole reply with a few edits, rather than a few parts of one.
         self.is_reply = chance.random() < 0.35
         self.unrest = chance.choice([0.05, 0.15] if self.is_reply else [0.2, 0.4])
+        #: Whether a new row has the name of the one that it replaces. A form would mean that one.
+        self.repeats_linked = False
         self._numbers = count()
 
     def happens(self, share):
@@ -167,6 +169,7 @@ class Drawer:
         item = self.item(link.below, key, link, is_linked=key in members)
         rows = self.tables[link.target]
         if isinstance(key, str):
+            self.repeats_linked |= not link.many and any(rows[pk]["name"] == key for pk in members)
             is_looked_up = link.options.keys() & {"match_on", "lookup_field"}
             same = [pk for pk, row in rows.items() if is_looked_up and row["name"] == key]
             for stored in same or members * link.is_one_to_one:

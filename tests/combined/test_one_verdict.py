@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.django_db, pytest.mark.not_on_path]
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "100:200").split(":")))
 #: Seeds with combinations that are too rare to turn up among a hundred.
-RARE = [265, 8160, 102114, 507466, 509138]
+RARE = [265, 8160, 102114, 507466, 509138, 700863]
 
 
 def draw(seed):

@@ -278,8 +278,8 @@ class Share(Diff):
             if planned.removal == "delete" and not planned.is_through:
                 self.pieces.doomed[planned] = None
             return True
-        if planned.removal == "delete":
-            return True
+        if planned.removal == "delete" or (planned.implied and not planned.removal):
+            return True  # A deletion takes this row, or sets its key.
         value = planned.values[name]
         if piece in self.pieces.plan.loosened and planned not in self.slices:
             self.pieces.leave_to_deletion(planned, name)

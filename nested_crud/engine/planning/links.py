@@ -137,3 +137,4 @@ def clear_remote_keys(
 ) -> None:
     for key in kind.remote_keys:
         rows.set(child, key, on_delete.unlinked_value(key) if key is kind.field else None, by)
+        child.related.pop(key, None)  # Django would fill an empty key from that object.

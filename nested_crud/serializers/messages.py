@@ -33,6 +33,10 @@ TWO_KEYS = Message(_("This row is given two different ids. Send one."), "invalid
 TWO_SPELLINGS = Message(
     _('This says something else than "%(key)s", which means the same. Send one of them.'), "invalid"
 )
+REMOVED_WITH_VALUES = Message(
+    _("An empty id removes the %(model)s. Send its other values empty too, or leave them out."),
+    "invalid",
+)
 ID_NEEDED = Message(
     _("Related rows are only linked here. Send the id of an existing %(model)s."), "id_required"
 )

@@ -1,5 +1,7 @@
 """A file that stands for a row, and "null" in the place of a file or another value."""
 
+import json
+
 import pytest
 from rest_framework import serializers
 
@@ -64,6 +66,17 @@ class TestAFileForARow:
         assert patch(market, {"photos[upsert]": ""}).status_code == 200
         patch(market, {"photos[upsert]": [upload("a")]})
         assert images() == ["old", "a"]
+
+    def test_it_joins_the_row_that_json_has_sent(self, market):
+        key = market.photos.get().pk
+        rows = json.dumps([{"id": key, "caption": "kept"}, {"caption": "new"}])
+        patch(market, {"photos": rows, "photos[0]": upload("a"), "photos[1]": upload("b")})
+        assert (images(), column(Photo, "caption")) == (["a", "b"], ["kept", "new"])
+        assert column(Photo, "pk")[0] == key
+
+    def test_it_cannot_join_a_row_with_two_file_fields(self, market):
+        response = patch(market, {"photos": "[{}]", "photos[0]": upload("a")}, BothFiles)
+        assert (codes(response.data), images()) == ({"photos": "invalid"}, ["old"])
 
     def test_the_projects_code_gets_the_file_as_it_was_sent(self):
         class Captioning(serializers.ModelSerializer):

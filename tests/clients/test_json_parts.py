@@ -9,12 +9,13 @@ from djangorestframework_camel_case.parser import (
     CamelCaseMultiPartParser,
 )
 from rest_framework.exceptions import ParseError
+from rest_framework.fields import CharField
 from rest_framework.parsers import JSONParser, MultiPartParser
 
 from tests.clients.app.models import Market, Stall, Topic, Town
 from tests.clients.market import MarketSerializer, blob, contents, tables, upload
 from tests.guarantees.support import send, undone
-from tests.helpers import codes, column
+from tests.helpers import codes, column, many, nested
 
 pytestmark = pytest.mark.django_db
 
@@ -83,6 +84,16 @@ def test_camel_case_keys_wherever_the_part_stands(market, parts):
     patch(market, parts)
 
     assert Stall.objects.get(name="Jam").table_count == 4
+
+
+@pytest.mark.parametrize("step", ["[line1]", "line1", ".line1"])
+def test_a_camel_case_key_that_ends_in_a_digit(market, step):
+    serializer = nested(Market, stalls=many(Stall, line_1=CharField(source="name")))
+    view, parts = {"parser_classes": CAMEL}, {f"stalls[0]{step}": "Jam"}
+
+    send(serializer, "patch", market, parts, view=view, format="multipart")
+
+    assert column(Stall, "name") == ["Jam"]
 
 
 def test_camel_case_keys_beside_a_file(market):

@@ -323,3 +323,18 @@ def test_an_edit_through_another_relation_does_not_open_the_limit(band, mug):
     serializer = nested(Band, hit=one(Product), products=objects(many=True), relations=relations)
     data = {"products": [{"id": mug.pk, "is_active": True}], "hit": mug.pk}
     assert verdict(serializer, band, data) == {"hit": "does_not_exist"}
+
+
+@pytest.mark.parametrize("is_linked", [True, False])
+def test_a_row_that_own_code_finds_stays_only_where_it_is_linked(band, is_linked):
+    class Finding(ModelSerializer):
+        def create(self, data):
+            return Product.objects.get(price=data["price"])
+
+    retired = Product.objects.create(sku="old", price=77, is_active=False)
+    band.products.set([retired] * is_linked)
+    relations = {"products": Relation(limit_choices_to=ACTIVE)}
+    serializer = nested(Band, products=many(Product, "price", base=Finding), relations=relations)
+    response = call(serializer, "patch", band, {"products": [{"price": 77}]})
+    assert response.status_code == (200 if is_linked else 400)
+    assert band.products.count() == is_linked

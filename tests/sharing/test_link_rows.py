@@ -211,3 +211,9 @@ def test_a_child_whose_key_is_a_third_row(band, spelling):
     errors = verdict(serializer, band, {"badges": [name(MISSING)]})
     assert list(errors.values()) == ["does_not_exist"]
     assert verdict(serializer, None, {"name": "Other", "badges": [name(ann.pk)]})
+
+
+def test_a_saved_instance_stands_for_such_a_key(band):
+    ann = Musician.objects.create(name="Ann")
+    save(nested(Band, badges=many(Badge, "colour")), {"badges": [{"member": ann}]}, band)
+    assert column(Badge, "member") == [ann.pk]

@@ -19,7 +19,10 @@ def confirm_targets(links: Iterable[PlannedLink], db: str) -> None:
         if isinstance(origin, WantedRow) and origin.stands_for:
             groups.setdefault((link.declared, id(origin.within)), []).append(link)
         elif link.child.stored is None and link.declared.limit is not None:
-            groups.setdefault(link.declared, []).append(link)
+            # Own code may have answered with a row that is linked already, and such a row stays.
+            relation = origin.via if isinstance(origin, WantedRow) else origin
+            if link.child.instance is None or not (relation and link.child.pk in relation.current):
+                groups.setdefault(link.declared, []).append(link)
     problems = []
     for group in groups.values():
         keys = {link.child.pk for link in group if link.child.instance is not None}

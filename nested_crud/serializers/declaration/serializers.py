@@ -330,6 +330,16 @@ class SerializerDeclaration(Declaration):
         return [(main, other) for main, other in pairs if main.nests and other is not main]
 
     @cached_property
+    def overlaps(self) -> dict[str, list[AnyField]]:
+        """For each single relation with a field of its own: the dotted fields for its row."""
+        found: dict[str, list[AnyField]] = {}
+        for field in self.serializer.fields.values():
+            declared = self.inputs.get(field.source_attrs[0]) if field.source_attrs[1:] else None
+            if declared and not (field.read_only or declared.kind.many):
+                found.setdefault(declared.source, []).append(field)
+        return found
+
+    @cached_property
     def columns_only(self) -> frozenset[str]:
         """The foreign keys for which a row is a value like any other."""
         keys = (name for name, kind in kinds(self.model).items() if kind.local_key)

@@ -132,8 +132,10 @@ def _is_relation(declaration: SerializerDeclaration, name: str) -> bool:
 
 
 def _key_in(raw: Any, declaration: SerializerDeclaration) -> Any:
-    """A key that is a relation may be shown as a read-only object, which holds that row's key."""
-    related = key_fields(declaration.model)[0].related_model
+    """A key that is a relation may be given as that row, or as an object that holds its key."""
+    related = (column := key_fields(declaration.model)[0]).related_model
+    if related is not None and isinstance(raw, related):
+        return getattr(raw, cast(Any, column).target_field.attname)
     if related is None or not isinstance(raw, Mapping):
         return raw
     return next((raw[name] for name in key_names(related) if name in raw), raw)

@@ -1,7 +1,7 @@
 """Validate a tree once, each row against its stored self."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, cast
@@ -21,6 +21,7 @@ from nested_crud.serializers.fields import DESTROY, AnyField, Handled, Handler, 
 from nested_crud.serializers.input.echoes import Echoes, skip
 from nested_crud.serializers.input.loading import SentLoader
 from nested_crud.serializers.input.lookups import lookups
+from nested_crud.serializers.input.overlaps import join, kept_apart
 from nested_crud.serializers.input.relation_values import RelationValue, feeding, reference
 from nested_crud.serializers.input.scanner import Scanner
 from nested_crud.serializers.input.screen import screen
@@ -29,6 +30,7 @@ from nested_crud.serializers.input.unseen import note_unseen
 from nested_crud.serializers.messages import LATE_DESTROY
 
 _running: ContextVar["Validation | None"] = ContextVar("nested_crud_validation", default=None)
+_NOTHING_APART = nullcontext(dict[str, Any]())
 
 
 def validation_of(serializer: object) -> "Validation | None":
@@ -162,11 +164,14 @@ class Validation:
         if sent.has_temporary_id:
             handlers |= {f: skip for f in declaration.identity.fields() if not f.read_only}
         is_plain = not (sent.sent_relations or sent.stray or sent.skipped or handlers)
-        values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
+        with kept_apart(declaration) if declaration.overlaps else _NOTHING_APART as apart:
+            values = stock(sent.data) if is_plain else self._fields(sent, stock, handlers)
         if echoes and isinstance(values, dict):
             echoes.note(sent, values, given)
-            if sent.echoed and echoes.doubts(sent):
-                self._doubted[sent] = copied(values)
+        if apart:
+            join(declaration, sent, values, apart)
+        if echoes and sent.echoed and echoes.doubts(sent):
+            self._doubted[sent] = copied(values)
         return _with_identity(values, sent)
 
     def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:

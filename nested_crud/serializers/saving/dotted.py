@@ -1,7 +1,7 @@
 """Write the values of fields such as ``source="profile.bio"`` to the rows that they lead to."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from django.db.models import Model
 
@@ -25,6 +25,9 @@ from nested_crud.engine.schema import (
 from nested_crud.serializers.declaration.fields import child_of, groups_around, names_its_row
 from nested_crud.serializers.declaration.serializers import SerializerDeclaration
 from nested_crud.serializers.fields import AnyField
+from nested_crud.serializers.input.overlaps import without_echoes
+from nested_crud.serializers.input.sent import SentRow
+from nested_crud.serializers.messages import REMOVED_WITH_VALUES
 from nested_crud.serializers.saving.leftovers import left_over
 
 
@@ -74,24 +77,32 @@ def _below(declared: DeclaredRelation, name: str) -> DeclaredRelation:
 def _name_row(
     relation: WantedRelation, fields: list[AnyField], values: Any, path: tuple[str, ...]
 ) -> Mapping[str, Any]:
-    """Have a field such as ``source="town.id"`` choose the row. Returns the values for that row."""
-    (wanted,), declared = relation.rows, relation.declared
-    naming = (f for f in fields if names_its_row(f, declared.kind, declared.lookup, len(path)))
-    field = next((one for one in naming if one.source_attrs[-1] in values), None)
-    if field is None:
-        return dict(values)
-    name, model, echoed = field.source_attrs[-1], declared.model, _echoed(relation, values, path)
-    raw, others = values[name], {key: value for key, value in values.items() if key != name}
-    if name not in echoed:
+    """Have the id among or beside the values choose the row. Returns the values for that row."""
+    (wanted,), declared, model = relation.rows, relation.declared, relation.declared.model
+    others = dict(values)
+    if (found := _take_id(relation, fields, others, len(path))) is None:
+        return others
+    key, name, raw = found
+    owner, prefix = _sent_owner(relation), ".".join(path)
+    echoed = owner.echoed if owner else {}
+    if without_echoes({name: raw}, prefix, echoed):
         # What the reply showed of the old row is no edit of the one that takes its place.
-        others = {key: value for key, value in others.items() if key not in echoed}
+        others = without_echoes(others, prefix, echoed)
     if raw is None or raw == "":
-        relation.rows = relation.rows if others else []
+        if all(value in (None, "") for value in others.values()):
+            relation.rows = []
+            return {}
+        linked: Any = owner and owner.stored
+        for step in path:
+            linked = getattr(linked, step, None)
+        if linked is not None:
+            message = REMOVED_WITH_VALUES.format(model=verbose_name(model))
+            raise RefusedError([Problem((*wanted.path, key), message)])
         return others
     column = model._meta.pk if name in key_names(model) else columns_of(model)[name]
-    wanted.means_linked, wanted.key_at, wanted.known_as = False, (str(field.field_name),), raw
+    wanted.means_linked, wanted.key_at, wanted.known_as = False, (key,), raw
     is_clients = not column.db_returning and (declared.kind.in_place or not column.has_default())
-    wanted.may_create = bool(others) and is_clients and field.field_name != "id"
+    wanted.may_create = bool(others) and is_clients and key != "id"
     try:
         if column.primary_key or isinstance(raw, Model):
             wanted.key = parse_key(model, raw)
@@ -99,14 +110,35 @@ def _name_row(
             wanted.match_on, others[name] = (column.attname,), parse_value(column, raw)
     except MalformedKeyError:
         message = messages.MALFORMED_KEY.format(model=verbose_name(model))
-        raise RefusedError([Problem((*wanted.path, *wanted.key_at), message)]) from None
+        raise RefusedError([Problem((*wanted.path, key), message)]) from None
     return others
 
 
-def _echoed(relation: WantedRelation, values: Mapping[str, Any], path: tuple[str, ...]) -> set[str]:
-    """The names of the values that only repeat what the reply showed."""
+def _take_id(
+    relation: WantedRelation, fields: list[AnyField], values: dict[str, Any], depth: int
+) -> tuple[str, str, Any] | None:
+    """Take the row's id out of the values. Returns its key in the payload, its column and itself.
+
+    It comes from a field such as ``source="town.id"``, from the relation's own field, or from a
+    field for the parent's column, such as ``town_id``.
+    """
+    declared, parent = relation.declared, relation.parent
+    for field in fields:
+        name = field.source_attrs[-1]
+        if name in values and names_its_row(field, declared.kind, declared.lookup, depth):
+            return str(field.field_name), name, values.pop(name)
+    known_as = parent.declaration.names.get(declared.kind.name, declared.name)
+    if "pk" in values:
+        return known_as, "pk", values.pop("pk")
+    if (column := declared.kind.local_key) and column.attname in parent.values:
+        raw = cast(dict[str, Any], parent.values).pop(column.attname)
+        return known_as, column.target_field.name, raw
+    return None
+
+
+def _sent_owner(relation: WantedRelation) -> SentRow | None:
+    """The sent row whose serializer has the dotted fields."""
     owner = relation.parent
     while owner.tag is None and owner.via:
         owner = owner.via.parent
-    shown = owner.tag.echoed if owner.tag else {}
-    return {n for n, value in values.items() if shown.get(".".join((*path, n)), shown) == value}
+    return cast(SentRow | None, owner.tag)

@@ -149,6 +149,10 @@ class TreeBuilder:
         value = value.all() if isinstance(value, Manager) else value
         items = [] if value is None else list(value) if many else [value]
         has_objects = not (own and own.child) and any(isinstance(one, Mapping) for one in items)
+        if source in declaration.overlaps and isinstance(value, Mapping) and wanted.tag:
+            # Unless the nested field was sent as a row, these are the values of dotted fields.
+            nested = wanted.tag.sent_relations.get(own)
+            has_objects |= not (nested and nested.rows)
         if (own is None and (has_code or not self.final)) or (has_objects and self._under_code):
             return False
         declared = own or self._extra_relation(declaration, source)

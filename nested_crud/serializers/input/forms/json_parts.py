@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from contextlib import suppress
 from json import detect_encoding
 from typing import Any
 
@@ -113,6 +114,14 @@ def on_top_of(whole: Any, below: Form) -> Form:
     elif whole is not empty and whole is not None:
         raise UnreadableError(messages.MIXED_PARTS)
     return below
+
+
+def parsed_key(request: Any, key: str) -> str:
+    """What the view's parser would make of this key in a JSON body."""
+    with suppress(ValueError, ParseError):
+        if parser := _own_parser(request):
+            (key,) = _parse(parser, json.dumps({key: None}), request)
+    return key
 
 
 def _text_of(part: Any) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from django.core.files import File
 from rest_framework.fields import BooleanField, FileField, empty
 
 from nested_crud.engine import Message
@@ -19,6 +20,7 @@ from nested_crud.serializers.input.forms.json_parts import (
     is_changes,
     is_json_file,
     on_top_of,
+    parsed_key,
 )
 from nested_crud.serializers.input.forms.keys import (
     Branch,
@@ -71,6 +73,10 @@ class FormReader:
         """With `reads_absent` DRF's rule holds: a checkbox that is left out is unticked."""
         fields, relations = serializer.fields, self._relations(serializer)
         found, data, faults = branches(form, fields), {}, dict[str, Message]()
+        # A parser that renames the keys of a form may miss one in brackets, such as "[line1]".
+        for key in found.keys() - fields.keys() - relations.keys():
+            if (name := parsed_key(self.request, key)) in fields and name not in found:
+                found[name] = found.pop(key)
         if reads_absent:
             found = {name: Branch() for name in fields if name not in relations} | found
         for key, branch in found.items():
@@ -140,6 +146,13 @@ def _relation(declared: SerializerRelation, branch: Branch, json: JSONParts) -> 
 def _row(declared: SerializerRelation, branch: Branch, json: JSONParts) -> Any:
     _refuse_doubtful_files(declared, branch)
     whole = json.one(branch)
+    if isinstance(whole, File) and (base := json.base(branch)) not in (empty, None):
+        # JSON has sent this row too, so the file is one more of its values.
+        name = file_field_of(declared.nested) if declared.nests and declared.nested else None
+        if name is None:
+            raise UnreadableError(messages.FILE_FOR_ROW)
+        branch.below.appendlist(name, whole)
+        whole = base
     if not branch.below:
         return whole
     if isinstance(whole, list) or has_items(branch.below):

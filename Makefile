@@ -61,7 +61,7 @@ test-all: $(VENV)/test.installed
 	$(PYTEST) -n auto $(ARGS)
 
 soak: $(VENV)/test.installed
-	SEEDS=$(SEEDS) $(PYTEST) -n auto tests/combined $(ARGS)
+	SEEDS=$(SEEDS) $(PYTEST) -n auto tests/combined tests/verdicts/test_rearranged_replies.py $(ARGS)
 
 browser: $(VENV)/test.installed $(VENV)/browser.installed
 	REQUIRE_BROWSER=1 $(PYTEST) -m browser $(ARGS)

@@ -29,7 +29,7 @@ from nested_crud.serializers.errors import as_drf_errors
 from nested_crud.serializers.fields import LID, AnyField, Handler, IdField, id_field_arguments
 from nested_crud.serializers.input.identity import read_version
 from nested_crud.serializers.input.screen import finite
-from nested_crud.serializers.input.sent import SentRow, copied, sent_row_of
+from nested_crud.serializers.input.sent import SentRow, copied, sent_row_of, validated
 from nested_crud.serializers.input.validation import Nested, validation_of
 from nested_crud.serializers.lists import as_nested_list
 from nested_crud.serializers.output.rendering import view_of
@@ -106,10 +106,13 @@ class NestedModelSerializerMixin(Roots, DeclaringSerializer):
 
     def is_valid(self, *, raise_exception: bool = False) -> bool:
         try:
-            return super().is_valid(raise_exception=raise_exception)
+            is_valid = super().is_valid(raise_exception=raise_exception)
         except ValidationError:
             self._refuse_stale_version()
             raise
+        if is_valid and self._has_own("run_validation") and not sent_row_of(self._validated_data):
+            self._validated_data: Any = validated(self._validated_data, self._declaration.last_root)
+        return is_valid
 
     def _refuse_stale_version(self) -> None:
         """A payload made from an old version may well name rows that have gone since."""

@@ -177,6 +177,57 @@ def test_a_value_that_is_shown_adorned_stays_under_a_validate_that_leaves_it_alo
     assert column(Account, "name", "pin") == [("Bea", "#1234")]
 
 
+class Reading(Masking):
+    def to_internal_value(self, data):
+        return super().to_internal_value(data)
+
+
+class Rebuilding(Masking):
+    def run_validation(self, data):
+        return {**super().run_validation(data)}
+
+
+class CopiesInValidation(s.ModelSerializer):
+    def validate_accounts(self, accounts):
+        return [{**one} for one in accounts]
+
+
+class HandsOverACopy(s.ModelSerializer):
+    def update(self, depot, values):
+        self.fields["accounts"].child.update(depot.accounts.get(), {**values.pop("accounts")[0]})
+        return super().update(depot, values)
+
+
+@pytest.mark.parametrize("parent", [None, CopiesInValidation, HandsOverACopy])
+@pytest.mark.parametrize("base", [Masking, Reading, Rebuilding])
+@pytest.mark.parametrize("pin", ["****", "9999"])
+def test_a_mask_is_known_in_a_copy_of_the_validated_data(pin, base, parent, account):
+    child, row = (
+        plain(Account, "name", "pin", base=base),
+        {"id": account.pk, "name": "B", "pin": pin},
+    )
+    if parent:
+        serializer = plain(Depot, base=parent, accounts=child(many=True))
+        assert send(serializer, "put", account.depot, {"accounts": [row]}).status_code == 200
+    else:
+        as_root(child, account, row)
+    assert column(Account, "name", "pin") == [("B", "#1234" if pin == "****" else pin)]
+
+
+@DOORS
+def test_a_choice_that_is_shown_by_its_label_comes_back(door, account):
+    class Labelling(s.ModelSerializer):
+        def to_representation(self, row):
+            return {**super().to_representation(row), "unit": row.unit.title()}
+
+    serializer = plain(Account, "name", base=Labelling, unit=s.ChoiceField([*RATES]))
+    door(serializer, account, {**as_json(serializer(account).data), "name": "Bea"})
+    assert column(Account, "name", "unit") == [("Bea", "dollars")]
+    assert codes(call(serializer, "patch", account, {"unit": "Dimes"}).data) == {
+        "unit": "invalid_choice"
+    }
+
+
 def test_a_dry_run_does_not_confirm_a_guess_at_a_masked_value(account):
     serializer = plain(Account, "pin", base=Masking)
     right, wrong = (

@@ -293,3 +293,15 @@ def test_a_label_survives_code_that_copies_and_extends_its_list(tour):
     )
     save(serializer, {"days": [{"stops": stops}]}, tour)
     assert column(Stop, "name", "next__name") == [("a", "b"), ("b", None), ("c", None)]
+
+
+@BASES
+def test_a_key_that_comes_back_is_cleared_when_its_row_is_deleted(tour, base):
+    gone, kept = day_with(tour, 0, "first"), day_with(tour, 1)
+    kept.stops.create(name="second", next=gone.stops.get())
+    serializer = nested(Tour, days=many(Day, "name", base=base, stops=many(Stop, "name", "next")))
+    data = as_json(serializer(tour).data)
+
+    save(serializer, {"days": [{**data["days"][1], "name": "renamed"}]}, tour)
+
+    assert column(Stop, "name", "day__name", "next") == [("second", "renamed", None)]

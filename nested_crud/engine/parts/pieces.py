@@ -163,6 +163,10 @@ class Slice(PlannedRow):
         twin = copy.copy(self)
         twin.values, twin.old, twin.related = dict(self.values), dict(self.old), dict(self.related)
         twin.call, twin.is_called, twin.needs, twin.read_at = None, False, (), None
+        for field in self.parked:
+            # Parking has put the old value here, which must give way to what a relation asks for.
+            if field.attname in self._row.values and not self.is_judged(field.attname):
+                twin.drop(field)
         return twin
 
     @property

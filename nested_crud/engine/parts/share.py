@@ -11,7 +11,8 @@ from nested_crud.engine.parts.pieces import Piece, Slice
 from nested_crud.engine.planning.assignment import assign
 from nested_crud.engine.planning.diff import Diff
 from nested_crud.engine.planning.rows import REMOVAL, PlannedLink, PlannedRow, PlannedRows, Ref
-from nested_crud.engine.schema.columns import Field, columns_of
+from nested_crud.engine.schema.columns import Field, columns_of, target_column
+from nested_crud.engine.schema.databases import all_rows
 from nested_crud.engine.tree import Origin, WantedRelation, WantedRow
 
 
@@ -210,7 +211,18 @@ class Share(Diff):
             (field, *(getattr(one, field.attname) for one in (before, now)))
             for field in by_column(wanted)
         )
-        return {field for field, old, new in held if not is_same(field, old, new)}
+        return {
+            field
+            for field, old, new in held
+            if not (is_same(field, old, new) or self._has_lost_target(field, old))
+        }
+
+    def _has_lost_target(self, field: Field, key: object) -> bool:
+        """Whether a deletion has set this foreign key anew, which no own code need have done."""
+        if not field.is_relation or key is None:
+            return False
+        targets = all_rows(field.related_model, self.rows.db)
+        return not targets.filter(**{target_column(field): key}).exists()
 
     # Relations
 

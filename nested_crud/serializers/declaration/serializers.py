@@ -276,6 +276,11 @@ class SerializerDeclaration(Declaration):
         #: The writable relations, by source. A nested field comes before a plain one.
         self.inputs = self._inputs()
         self.names, self._is_ready = self._names(), False
+        # The project's code may copy validated data, and the copy has forgotten how it was sent.
+        #: By primary key, the sent rows that hold an echo or a secret.
+        self.echoing: dict[Any, list[Any]] = {}
+        #: The sent row that was last validated as a single root.
+        self.last_root: Any = None
 
     def prepare_input(self) -> None:
         """Work out what only a write needs."""

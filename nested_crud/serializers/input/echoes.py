@@ -108,8 +108,9 @@ class Echoes:
         try:
             value = one.field.run_validation(data)
         except _REFUSALS:
-            if one.column and one.is_styled and self._repeats(sent, one) and self._hides(sent, one):
-                raise SkipField from None  # The field cannot take the mask that it has shown.
+            is_shown = one.column and one.is_styled and self._repeats(sent, one)
+            if is_shown and spelling(self._in_reply(sent, one)) != self._unstyled(sent, one):
+                raise SkipField from None  # The field cannot take the mask or label that was shown.
             raise
         given[one.name] = detached(value)
         return value
@@ -216,7 +217,7 @@ class Echoes:
         """Whether the reply keeps the stored value from the client, as a mask does."""
         stored, shown = getattr(sent.stored, one.source), self._in_reply(sent, one)
         is_own = has_own(type(one.field), "get_attribute", "to_representation")
-        plain = spelling(stored if is_own else self._shown(sent, one.field))
+        plain = self._unstyled(sent, one)
         places = self.replies.of(self.declaration, sent) if self._is_reshaped else {"": shown}
         if (
             not places
@@ -227,6 +228,13 @@ class Echoes:
         with suppress(ValueError, *UNSHOWN, *_REFUSALS):
             return bool(not is_own or one.field.to_internal_value(shown) != stored)
         return True
+
+    def _unstyled(self, sent: SentRow, one: Plain) -> object:
+        """How the stored value would be spelled without the project's code."""
+        is_own = has_own(type(one.field), "get_attribute", "to_representation")
+        return spelling(
+            getattr(sent.stored, one.source) if is_own else self._shown(sent, one.field)
+        )
 
     def _in_reply(self, sent: SentRow, one: Plain) -> Any:
         """What the reply shows for this field or, if it has no such key, what the field shows."""

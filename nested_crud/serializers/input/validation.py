@@ -109,6 +109,7 @@ class Validation:
             sent.instance, sent.key = instance, instance.pk
         value, sent = self._visit(self.declaration, sent, data, validate)
         _rebase(sent)
+        self.declaration.last_root = sent
         return validated(value, sent), sent
 
     def many_roots(self, items: list[Any]) -> AbstractContextManager[None]:
@@ -176,6 +177,7 @@ class Validation:
 
     def _echoes_of(self, declaration: SerializerDeclaration) -> Echoes:
         if declaration not in self._echoes:
+            declaration.echoing.clear()
             self._echoes[declaration] = Echoes(declaration, self.loader.replies)
         return self._echoes[declaration]
 
@@ -214,6 +216,8 @@ class Validation:
             if (values := self._doubted.pop(sent, None)) and isinstance(value, Mapping):
                 rehearse = partial(self._rehearse, declaration, values)
                 self._echoes[declaration].confirm(sent, value, rehearse)
+            if sent.stored is not None and (sent.echoed or sent.secrets):
+                declaration.echoing.setdefault(sent.stored.pk, []).append(sent)
             return value, sent
         finally:
             serializer.instance, serializer.partial, outermost.partial = before

@@ -1,7 +1,7 @@
 """From ``validated_data``, as the project's code has left it, to the engine's tree."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from django.db.models import Manager, Model
 
@@ -164,10 +164,6 @@ class TreeBuilder:
         relation = wanted.add_relation(declared, sent.at if sent else None, is_upsert=is_upsert)
         self._add(relation, items)
         if sent:
-            if rebuilt := {row.key: row for row in relation.rows if not row.tag and row.values}:
-                for row in sent.sent_rows:  # The project's code has built their dicts anew.
-                    if row.stored is not None and row.stored.pk in rebuilt:
-                        _note_echoes(row, rebuilt[row.stored.pk])
             relation.size, relation.unseen = sent.size or len(sent.items), sent.unseen
             relation.merges |= sent.merges
         removed = value.removed if isinstance(value, Changes) else sent.removed_rows if sent else ()
@@ -207,6 +203,7 @@ class TreeBuilder:
                 wanted = self._object(below, values, sent, has_code=has_code, is_new=is_new)
                 relation.add(wanted, sent.index if sent and not remove else None, remove=remove)
                 _identify(wanted, values, below, sent)
+                _recall_echoes(wanted)
                 if (for_new or for_stored) and not remove:
                     wanted.own_code = SerializerCode(below, wanted, item, self.job)
 
@@ -230,6 +227,7 @@ def _standing_for(instance: Model | None, root: WantedRow) -> WantedRow:
     if instance is not None:
         root.instance, root.key, root.may_create = instance, instance.pk, instance._state.adding
         root.values = {name: value for name, value in root.values.items() if name != "pk"}
+        _recall_echoes(root)
     return root
 
 
@@ -237,9 +235,17 @@ def _note_echoes(sent: SentRow, wanted: WantedRow) -> None:
     """A value is an echo only if the project's code has left it as its field gave it."""
     if sent.echoed:
         values = wanted.values
-        wanted.echoes = [name for name, old in sent.echoed.items() if values.get(name, sent) == old]
+        echoes = (name for name, old in sent.echoed.items() if values.get(name, sent) == old)
+        wanted.echoes = [*wanted.echoes, *echoes]
     if sent.secrets:
-        wanted.secrets = sent.secrets
+        wanted.secrets = [*wanted.secrets, *sent.secrets]
+
+
+def _recall_echoes(wanted: WantedRow) -> None:
+    """For a stored row whose dict the project's code has built anew."""
+    if wanted.tag is None:
+        for sent in cast(SerializerDeclaration, wanted.declaration).echoing.get(wanted.key, ()):
+            _note_echoes(sent, wanted)
 
 
 def _has_key(value: object) -> bool:

@@ -119,3 +119,35 @@ class Joined(Named):
 
     class Meta(Named.Meta):
         managed = False
+
+
+class Article(Named):
+    name = models.CharField(max_length=50, unique=True)
+
+
+class Rack(Named):
+    pass
+
+
+class Plate(Named):
+    pass
+
+
+class Shelf(Named):
+    """Its article, its plate and its position can each pass to another shelf."""
+
+    rack = models.ForeignKey(Rack, models.CASCADE, related_name="shelves")
+    position = models.IntegerField(default=0)
+    article = models.ForeignKey(Article, models.PROTECT, related_name="+")
+    plate = models.OneToOneField(Plate, models.SET_NULL, null=True)
+
+    class Meta(Named.Meta):
+        unique_together = [("rack", "article"), ("rack", "position")]
+
+
+class Bin(Named):
+    shelf = models.ForeignKey(Shelf, models.SET_NULL, null=True, related_name="bins")
+    article = models.ForeignKey(Article, models.SET_NULL, null=True, related_name="+")
+
+    class Meta(Named.Meta):
+        unique_together = [("shelf", "article")]

@@ -35,7 +35,7 @@ export WELCOME
 help:
 	@echo "make demo           serve the example site on $(SITE) (PORT=... for another port)"
 	@echo "make test           run the quick tests on SQLite (ARGS=... goes to pytest)"
-	@echo "make test-all       run the slow kinds too: zoo, large, subprocess and browser"
+	@echo "make test-all       run the slow kinds too: zoo, large, sweep, subprocess and browser"
 	@echo "make soak           run the random test of all paths for long (SEEDS=first:end)"
 	@echo "make browser        run the tests that drive Chromium, which must be installed"
 	@echo "make themes         run those that need Unfold, Jazzmin, Grappelli and TinyMCE"
@@ -55,7 +55,7 @@ demo: $(VENV)/example.installed
 	$(BIN)/python manage.py runserver 127.0.0.1:$(PORT)
 
 test: $(VENV)/test.installed
-	$(PYTEST) -n auto -m "not (zoo or large or subprocess or browser)" $(ARGS)
+	$(PYTEST) -n auto -m "not (zoo or large or sweep or subprocess or browser)" $(ARGS)
 
 test-all: $(VENV)/test.installed
 	$(PYTEST) -n auto $(ARGS)

@@ -13,7 +13,7 @@ from tests.clients.market import MarketSerializer, tables, upload
 from tests.guarantees.support import send, undone
 from tests.helpers import flatten, validated
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.sweep]
 
 HERE = Path(__file__).parent
 BODIES = json.loads((HERE / "bodies.json").read_text())["bodies"]

@@ -21,6 +21,8 @@ pytestmark = [pytest.mark.django_db, pytest.mark.not_on_path]
 SEEDS = range(*map(int, os.environ.get("SEEDS", "100:200").split(":")))
 #: Seeds with combinations that are too rare to turn up among a hundred.
 RARE = [265, 8160, 102114, 507466, 509138, 700863]
+QUICK = dict.fromkeys([*SEEDS[:20], *RARE])
+SLOW = [pytest.param(seed, marks=pytest.mark.sweep) for seed in SEEDS if seed not in QUICK]
 
 
 def draw(seed):
@@ -58,7 +60,7 @@ def is_left_to_own_delete(way, result, first):
     return has_own_delete and result.status == 400 and result.errors == others
 
 
-@pytest.mark.parametrize("seed", dict.fromkeys([*SEEDS, *RARE]))
+@pytest.mark.parametrize("seed", [*QUICK, *SLOW])
 def test_every_path_stores_what_was_sent_or_refuses_alike(seed):
     shape, request, before, outcomes = draw(seed)
 

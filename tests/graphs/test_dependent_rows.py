@@ -132,6 +132,7 @@ def outcome(serializer, data):
 
 @pytest.mark.parametrize("is_soft", [False, True], ids=["deleted", "soft-deleted"])
 @pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", "12"))))
+@pytest.mark.sweep
 def test_own_code_that_only_calls_super_changes_nothing(seed, is_soft, settings):
     settings.NESTED_CRUD = {"SOFT_DELETE_FIELD": "is_gone" if is_soft else None}
     chance, (_, pages, charges) = random.Random(seed), stored_bill(pages=3)

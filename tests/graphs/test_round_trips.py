@@ -192,6 +192,7 @@ class Client:
         }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("encoding", ["json", "form"])
 @pytest.mark.parametrize("name", SERIALIZERS)
 def test_a_reply_can_be_sent_back(name, encoding):

@@ -78,6 +78,7 @@ def assert_no_harm(serializer, fair, payload, before, *, method="patch", query="
             assert before is None or fairground() == before, payload
 
 
+@pytest.mark.sweep
 @seeded(80)
 @given(st.data())
 def test_any_value_anywhere(data):
@@ -110,6 +111,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("serializer", "payload", "path"), TARGETS, ids=[".".join(map(str, t[2])) for t in TARGETS]
 )

@@ -77,6 +77,7 @@ def fail_each_statement(attempt, check):
 
 @pytest.mark.not_on_path("dry-run", reason="It breaks the write's statements in turn.")
 @pytest.mark.parametrize("serializer_class", [Batched, RowByRow], ids=["batched", "row by row"])
+@pytest.mark.sweep
 class TestEachStatementFailsInTurn:
     def test_update(self, serializer_class):
         fair = full_fair()

@@ -13,7 +13,7 @@ from tests.guarantees.app import models as m
 from tests.guarantees.support import fairground, full_fair, seeded, undone
 from tests.helpers import MISSING, bind, many, nested
 
-pytestmark = pytest.mark.django_db
+pytestmark = [pytest.mark.django_db, pytest.mark.sweep]
 
 #: For each list: its table, the key to its parent, and what happens to a row that is left out.
 LISTS = {

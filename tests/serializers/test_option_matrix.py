@@ -58,6 +58,7 @@ OPTIONS = {
 
 @pytest.mark.parametrize("option", OPTIONS)
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sweep
 def test_an_option_works_or_is_refused_by_name(kind, option):
     (parent, own, name, model, text), (given, fits) = KINDS[kind], OPTIONS[option]
     relations, field = {name: Relation(**given(model, text))}, one if kind in TO_ONE else many

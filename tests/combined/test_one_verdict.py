@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.django_db, pytest.mark.not_on_path]
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "100:200").split(":")))
 #: Seeds with combinations that are too rare to turn up among a hundred.
-RARE = [265, 8160, 102114, 507466, 509138, 700863]
+RARE = [265, 8160, 102114, 507466, 509138, 700863, 909841]
 QUICK = dict.fromkeys([*SEEDS[:20], *RARE])
 SLOW = [pytest.param(seed, marks=pytest.mark.sweep) for seed in SEEDS if seed not in QUICK]
 
@@ -54,10 +54,15 @@ def faults(request, before, outcomes):
 
 
 def is_left_to_own_delete(way, result, first):
-    """An own ``delete()`` has the last word on protected rows, so other errors come first."""
+    """An own ``delete()`` has the last word on protected rows.
+
+    Other errors therefore come first, and of several protected rows only the first is reported.
+    """
     others = {place: code for place, code in first.errors.items() if code != "protected"}
+    is_first_of_several = len(result.errors) == 1 and result.errors.items() <= first.errors.items()
+    is_expected = result.errors == others if others else is_first_of_several
     has_own_delete = way == "own models" or "own code in" in way
-    return has_own_delete and result.status == 400 and result.errors == others
+    return has_own_delete and result.status == 400 and is_expected
 
 
 @pytest.mark.parametrize("seed", [*QUICK, *SLOW])

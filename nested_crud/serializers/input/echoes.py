@@ -53,6 +53,8 @@ class Plain(NamedTuple):
     is_styled: bool
     #: Whether the project's code gets the value before the serializer's ``update()`` does.
     is_converted: bool
+    #: Whether the field's own class, and not just the serializer, has a say in how it is shown.
+    styles_itself: bool
 
     @property
     def source(self) -> str:
@@ -86,9 +88,11 @@ class Echoes:
         serializer, cls = self.declaration.serializer, type(field)
         hooks = ("validate", "run_validation", "to_internal_value", f"validate_{name}")
         reading = ("get_value", "run_validation", "to_internal_value")
-        is_styled = self._is_reshaped or has_own(cls, "get_attribute", "to_representation")
+        styles_itself = has_own(cls, "get_attribute", "to_representation")
+        is_styled = self._is_reshaped or styles_itself
         is_converted = is_styled and (serializer._has_own(*hooks) or has_own(cls, *reading))
-        return Plain(name, field, column_of(field, self.declaration.model), is_styled, is_converted)
+        column = column_of(field, self.declaration.model)
+        return Plain(name, field, column, is_styled, is_converted, styles_itself)
 
     def handlers(self, sent: SentRow, given: dict[str, Any]) -> dict[AnyField, Handler]:
         """The turns that we take in DRF's loop. They note in `given` what each field gives."""
@@ -216,7 +220,6 @@ class Echoes:
     def _hides(self, sent: SentRow, one: Plain) -> bool:
         """Whether the reply keeps the stored value from the client, as a mask does."""
         stored, shown = getattr(sent.stored, one.source), self._in_reply(sent, one)
-        is_own = has_own(type(one.field), "get_attribute", "to_representation")
         plain = self._unstyled(sent, one)
         places = self.replies.of(self.declaration, sent) if self._is_reshaped else {"": shown}
         if (
@@ -226,14 +229,13 @@ class Echoes:
         ):
             return False
         with suppress(ValueError, *UNSHOWN, *_REFUSALS):
-            return bool(not is_own or one.field.to_internal_value(shown) != stored)
+            return bool(not one.styles_itself or one.field.to_internal_value(shown) != stored)
         return True
 
     def _unstyled(self, sent: SentRow, one: Plain) -> object:
         """How the stored value would be spelled without the project's code."""
-        is_own = has_own(type(one.field), "get_attribute", "to_representation")
         return spelling(
-            getattr(sent.stored, one.source) if is_own else self._shown(sent, one.field)
+            getattr(sent.stored, one.source) if one.styles_itself else self._shown(sent, one.field)
         )
 
     def _in_reply(self, sent: SentRow, one: Plain) -> Any:

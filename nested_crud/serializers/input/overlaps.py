@@ -45,9 +45,9 @@ def join(
         if isinstance(chosen, dict):
             _refuse_two_edits(declaration, source, chosen, edits)
             chosen.update(edits)
-        values[source] = (
-            chosen if isinstance(chosen, dict) or not edits else {"pk": chosen, **edits}
-        )
+            values[source] = chosen
+        else:
+            values[source] = {"pk": chosen, **edits} if edits else chosen
 
 
 def without_echoes(
